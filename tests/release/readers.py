@@ -1,0 +1,28 @@
+"""The private readers of the formats that have no public one. When a reader moves, only this file changes."""
+
+from ncm_ryu.controller.settings import read_settings
+from ncm_ryu.relay.channel import BadFrame, Reassembler, digest, seal
+from optimizer.planfile import read_plan_file
+
+__all__ = ["BadFrame", "digest", "read_configuration", "read_control_frame", "read_plan_file", "write_control_frames"]
+
+
+def read_configuration(*files):
+    """The configuration under the names of the manual."""
+    settings = read_settings([str(file) for file in files])
+    names = ("unit_mbps", "key_file", "state_file", "token_file", "unicast", "igmp_query_s")
+    return {name: getattr(settings, name) for name in names} | {
+        "network": settings.description.network,
+        "switches": dict(settings.description.switches),
+        "hosts": dict(settings.description.hosts),
+        "groups": [group.model_dump(mode="json") for group in settings.groups],
+    }
+
+
+def read_control_frame(frame, key):
+    """The hello or order of a message that fits one frame."""
+    return Reassembler(key).feed(frame)
+
+
+def write_control_frames(message, key):
+    return seal(message, key)
