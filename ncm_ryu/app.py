@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from ncm_ryu import under_ryu
-from ncm_ryu.controller.rules import Port
+from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.settings import read_settings
 from ncm_ryu.framework import DEAD_DISPATCHER, IS_RYU, MAIN_DISPATCHER, App, ofp, ofp_event, set_ev_cls
 from ncm_ryu.openflow import OpenFlowChannel, port_state

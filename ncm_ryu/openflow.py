@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ncm_ryu.controller.channel import (
+from ncm_ryu.controller.model.channel import (
     COOKIE_MARK,
     COOKIE_MASK,
     GROUP_IDS,
@@ -16,7 +16,7 @@ from ncm_ryu.controller.channel import (
     DeleteGroup,
     PortState,
 )
-from ncm_ryu.controller.errors import DeviceError
+from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.framework import ofp, parser
 
 ANSWER_S = 5.0

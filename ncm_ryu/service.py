@@ -10,10 +10,10 @@ from typing import Any
 
 from ncm_ryu.api.server import listen
 from ncm_ryu.controller.core import Controller
-from ncm_ryu.controller.planning import Job, Routing, route
+from ncm_ryu.controller.routing.planning import Job, Routing, route
+from ncm_ryu.controller.routing.worker import Worker
 from ncm_ryu.controller.settings import Settings
-from ncm_ryu.controller.store import Store
-from ncm_ryu.controller.worker import Worker
+from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.keys import read_or_create_key
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ncm_ryu.controller.spec import SessionSpec
+from ncm_ryu.controller.model.spec import SessionSpec
 
 LinkName = Annotated[tuple[str, str, int], Field(description="Tail, head and key.")]
 Mbps = Annotated[float, Field(ge=0, description="Mbit/s.")]

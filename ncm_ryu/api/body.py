@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from ncm_ryu.controller.spec import BadField
+from ncm_ryu.controller.model.spec import BadField
 from topologies import BadInput, Network
 
 MAX_BODY_BYTES = 4 << 20

@@ -7,9 +7,9 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from ncm_ryu.api.gate import Busy
-from ncm_ryu.controller.errors import DeviceError, NotFound, StateError, WorkerError
-from ncm_ryu.controller.sessions import GroupTaken
-from ncm_ryu.controller.spec import BadField
+from ncm_ryu.controller.model.errors import DeviceError, NotFound, StateError, WorkerError
+from ncm_ryu.controller.model.spec import BadField
+from ncm_ryu.controller.sessions.registry import GroupTaken
 from topologies import BadInput, NcmError
 
 log = logging.getLogger(__name__)

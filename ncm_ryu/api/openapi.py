@@ -8,7 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, models_json
 
 from ncm_ryu.api import answers
 from ncm_ryu.api.body import MAX_BODY_BYTES
-from ncm_ryu.controller.spec import DescriptionSpec, SessionChange, SessionRequest
+from ncm_ryu.controller.model.spec import DescriptionSpec, SessionChange, SessionRequest
 from ncm_ryu.relay.wire import MAX_SESSION
 
 Object = dict[str, Any]

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import networkx as nx
 import numpy as np
 
-from ncm_ryu.controller.reports import Document
-from ncm_ryu.controller.view import Description, View
+from ncm_ryu.api.reports import Document
+from ncm_ryu.controller.model.view import Description, View
 from topologies import Link, Network
 
 _Pair = tuple[str, str]

@@ -14,9 +14,7 @@ from ncm_ryu.api.gate import Ask, Gate
 from ncm_ryu.api.openapi import openapi_document
 from ncm_ryu.api.page import with_page
 from ncm_ryu.api.places import layout_document
-from ncm_ryu.controller.core import Controller
-from ncm_ryu.controller.planning import Routing
-from ncm_ryu.controller.reports import (
+from ncm_ryu.api.reports import (
     Document,
     layer_documents,
     preview_document,
@@ -25,8 +23,10 @@ from ncm_ryu.controller.reports import (
     session_summary,
     topology_document,
 )
-from ncm_ryu.controller.session import Session
-from ncm_ryu.controller.spec import DescriptionSpec, Model, SessionChange, SessionRequest, parse
+from ncm_ryu.controller.core import Controller
+from ncm_ryu.controller.model.session import Session
+from ncm_ryu.controller.model.spec import DescriptionSpec, Model, SessionChange, SessionRequest, parse
+from ncm_ryu.controller.routing.planning import Routing
 from topologies import BadInput
 
 _PROMPT_S = 1.0

@@ -9,24 +9,24 @@ import logging
 from collections.abc import Callable, Coroutine, Iterable
 from typing import Any
 
-from ncm_ryu.controller.admission import Router
-from ncm_ryu.controller.channel import Channel, PortState
-from ncm_ryu.controller.directory import Directory
-from ncm_ryu.controller.discovery import Discovery
-from ncm_ryu.controller.floods import Floods
-from ncm_ryu.controller.hosts import Hosts
-from ncm_ryu.controller.igmp import Kind, Membership, Record, query_frame
-from ncm_ryu.controller.load import Load
+from ncm_ryu.controller.devices.relays import Relays
+from ncm_ryu.controller.devices.rollout import Rollout
+from ncm_ryu.controller.devices.switches import Switches
+from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.discovery.hosts import Hosts
+from ncm_ryu.controller.discovery.igmp import Kind, Membership, Record, query_frame
+from ncm_ryu.controller.discovery.links import Discovery
+from ncm_ryu.controller.discovery.load import Load
+from ncm_ryu.controller.discovery.rate_limit import Floods
+from ncm_ryu.controller.model.channel import Channel, PortState
+from ncm_ryu.controller.model.rules import Port, Rules
+from ncm_ryu.controller.model.topology import Topology
 from ncm_ryu.controller.packet_in import PacketIn
-from ncm_ryu.controller.relays import Relays
-from ncm_ryu.controller.rollout import Rollout
-from ncm_ryu.controller.rules import Port, Rules
-from ncm_ryu.controller.sessions import Sessions
+from ncm_ryu.controller.sessions.admission import Router
+from ncm_ryu.controller.sessions.registry import Sessions
+from ncm_ryu.controller.sessions.supervisor import Supervisor
 from ncm_ryu.controller.settings import Settings
-from ncm_ryu.controller.store import Store
-from ncm_ryu.controller.supervisor import Supervisor
-from ncm_ryu.controller.switches import Switches
-from ncm_ryu.controller.topology import Topology
+from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.controller.unicast import Unicast
 
 log = logging.getLogger(__name__)

@@ -4,13 +4,13 @@ import asyncio
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from ncm_ryu.controller.discovery import Discovery
-from ncm_ryu.controller.floods import Floods
-from ncm_ryu.controller.hosts import Hosts
-from ncm_ryu.controller.igmp import Kind, Membership, read_report
-from ncm_ryu.controller.relays import Relays
-from ncm_ryu.controller.rules import ARP, IGMP, IPV4, LLDP, Port
-from ncm_ryu.controller.topology import Host, Topology
+from ncm_ryu.controller.devices.relays import Relays
+from ncm_ryu.controller.discovery.hosts import Hosts
+from ncm_ryu.controller.discovery.igmp import Kind, Membership, read_report
+from ncm_ryu.controller.discovery.links import Discovery
+from ncm_ryu.controller.discovery.rate_limit import Floods
+from ncm_ryu.controller.model.rules import ARP, IGMP, IPV4, LLDP, Port
+from ncm_ryu.controller.model.topology import Host, Topology
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
 
 

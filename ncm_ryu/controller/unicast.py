@@ -5,10 +5,10 @@ from collections import defaultdict
 
 import networkx as nx
 
-from ncm_ryu.controller.directory import Directory
-from ncm_ryu.controller.rules import IPV4, Port, Priority, Rule, Rules, rule
-from ncm_ryu.controller.switches import Switches
-from ncm_ryu.controller.view import View
+from ncm_ryu.controller.devices.switches import Switches
+from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.model.rules import IPV4, Port, Priority, Rule, Rules, rule
+from ncm_ryu.controller.model.view import View
 
 _NO_CAPACITY = 1000
 """A link described as having no capacity counts as this many hops: replies may have no other way back."""

@@ -4,8 +4,8 @@ import asyncio
 from collections import Counter
 from socket import inet_ntoa
 
-from ncm_ryu.controller.channel import STREAM_BIT, AddFlow, AddGroup, DeleteFlow, DeleteGroup
-from ncm_ryu.controller.errors import DeviceError
+from ncm_ryu.controller.model.channel import STREAM_BIT, AddFlow, AddGroup, DeleteFlow, DeleteGroup
+from ncm_ryu.controller.model.errors import DeviceError
 
 IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
 

@@ -11,13 +11,13 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import ARP, Ether
 
 from emulation.layout import lay_out
-from ncm_ryu.controller.channel import PortState
 from ncm_ryu.controller.core import Controller
-from ncm_ryu.controller.planning import route
-from ncm_ryu.controller.rules import BASE_RULES, Port
+from ncm_ryu.controller.model.channel import PortState
+from ncm_ryu.controller.model.rules import BASE_RULES, Port
+from ncm_ryu.controller.model.spec import DescriptionSpec, SessionChange, SessionRequest, parse
+from ncm_ryu.controller.routing.planning import route
 from ncm_ryu.controller.settings import Settings
-from ncm_ryu.controller.spec import DescriptionSpec, SessionChange, SessionRequest, parse
-from ncm_ryu.controller.store import Store
+from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.agent import Agent
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.recipes import Encode

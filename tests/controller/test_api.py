@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from ncm_ryu.api.body import MAX_BODY_BYTES, MAX_VALUES
 from ncm_ryu.api.routes import create_api
-from ncm_ryu.controller.errors import StateError
+from ncm_ryu.controller.model.errors import StateError
 
 REQUEST = {"source": "VH-s", "receivers": ["VH-t1", "VH-t2"], "rate": 2}
 

@@ -12,8 +12,8 @@ import ncm_ryu
 from ncm_ryu.api import answers
 from ncm_ryu.api.places import layout_document
 from ncm_ryu.api.routes import create_api
-from ncm_ryu.controller.rules import Port
-from ncm_ryu.controller.view import Cable, Description, Placed, View
+from ncm_ryu.controller.model.rules import Port
+from ncm_ryu.controller.model.view import Cable, Description, Placed, View
 from tests.controller.networks import duplex, instance
 from tests.controller.simulation import GROUP
 from tests.controller.test_api import REQUEST, asker
@@ -107,7 +107,7 @@ def test_the_status_has_the_installed_plans_and_each_receivers_count(sim, monkey
     sim.create(mode=mode)
     sim.stream("s", 40)
     sim.wait(3)
-    monkeypatch.delattr("ncm_ryu.controller.reports.build_codes")  # It is polled, so it must not build any.
+    monkeypatch.delattr("ncm_ryu.api.reports.build_codes")  # It is polled, so it must not build any.
     status = client(sim).get("/sessions/1/status").json
     assert (status["source_host"], len(status["installed"])) == ("VH-s", layers)
     counts = [(each["receiver"], each["node"], each["datagrams_out"]) for each in status["deliveries"]]

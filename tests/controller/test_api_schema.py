@@ -13,7 +13,7 @@ from schemathesis.specs.openapi import checks
 
 from ncm_ryu.api import answers
 from ncm_ryu.api.routes import create_api
-from ncm_ryu.controller.records import description_record, read_description
+from ncm_ryu.controller.storage.records import description_record, read_description
 from tests.controller.test_api import REQUEST, asker
 
 DOCUMENT = json.loads((Path(__file__).parents[2] / "docs" / "openapi.json").read_text())

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from ncm_ryu.controller.compiler import Audience, compile_coded
-from ncm_ryu.controller.planning import Layer
-from ncm_ryu.controller.rules import IN_PORT
+from ncm_ryu.controller.model.rules import IN_PORT
+from ncm_ryu.controller.routing.compiler import Audience, compile_coded
+from ncm_ryu.controller.routing.planning import Layer
 from ncm_ryu.relay.layer import CodedFrame
 from optimizer.code import build_code
 from optimizer.plan import make_plan

@@ -4,8 +4,8 @@ from scapy.contrib.lldp import LLDPDUPortID
 from scapy.layers.inet6 import ICMPv6ND_RS, IPv6
 from scapy.layers.l2 import ARP, Ether
 
-from ncm_ryu.controller.rules import Port
-from ncm_ryu.controller.view import Description, build_view
+from ncm_ryu.controller.model.rules import Port
+from ncm_ryu.controller.model.view import Description, build_view
 from tests.controller.networks import duplex
 from topologies import Link
 

@@ -5,8 +5,8 @@ from scapy.layers.igmp import IGMPv2_LG, IGMPv2_MR, IGMPv3_MQ, IGMPv3_MR, IGMPv3
 from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
 
-from ncm_ryu.controller.igmp import Kind, read_report
-from ncm_ryu.controller.spec import SessionSpec
+from ncm_ryu.controller.discovery.igmp import Kind, read_report
+from ncm_ryu.controller.model.spec import SessionSpec
 from tests.controller.networks import duplex, instance
 from tests.controller.simulation import GROUP
 from topologies import BadInput, Infeasible

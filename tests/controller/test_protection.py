@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from ncm_ryu.controller.reports import routing_document, session_summary
+from ncm_ryu.api.reports import routing_document, session_summary
 from tests.controller.networks import duplex
 from tests.controller.test_repair import used
 from tests.optimizer.networks import network_under, path

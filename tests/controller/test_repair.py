@@ -2,7 +2,7 @@
 
 import pytest
 
-from ncm_ryu.controller.floods import BURST, MUTE_S
+from ncm_ryu.controller.discovery.rate_limit import BURST, MUTE_S
 from tests.controller.networks import duplex
 from tests.controller.test_other_traffic import arps, ask
 

@@ -2,9 +2,9 @@ import asyncio
 
 import pytest
 
-from ncm_ryu.controller.errors import Conflict, DeviceError, NotFound
-from ncm_ryu.controller.planning import read_front
-from ncm_ryu.controller.spec import BadField
+from ncm_ryu.controller.model.errors import Conflict, DeviceError, NotFound
+from ncm_ryu.controller.model.spec import BadField
+from ncm_ryu.controller.routing.planning import read_front
 from optimizer.code import build_code
 from tests.controller.networks import duplex, instance
 from topologies import Infeasible, NcmError

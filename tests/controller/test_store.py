@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from ncm_ryu.controller.core import GRACE_S
-from ncm_ryu.controller.errors import StateError
-from ncm_ryu.controller.spec import SessionSpec
-from ncm_ryu.controller.store import Store
-from ncm_ryu.controller.view import Description
+from ncm_ryu.controller.model.errors import StateError
+from ncm_ryu.controller.model.spec import SessionSpec
+from ncm_ryu.controller.model.view import Description
+from ncm_ryu.controller.storage.store import Store
 from tests.controller.simulation import GROUP
 from tests.controller.test_membership import IGMPv2_MR, tell
 from topologies import BadInput, NcmError

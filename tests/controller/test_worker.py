@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from ncm_ryu.controller.errors import WorkerError
-from ncm_ryu.controller.worker import Worker
+from ncm_ryu.controller.model.errors import WorkerError
+from ncm_ryu.controller.routing.worker import Worker
 from topologies import BadInput, load_network
 
 

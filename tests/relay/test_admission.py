@@ -2,10 +2,10 @@
 
 import pytest
 
-from ncm_ryu.controller.channel import PortState
-from ncm_ryu.controller.relays import Relays
-from ncm_ryu.controller.rules import Port
-from ncm_ryu.controller.topology import Topology
+from ncm_ryu.controller.devices.relays import Relays
+from ncm_ryu.controller.model.channel import PortState
+from ncm_ryu.controller.model.rules import Port
+from ncm_ryu.controller.model.topology import Topology
 from ncm_ryu.relay.agent import Agent
 from ncm_ryu.relay.coder import Coder
 

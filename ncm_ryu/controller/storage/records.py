@@ -6,12 +6,12 @@ rules and recipes that the network is running. Keys that are read with a default
 
 from typing import Any
 
-from ncm_ryu.controller.compiler import Deployment
-from ncm_ryu.controller.planning import Layer, Routing
-from ncm_ryu.controller.rules import Port, Rule
-from ncm_ryu.controller.session import Service, Session
-from ncm_ryu.controller.spec import DescriptionSpec, SessionSpec, parse
-from ncm_ryu.controller.view import Attachment, Cable, Description, Endpoint
+from ncm_ryu.controller.model.rules import Port, Rule
+from ncm_ryu.controller.model.session import Service, Session
+from ncm_ryu.controller.model.spec import DescriptionSpec, SessionSpec, parse
+from ncm_ryu.controller.model.view import Attachment, Cable, Description, Endpoint
+from ncm_ryu.controller.routing.compiler import Deployment
+from ncm_ryu.controller.routing.planning import Layer, Routing
 from ncm_ryu.relay.codec import dump_message, load_message
 from ncm_ryu.relay.messages import Order
 from ncm_ryu.relay.recipes import Recipe

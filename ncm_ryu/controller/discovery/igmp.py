@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from ipaddress import IPv4Address, IPv4Network
 
-from ncm_ryu.controller.channel import CONTROLLER_MAC
-from ncm_ryu.controller.packets import checksum, igmp, inet, l2
+from ncm_ryu.controller.discovery.packets import checksum, igmp, inet, l2
+from ncm_ryu.controller.model.channel import CONTROLLER_MAC
 
 log = logging.getLogger(__name__)
 

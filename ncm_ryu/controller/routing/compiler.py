@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ncm_ryu.controller.holds import link_timing, receiver_timing, span
-from ncm_ryu.controller.planning import Layer
-from ncm_ryu.controller.relays import Recipes
-from ncm_ryu.controller.rules import IPV4, UDP, Match, Port, Priority, Rule, Rules, rule
-from ncm_ryu.controller.view import Cable, Endpoint, Fact, View
+from ncm_ryu.controller.devices.relays import Recipes
+from ncm_ryu.controller.model.rules import IPV4, UDP, Match, Port, Priority, Rule, Rules, rule
+from ncm_ryu.controller.model.view import Cable, Endpoint, Fact, View
+from ncm_ryu.controller.routing.planning import Layer
+from ncm_ryu.controller.routing.timeouts import link_timing, receiver_timing, span
 from ncm_ryu.relay.checks import MAX_HOLD_MS
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Recipe, Stream
 from ncm_ryu.relay.wire import DATA_ETHERTYPE, header_bytes, stream_mac

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from ipaddress import IPv4Address
 
-from ncm_ryu.controller.admission import Admission, Preview, Router, Wish
-from ncm_ryu.controller.compiler import Deployment
-from ncm_ryu.controller.directory import Directory
-from ncm_ryu.controller.errors import Conflict, NotFound
-from ncm_ryu.controller.rollout import Rollout
-from ncm_ryu.controller.session import Service, Session
-from ncm_ryu.controller.spec import BadField, SessionChange, SessionRequest, SessionSpec
-from ncm_ryu.controller.store import Store
-from ncm_ryu.controller.view import Cable
+from ncm_ryu.controller.devices.rollout import Rollout
+from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.model.errors import Conflict, NotFound
+from ncm_ryu.controller.model.session import Service, Session
+from ncm_ryu.controller.model.spec import BadField, SessionChange, SessionRequest, SessionSpec
+from ncm_ryu.controller.model.view import Cable
+from ncm_ryu.controller.routing.compiler import Deployment
+from ncm_ryu.controller.sessions.admission import Admission, Preview, Router, Wish
+from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.wire import MAX_SESSION
 from topologies import BadInput
 

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from ncm_ryu.controller.view import Description
+from ncm_ryu.controller.model.view import Description
 from ncm_ryu.relay.wire import MAX_RATE
 from optimizer.plan import Paths, as_paths
 from optimizer.search import ALGORITHMS, DEFAULT_ALGORITHM

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from ipaddress import IPv4Address
 
-from ncm_ryu.controller.channel import CONTROLLER_MAC, Emit
-from ncm_ryu.controller.packets import l2
-from ncm_ryu.controller.rules import Port
-from ncm_ryu.controller.topology import Host, Topology
+from ncm_ryu.controller.discovery.packets import l2
+from ncm_ryu.controller.model.channel import CONTROLLER_MAC, Emit
+from ncm_ryu.controller.model.rules import Port
+from ncm_ryu.controller.model.topology import Host, Topology
 
 MAX_HOSTS_PER_PORT = 256
 _ANSWER_S = 1.0

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ncm_ryu.controller.rules import Port, Rule
+from ncm_ryu.controller.model.rules import Port, Rule
 
 # Flows and groups outside these marks belong to other applications, and are never touched.
 COOKIE_MARK, COOKIE_MASK = 0x4E43 << 48, 0xFFFF << 48

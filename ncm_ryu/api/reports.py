@@ -3,11 +3,11 @@
 from collections import Counter
 from typing import Any
 
-from ncm_ryu.controller.admission import Preview
-from ncm_ryu.controller.compiler import FULL_PACKET
 from ncm_ryu.controller.core import Controller
-from ncm_ryu.controller.planning import Routing, read_front
-from ncm_ryu.controller.session import Session
+from ncm_ryu.controller.model.session import Session
+from ncm_ryu.controller.routing.compiler import FULL_PACKET
+from ncm_ryu.controller.routing.planning import Routing, read_front
+from ncm_ryu.controller.sessions.admission import Preview
 from ncm_ryu.relay.wire import CORE_MTU
 from optimizer.code import build_codes
 from optimizer.documents import plan_document, point_document

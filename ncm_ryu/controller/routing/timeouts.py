@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ncm_ryu.controller.planning import Layer
-from ncm_ryu.controller.view import View
+from ncm_ryu.controller.model.view import View
+from ncm_ryu.controller.routing.planning import Layer
 from optimizer.plan import Plan, feeders
 from optimizer.protection.failures import Wiring
 from topologies import LinkId

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from ncm_ryu.controller.channel import PortState
-from ncm_ryu.controller.rules import Port
+from ncm_ryu.controller.model.channel import PortState
+from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.relay.messages import Hello
 
 log = logging.getLogger(__name__)

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import replace
 
-from ncm_ryu.controller.compiler import Deployment
-from ncm_ryu.controller.errors import DeviceError
-from ncm_ryu.controller.relays import Relays
-from ncm_ryu.controller.switches import Switches
+from ncm_ryu.controller.devices.relays import Relays
+from ncm_ryu.controller.devices.switches import Switches
+from ncm_ryu.controller.model.errors import DeviceError
+from ncm_ryu.controller.routing.compiler import Deployment
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
 
 

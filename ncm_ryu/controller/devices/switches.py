@@ -8,7 +8,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
-from ncm_ryu.controller.channel import (
+from ncm_ryu.controller.devices.desired import Wanted
+from ncm_ryu.controller.discovery.load import Counters
+from ncm_ryu.controller.model.channel import (
     COOKIE_MARK,
     GROUP_IDS,
     STREAM_BIT,
@@ -19,10 +21,8 @@ from ncm_ryu.controller.channel import (
     DeleteFlow,
     DeleteGroup,
 )
-from ncm_ryu.controller.errors import DeviceError
-from ncm_ryu.controller.load import Counters
-from ncm_ryu.controller.rules import BASE_RULES, Port, Priority, Rule, Rules
-from ncm_ryu.controller.wanted import Wanted
+from ncm_ryu.controller.model.errors import DeviceError
+from ncm_ryu.controller.model.rules import BASE_RULES, Port, Priority, Rule, Rules
 
 log = logging.getLogger(__name__)
 

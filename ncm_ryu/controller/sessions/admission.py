@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from ncm_ryu.controller.compiler import Audience, Deployment, compile_coded, compile_tree
-from ncm_ryu.controller.directory import Directory
-from ncm_ryu.controller.errors import Conflict
-from ncm_ryu.controller.planning import Job, Routing, usable_network
-from ncm_ryu.controller.session import Service, Session
-from ncm_ryu.controller.spec import SessionSpec
-from ncm_ryu.controller.view import Cable, Endpoint, View
+from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.model.errors import Conflict
+from ncm_ryu.controller.model.session import Service, Session
+from ncm_ryu.controller.model.spec import SessionSpec
+from ncm_ryu.controller.model.view import Cable, Endpoint, View
+from ncm_ryu.controller.routing.compiler import Audience, Deployment, compile_coded, compile_tree
+from ncm_ryu.controller.routing.planning import Job, Routing, usable_network
 from ncm_ryu.relay.wire import MAX_VERSION
 from optimizer.plan import Paths
 from topologies import Infeasible

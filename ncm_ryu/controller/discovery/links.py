@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ncm_ryu.controller.channel import CONTROLLER_MAC, Emit
-from ncm_ryu.controller.packets import l2, lldp
-from ncm_ryu.controller.rules import LLDP, Port
-from ncm_ryu.controller.topology import Topology, Wire
+from ncm_ryu.controller.discovery.packets import l2, lldp
+from ncm_ryu.controller.model.channel import CONTROLLER_MAC, Emit
+from ncm_ryu.controller.model.rules import LLDP, Port
+from ncm_ryu.controller.model.topology import Topology, Wire
 from ncm_ryu.relay.wire import CORE_MTU
 
 INTERVAL_S = 1.0

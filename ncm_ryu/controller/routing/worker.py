@@ -10,7 +10,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
-from ncm_ryu.controller.errors import WorkerError
+from ncm_ryu.controller.model.errors import WorkerError
 from topologies import NcmError
 
 Argument = TypeVar("Argument")
@@ -76,7 +76,7 @@ class Worker:
 
 
 def _serve(pipe: Connection) -> None:
-    import ncm_ryu.controller.planning  # noqa: F401 - loaded now, so that the first request does not wait
+    import ncm_ryu.controller.routing.planning  # noqa: F401 - loaded now, so that the first request does not wait
 
     with contextlib.suppress(EOFError, ConnectionError):
         while True:

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ncm_ryu.controller.errors import StateError
-from ncm_ryu.controller.records import description_record, read_description, read_session, session_record
-from ncm_ryu.controller.rules import Port
-from ncm_ryu.controller.session import Session
-from ncm_ryu.controller.topology import Host
-from ncm_ryu.controller.view import Description
+from ncm_ryu.controller.model.errors import StateError
+from ncm_ryu.controller.model.rules import Port
+from ncm_ryu.controller.model.session import Session
+from ncm_ryu.controller.model.topology import Host
+from ncm_ryu.controller.model.view import Description
+from ncm_ryu.controller.storage.records import description_record, read_description, read_session, session_record
 from topologies import BadInput, NcmError
 
 FORMAT = 1

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ncm_ryu.controller.compiler import Deployment
-from ncm_ryu.controller.planning import Routing
-from ncm_ryu.controller.spec import SessionSpec
-from ncm_ryu.controller.view import Cable, Endpoint
+from ncm_ryu.controller.model.spec import SessionSpec
+from ncm_ryu.controller.model.view import Cable, Endpoint
+from ncm_ryu.controller.routing.compiler import Deployment
+from ncm_ryu.controller.routing.planning import Routing
 
 
 @dataclass(frozen=True)

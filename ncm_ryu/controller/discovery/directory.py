@@ -5,10 +5,10 @@ import difflib
 from collections.abc import Callable, Iterable
 from ipaddress import IPv4Address
 
-from ncm_ryu.controller.hosts import Hosts
-from ncm_ryu.controller.spec import BadField
-from ncm_ryu.controller.topology import Topology
-from ncm_ryu.controller.view import Description, Endpoint, View, build_view
+from ncm_ryu.controller.discovery.hosts import Hosts
+from ncm_ryu.controller.model.spec import BadField
+from ncm_ryu.controller.model.topology import Topology
+from ncm_ryu.controller.model.view import Description, Endpoint, View, build_view
 
 _ANSWER_S = 1.0
 _POLL_S = 0.01

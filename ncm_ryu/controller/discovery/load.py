@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ncm_ryu.controller.rules import IN_PORT, Port, Priority, Rule
-from ncm_ryu.controller.view import Cable, Placed, View
+from ncm_ryu.controller.model.rules import IN_PORT, Port, Priority, Rule
+from ncm_ryu.controller.model.view import Cable, Placed, View
 
 _COUNTER_LAG = 1.5
 """Open vSwitch updates flow counters up to half a second later than port counters."""

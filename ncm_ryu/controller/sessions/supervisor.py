@@ -5,13 +5,13 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from ncm_ryu.controller.admission import Wish
-from ncm_ryu.controller.compiler import FULL_PACKET
-from ncm_ryu.controller.directory import Directory
-from ncm_ryu.controller.errors import Conflict, DeviceError, StateError, WorkerError
-from ncm_ryu.controller.igmp import Membership
-from ncm_ryu.controller.session import Service, Session
-from ncm_ryu.controller.sessions import Sessions
+from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.discovery.igmp import Membership
+from ncm_ryu.controller.model.errors import Conflict, DeviceError, StateError, WorkerError
+from ncm_ryu.controller.model.session import Service, Session
+from ncm_ryu.controller.routing.compiler import FULL_PACKET
+from ncm_ryu.controller.sessions.admission import Wish
+from ncm_ryu.controller.sessions.registry import Sessions
 from topologies import NcmError
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 
-from ncm_ryu.controller.rules import IGMP, IPV4, Port, Priority, Rule, Rules, rule
+from ncm_ryu.controller.model.rules import IGMP, IPV4, Port, Priority, Rule, Rules, rule
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from ncm_ryu.controller.rules import Port
-from ncm_ryu.controller.topology import Topology
+from ncm_ryu.controller.model.rules import Port
+from ncm_ryu.controller.model.topology import Topology
 from ncm_ryu.relay.wire import CORE_MTU
 from topologies import Link, LinkId, Network
 

@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
-from ncm_ryu.controller.channel import Emit
-from ncm_ryu.controller.errors import DeviceError
-from ncm_ryu.controller.rules import Port
-from ncm_ryu.controller.topology import Relay, Topology
-from ncm_ryu.controller.wanted import Wanted
+from ncm_ryu.controller.devices.desired import Wanted
+from ncm_ryu.controller.model.channel import Emit
+from ncm_ryu.controller.model.errors import DeviceError
+from ncm_ryu.controller.model.rules import Port
+from ncm_ryu.controller.model.topology import Relay, Topology
 from ncm_ryu.relay.channel import BadFrame, Reassembler, digest, seal
 from ncm_ryu.relay.messages import Hello, Order
 from ncm_ryu.relay.recipes import Recipe

@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ncm_ryu.controller.spec import BadField, SessionSpec
-from ncm_ryu.controller.view import Cable, View
+from ncm_ryu.controller.model.spec import BadField, SessionSpec
+from ncm_ryu.controller.model.view import Cable, View
 from optimizer.budget import Budget
 from optimizer.code import Code, build_code
 from optimizer.plan import Paths, Plan, Point, as_paths, check_paths, make_plan

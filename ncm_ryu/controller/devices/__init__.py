@@ -1,0 +1,1 @@
+"""Brings switches and relays to their desired state."""

@@ -1,0 +1,1 @@
+"""The values and types that all parts of the controller share."""

@@ -1,0 +1,1 @@
+"""Computes plans, and the rules and recipes that carry them out."""

@@ -1,0 +1,1 @@
+"""The life of a multicast session: admission, installation, change, repair and removal."""

@@ -1,0 +1,1 @@
+"""Keeps the controller's state on disk across restarts."""
