@@ -4,7 +4,7 @@ from typing import Any
 
 from os_ken.topology import event
 
-from ncm_ryu.framework import App, ofp, set_ev_cls
+from ncm_ryu.openflow.framework import App, ofp, set_ev_cls
 
 
 class StockDiscovery(App):

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from emulation.system import require, run
-from ncm_ryu.machine import UNSHARE, can_isolate
+from ncm_ryu.doctor.machine import UNSHARE, can_isolate
 from topologies import NcmError
 
 RUN_DIRECTORY = Path("/run/openvswitch")

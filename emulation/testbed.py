@@ -20,7 +20,7 @@ from emulation.nodes import Nodes
 from emulation.openvswitch import Vswitch, bridges_per_daemon
 from emulation.system import Daemon, environment_variable, network_namespace, require, run, wait_for
 from ncm_ryu.client import Client, Unreachable
-from ncm_ryu.machine import OPEN_VSWITCH, TOOLS, has_kernel_datapath, has_netem
+from ncm_ryu.doctor.machine import OPEN_VSWITCH, TOOLS, has_kernel_datapath, has_netem
 from topologies import BadInput, NcmError
 
 CONTROLLER = "tcp:127.0.0.1:6653"

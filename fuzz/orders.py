@@ -10,11 +10,11 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Any
 
-from ncm_ryu.relay.agent import Agent
-from ncm_ryu.relay.channel import BadFrame, Reassembler, digest, seal
-from ncm_ryu.relay.codec import dump_message
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.messages import Hello, Order
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, seal
+from ncm_ryu.relay.control.codec import dump_message
+from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.daemon.agent import Agent
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
 
 _KEY = b"k" * 32

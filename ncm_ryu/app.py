@@ -5,12 +5,12 @@ import time
 from contextlib import nullcontext
 from typing import Any
 
-from ncm_ryu import under_ryu
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.settings import read_settings
-from ncm_ryu.framework import DEAD_DISPATCHER, IS_RYU, MAIN_DISPATCHER, App, ofp, ofp_event, set_ev_cls
-from ncm_ryu.openflow import OpenFlowChannel, port_state
-from ncm_ryu.service import Service
+from ncm_ryu.openflow import under_ryu
+from ncm_ryu.openflow.connection import OpenFlowChannel, port_state
+from ncm_ryu.openflow.framework import DEAD_DISPATCHER, IS_RYU, MAIN_DISPATCHER, App, ofp, ofp_event, set_ev_cls
+from ncm_ryu.runtime import Service
 
 _WATCH_S = 0.03
 _REPLIES = [

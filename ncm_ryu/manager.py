@@ -8,9 +8,9 @@ import socket
 import sys
 import threading
 
-from ncm_ryu.framework import ConfigError, cfg, log, ofp_event
-from ncm_ryu.loading import load_applications
-from ncm_ryu.tls import prepare_tls
+from ncm_ryu.openflow.framework import ConfigError, cfg, log, ofp_event
+from ncm_ryu.openflow.loading import load_applications
+from ncm_ryu.openflow.tls import prepare_tls
 from topologies import BadInput, NcmError
 
 LOOPBACK = "127.0.0.1"

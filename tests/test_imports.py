@@ -7,7 +7,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FRAMEWORKS = ("os_ken", "ryu", "eventlet")
-"""ncm_ryu/framework.py chooses one at run time, and imports it by name."""
+"""ncm_ryu/openflow/framework.py chooses one at run time, and imports it by name."""
 FORBIDDEN = {
     "topologies": ("optimizer", "ncm_ryu", "emulation", *FRAMEWORKS, "mininet"),
     "optimizer": ("ncm_ryu", "emulation", *FRAMEWORKS, "mininet", "socket"),

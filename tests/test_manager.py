@@ -7,7 +7,7 @@ import pytest
 
 LOAD = """
 import sys
-from ncm_ryu.loading import load_applications
+from ncm_ryu.openflow.loading import load_applications
 from topologies import BadInput
 try:
     print(*sorted(cls.__name__ for cls in load_applications(sys.argv[1:]).applications_cls.values()))

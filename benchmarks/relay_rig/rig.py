@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emulation.system import Daemon, require, run, wait_for
-from ncm_ryu.relay.channel import Reassembler, digest, seal
-from ncm_ryu.relay.keys import read_or_create_key
-from ncm_ryu.relay.messages import Hello, Order
+from ncm_ryu.relay.control.channel import Reassembler, digest, seal
+from ncm_ryu.relay.control.keys import read_or_create_key
+from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.daemon.system import disable_ipv6
 from ncm_ryu.relay.recipes import Recipe
-from ncm_ryu.relay.system import disable_ipv6
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
 from relay_rig.workloads import Workload
 from topologies import NcmError

@@ -30,9 +30,9 @@ def command(
     verbose: bool,
 ) -> None:
     """Encode, mix and decode as the controller orders. Needs root to start."""
-    from ncm_ryu.relay.keys import default_key_file, read_key
-    from ncm_ryu.relay.privileges import find_user
-    from ncm_ryu.relay.program import Placement, run_relay
+    from ncm_ryu.relay.control.keys import default_key_file, read_key
+    from ncm_ryu.relay.daemon.privileges import find_user
+    from ncm_ryu.relay.daemon.program import Placement, run_relay
 
     logging.basicConfig(format="%(asctime)s %(message)s", level=logging.INFO if verbose else logging.WARNING)
     placement = Placement(interfaces, bridge, None if address is None else _host_address(address), tap)

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from ncm_ryu.controller.model.spec import DescriptionSpec, Model, SessionSpec, Strict, parse
 from ncm_ryu.controller.model.view import Description
-from ncm_ryu.relay.keys import default_key_file, state_directory
+from ncm_ryu.relay.control.keys import default_key_file, state_directory
 from topologies import BadInput, load_network
 from topologies.model import DEFAULT_UNIT_MBPS
 

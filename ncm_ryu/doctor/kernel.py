@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ncm_ryu import machine
+from ncm_ryu.doctor import machine
 from ncm_ryu.doctor.findings import Finding, Part, Status
 
 _TESTBED = (Part.TESTBED,)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ncm_ryu.doctor.commands import output_of
 from ncm_ryu.doctor.findings import Finding, Part, Status
-from ncm_ryu.machine import OPEN_VSWITCH, TOOLS, find_program
+from ncm_ryu.doctor.machine import OPEN_VSWITCH, TOOLS, find_program
 from topologies import NcmError
 
 _OLDEST_TESTED = (3, 1)

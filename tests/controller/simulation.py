@@ -18,8 +18,8 @@ from ncm_ryu.controller.model.spec import DescriptionSpec, SessionChange, Sessio
 from ncm_ryu.controller.routing.planning import route
 from ncm_ryu.controller.settings import Settings
 from ncm_ryu.controller.storage.store import Store
-from ncm_ryu.relay.agent import Agent
 from ncm_ryu.relay.coder import Coder
+from ncm_ryu.relay.daemon.agent import Agent
 from ncm_ryu.relay.recipes import Encode
 from tests.controller.flow_table import CONTROLLER, FlowTable, TableChannel
 from tests.controller.virtual_time import VirtualLoop

@@ -6,8 +6,8 @@ from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.model.channel import PortState
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Topology
-from ncm_ryu.relay.agent import Agent
 from ncm_ryu.relay.coder import Coder
+from ncm_ryu.relay.daemon.agent import Agent
 
 KEY = b"k" * 32
 HOME, OTHER = Port(1, 1), Port(1, 2)

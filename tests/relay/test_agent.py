@@ -2,10 +2,10 @@ import random
 
 import pytest
 
-from ncm_ryu.relay.agent import Agent
-from ncm_ryu.relay.channel import Reassembler, digest, seal
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.messages import Order
+from ncm_ryu.relay.control.channel import Reassembler, digest, seal
+from ncm_ryu.relay.control.messages import Order
+from ncm_ryu.relay.daemon.agent import Agent
 from tests.relay.driving import decode, mix
 
 KEY = b"k" * 32

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import pytest
 
-from ncm_ryu.relay import keys
-from ncm_ryu.relay.channel import BadFrame, Reassembler, digest, seal
-from ncm_ryu.relay.messages import Hello, Order
+from ncm_ryu.relay.control import keys
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, seal
+from ncm_ryu.relay.control.messages import Hello, Order
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
 from topologies.errors import BadInput
 

@@ -127,6 +127,6 @@ def test_the_scapy_layer_and_the_wire_constants_describe_the_relays_frames():
 
 
 def test_the_relay_imports_no_heavy_library():
-    script = "import sys, ncm_ryu.cli.relay, ncm_ryu.relay.program; print(*sys.modules)"
+    script = "import sys, ncm_ryu.cli.relay, ncm_ryu.relay.daemon.program; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"numpy", "scapy", "pydantic", "networkx"} & set(loaded.split())

@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 from ncm_ryu.cli import main
-from ncm_ryu.relay.keys import read_or_create_key
+from ncm_ryu.relay.control.keys import read_or_create_key
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import CookedLinux, Dot1Q, Ether
 from scapy.utils import RawPcapWriter
 
-from ncm_ryu.relay.channel import seal
 from ncm_ryu.relay.coder import Coder
+from ncm_ryu.relay.control.channel import seal
+from ncm_ryu.relay.control.messages import Order
 from ncm_ryu.relay.layer import CodedFrame
-from ncm_ryu.relay.messages import Order
 from ncm_ryu.relay.wire import DATA_ETHERTYPE, stream_mac
 from tests.relay.tshark import by_scapy, dissect
 

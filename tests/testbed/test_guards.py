@@ -16,12 +16,12 @@ from emulation.layout import Host, lay_out
 from emulation.system import wait_for
 from emulation.testbed import Testbed
 from emulation.traffic import PORT, Receiver, Sender
-from ncm_ryu.relay.agent import Agent
-from ncm_ryu.relay.channel import Reassembler
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.keys import read_key
-from ncm_ryu.relay.links import Link
-from ncm_ryu.relay.messages import Hello, Order
+from ncm_ryu.relay.control.channel import Reassembler
+from ncm_ryu.relay.control.keys import read_key
+from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.daemon.agent import Agent
+from ncm_ryu.relay.daemon.links import Link
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE, DATA_ETHERTYPE
 from tests.controller.networks import duplex
 from tests.testbed.checks import assert_whole, ofctl

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from emulation.system import Daemon, network_namespace, run, wait_for
-from ncm_ryu.relay.channel import Reassembler, digest, seal
-from ncm_ryu.relay.keys import read_or_create_key
-from ncm_ryu.relay.messages import Order
+from ncm_ryu.relay.control.channel import Reassembler, digest, seal
+from ncm_ryu.relay.control.keys import read_or_create_key
+from ncm_ryu.relay.control.messages import Order
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE, DATA_ETHERTYPE
 from tests.relay.driving import encode, mix
 from tests.relay.reference import coded, packet, parse, plain

@@ -13,8 +13,8 @@ from ncm_ryu.controller.model.channel import Emit
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Relay, Topology
-from ncm_ryu.relay.channel import BadFrame, Reassembler, digest, seal
-from ncm_ryu.relay.messages import Hello, Order
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, seal
+from ncm_ryu.relay.control.messages import Hello, Order
 from ncm_ryu.relay.recipes import Recipe
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ncm_ryu.controller.model.channel import PortState
 from ncm_ryu.controller.model.rules import Port
-from ncm_ryu.relay.messages import Hello
+from ncm_ryu.relay.control.messages import Hello
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from ncm_ryu.controller.model.spec import DescriptionSpec, SessionSpec, parse
 from ncm_ryu.controller.model.view import Attachment, Cable, Description, Endpoint
 from ncm_ryu.controller.routing.compiler import Deployment
 from ncm_ryu.controller.routing.planning import Layer, Routing
-from ncm_ryu.relay.codec import dump_message, load_message
-from ncm_ryu.relay.messages import Order
+from ncm_ryu.relay.control.codec import dump_message, load_message
+from ncm_ryu.relay.control.messages import Order
 from ncm_ryu.relay.recipes import Recipe
 from optimizer.code import Code
 from optimizer.plan import Plan, as_paths

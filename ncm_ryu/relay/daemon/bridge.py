@@ -3,9 +3,9 @@
 import hashlib
 from contextlib import ExitStack, suppress
 
-from ncm_ryu.relay.links import packet_socket
-from ncm_ryu.relay.lock import only_relay_on
-from ncm_ryu.relay.system import disable_ipv6, run
+from ncm_ryu.relay.daemon.links import packet_socket
+from ncm_ryu.relay.daemon.lock import only_relay_on
+from ncm_ryu.relay.daemon.system import disable_ipv6, run
 from topologies.errors import BadInput, NcmError
 
 _MTU = 1600

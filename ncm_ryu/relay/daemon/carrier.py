@@ -7,8 +7,8 @@ import socket
 import struct
 from contextlib import ExitStack, suppress
 
-from ncm_ryu.relay.links import interface_index
-from ncm_ryu.relay.system import describe
+from ncm_ryu.relay.daemon.links import interface_index
+from ncm_ryu.relay.daemon.system import describe
 from topologies.errors import NcmError
 
 # From <linux/sockios.h> and <linux/if.h>.

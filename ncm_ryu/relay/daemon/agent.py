@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from ncm_ryu.relay.channel import BadFrame, Reassembler, TooLarge, digest, seal
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.messages import Hello, Order
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, TooLarge, digest, seal
+from ncm_ryu.relay.control.messages import Hello, Order
 from topologies.errors import BadInput
 
 _HELLO_S = 1.0

@@ -4,7 +4,7 @@ import json
 from ipaddress import IPv4Address
 from typing import Any, TypeVar
 
-from ncm_ryu.relay.messages import Hello, Order
+from ncm_ryu.relay.control.messages import Hello, Order
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Recipe, Stream
 from ncm_ryu.relay.wire import MAX_SESSION
 

@@ -8,7 +8,7 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 
-from ncm_ryu.framework import PACKAGE, App, app_manager, hub, module
+from ncm_ryu.openflow.framework import PACKAGE, App, app_manager, hub, module
 
 
 def provide_ryu() -> None:

@@ -17,7 +17,7 @@ from ncm_ryu.controller.model.channel import (
     PortState,
 )
 from ncm_ryu.controller.model.errors import DeviceError
-from ncm_ryu.framework import ofp, parser
+from ncm_ryu.openflow.framework import ofp, parser
 
 ANSWER_S = 5.0
 

@@ -20,7 +20,7 @@ import networkx as nx
 import optimizer.code
 import optimizer.front
 import optimizer.plan
-from ncm_ryu.graph_names import GraphLink, NamedNetwork, name_graph
+from ncm_ryu.planner.graph_names import GraphLink, NamedNetwork, name_graph
 from optimizer.budget import Budget
 from optimizer.documents import front_document
 from optimizer.planfile import write_plan_file

@@ -5,8 +5,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from ncm_ryu.framework import app_manager, module
-from ncm_ryu.ryu_names import framework_name, provide_ryu
+from ncm_ryu.openflow.framework import app_manager, module
+from ncm_ryu.openflow.ryu_names import framework_name, provide_ryu
 from topologies import BadInput
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
-from ncm_ryu.framework import cfg
+from ncm_ryu.openflow.framework import cfg
 from topologies import BadInput
 
 _T = TypeVar("_T")

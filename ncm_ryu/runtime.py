@@ -14,7 +14,7 @@ from ncm_ryu.controller.routing.planning import Job, Routing, route
 from ncm_ryu.controller.routing.worker import Worker
 from ncm_ryu.controller.settings import Settings
 from ncm_ryu.controller.storage.store import Store
-from ncm_ryu.relay.keys import read_or_create_key
+from ncm_ryu.relay.control.keys import read_or_create_key
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ import struct
 import zlib
 from collections.abc import Iterable
 
-from ncm_ryu.relay.codec import dump_message, dump_recipe, load_message
-from ncm_ryu.relay.messages import Hello, Order
+from ncm_ryu.relay.control.codec import dump_message, dump_recipe, load_message
+from ncm_ryu.relay.control.messages import Hello, Order
 from ncm_ryu.relay.recipes import Recipe
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
 from topologies.errors import NcmError

@@ -10,8 +10,8 @@ import signal
 import sys
 from collections.abc import Iterator
 
-from ncm_ryu.framework import ConfigError, app_manager, cfg, hub, module
 from ncm_ryu.manager import LOOPBACK, OPENFLOW_PORT, check_openflow_port
+from ncm_ryu.openflow.framework import ConfigError, app_manager, cfg, hub, module
 from topologies import BadInput, NcmError
 
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from ipaddress import IPv4Interface
 
-from ncm_ryu.relay.links import Link
-from ncm_ryu.relay.system import check_name, describe, disable_ipv6, run, set_rp_filter
+from ncm_ryu.relay.daemon.links import Link
+from ncm_ryu.relay.daemon.system import check_name, describe, disable_ipv6, run, set_rp_filter
 from ncm_ryu.relay.wire import MAX_RATE, header_bytes
 from topologies.errors import BadInput, NcmError
 

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from ipaddress import IPv4Interface
 
 from ncm_ryu.relay._native import MAX_LINKS
-from ncm_ryu.relay.agent import Agent
-from ncm_ryu.relay.bridge import add_bridge_port
-from ncm_ryu.relay.carrier import raise_carrier
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.host import check_tap_name, host_interface, silence
-from ncm_ryu.relay.keeper import keeper
-from ncm_ryu.relay.links import Link, interface_index, packet_socket
-from ncm_ryu.relay.lock import only_relay_on
-from ncm_ryu.relay.privileges import User, drop_privileges
+from ncm_ryu.relay.daemon.agent import Agent
+from ncm_ryu.relay.daemon.bridge import add_bridge_port
+from ncm_ryu.relay.daemon.carrier import raise_carrier
+from ncm_ryu.relay.daemon.cleanup import keeper
+from ncm_ryu.relay.daemon.host import check_tap_name, host_interface, silence
+from ncm_ryu.relay.daemon.links import Link, interface_index, packet_socket
+from ncm_ryu.relay.daemon.lock import only_relay_on
+from ncm_ryu.relay.daemon.privileges import User, drop_privileges
 from topologies.errors import BadInput, NcmError
 
 _log = logging.getLogger(__name__)

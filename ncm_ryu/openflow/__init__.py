@@ -1,0 +1,1 @@
+"""Adapts the OpenFlow framework, os-ken or the original Ryu, to the controller."""
