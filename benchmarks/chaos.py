@@ -12,12 +12,12 @@ from typing import Any
 
 import click
 
-from emulation.faults import Faults
-from emulation.isolation import isolate
-from emulation.layout import lay_out
-from emulation.system import run, wait_for
-from emulation.testbed import Testbed
-from emulation.traffic import Arrivals, Receiver, Sender
+from emulation.system.isolation import isolate
+from emulation.system.processes import run, wait_for
+from emulation.testbed.faults import Faults
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import Arrivals, Receiver, Sender
 from ncm_ryu.cli import Command
 from ncm_ryu.client import Unreachable
 from topologies import NcmError

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import click
 
-from emulation.experiment import GROUP, multicast_session
-from emulation.isolation import isolate
-from emulation.openvswitch import connection
-from emulation.scenario import Scenario
-from emulation.system import Daemon, run, wait_for
-from emulation.testbed import CONTROLLER, Testbed
-from emulation.traffic import Receiver, Sender
+from emulation.experiments.experiment import GROUP, multicast_session
+from emulation.experiments.scenario import Scenario
+from emulation.system.isolation import isolate
+from emulation.system.openvswitch import connection
+from emulation.system.processes import Daemon, run, wait_for
+from emulation.testbed.network import CONTROLLER, Testbed
+from emulation.testbed.traffic import Receiver, Sender
 from ncm_ryu.cli import Command
 from topologies import BadInput, NcmError, Request, load_network
 

@@ -15,11 +15,11 @@ from typing import Any
 
 import click
 
-from emulation.command import Finite
-from emulation.experiment import measure
-from emulation.isolation import isolate
-from emulation.layout import lay_out
-from emulation.testbed import Testbed
+from emulation.cli.command import Finite
+from emulation.experiments.experiment import measure
+from emulation.system.isolation import isolate
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from ncm_ryu.cli import Command
 from topologies import load_network
 

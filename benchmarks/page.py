@@ -11,12 +11,12 @@ from typing import Any
 import click
 from playwright.sync_api import Browser, Page, sync_playwright
 
-from emulation.experiment import open_session
-from emulation.isolation import isolate
-from emulation.portal import forwarding, open_portal
-from emulation.scenario import Scenario
-from emulation.system import require
-from emulation.testbed import Testbed
+from emulation.experiments.experiment import open_session
+from emulation.experiments.scenario import Scenario
+from emulation.system.isolation import isolate
+from emulation.system.port_forward import forwarding, open_portal
+from emulation.system.processes import require
+from emulation.testbed.network import Testbed
 from ncm_ryu.cli import Command
 from topologies import BadInput, load_network
 

@@ -19,7 +19,7 @@ import numpy as np
 from relay_rig.rig import Contender, Rig, Sample
 from relay_rig.workloads import DECODE, MIX, decoding, forwarding, mixing
 
-from emulation.isolation import isolate
+from emulation.system.isolation import isolate
 from ncm_ryu.cli import Command
 from topologies import NcmError
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import click
 
-from emulation.isolation import isolate
-from emulation.layout import lay_out
-from emulation.testbed import Testbed
+from emulation.system.isolation import isolate
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from ncm_ryu.cli import Command
 from topologies.generated import duplex
 

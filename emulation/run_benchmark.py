@@ -11,15 +11,15 @@ from typing import Any
 
 import click
 
-from emulation.command import begin, cli_option, loss_option, make_folder, script, web_option
-from emulation.experiment import MODES, measure
-from emulation.prompt import open_prompt
+from emulation.cli.command import begin, cli_option, loss_option, make_folder, script, web_option
+from emulation.cli.prompt import open_prompt
+from emulation.cli.selection import SET, scenario_options, select
+from emulation.experiments.experiment import MODES, measure
+from emulation.experiments.results import Results, setting
+from emulation.experiments.scenario import Scenario
 from emulation.reports.files import report, save_json, save_page
 from emulation.reports.tables import print_table, set_table
-from emulation.results import Results, setting
-from emulation.scenario import Scenario
-from emulation.selection import SET, scenario_options, select
-from emulation.testbed import Testbed
+from emulation.testbed.network import Testbed
 from topologies import BadInput, NcmError
 
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import click
 
-from emulation.command import begin, script
-from emulation.failover import FAULTS, MODES, survive
+from emulation.cli.command import begin, script
+from emulation.cli.selection import modes_and_unit, scenario_options, select_with_spare
+from emulation.experiments.failover import FAULTS, MODES, survive
+from emulation.experiments.results import setting
 from emulation.reports.failover import report_failover
-from emulation.results import setting
-from emulation.selection import modes_and_unit, scenario_options, select_with_spare
-from emulation.testbed import Testbed
+from emulation.testbed.network import Testbed
 
 
 @script("failover", unit_mbps=None, duration_s=6.0)

@@ -8,14 +8,14 @@ if not __package__:  # Started as a file, perhaps by sudo's Python.
 
 from dataclasses import replace
 
-from emulation.command import begin, cli_option, loss_option, script, web_option
-from emulation.experiment import MODES, measure
-from emulation.layout import lay_out
-from emulation.prompt import open_prompt
+from emulation.cli.command import begin, cli_option, loss_option, script, web_option
+from emulation.cli.prompt import open_prompt
+from emulation.experiments.experiment import MODES, measure
+from emulation.experiments.results import Results, setting
+from emulation.experiments.scenario import parse_losses
 from emulation.reports.files import report
-from emulation.results import Results, setting
-from emulation.scenario import parse_losses
-from emulation.testbed import Testbed
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from topologies import load_network
 
 

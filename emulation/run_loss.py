@@ -10,12 +10,12 @@ from typing import Any
 
 import click
 
-from emulation.command import Finite, begin, script
-from emulation.lossy import MODES, deliver
+from emulation.cli.command import Finite, begin, script
+from emulation.cli.selection import modes_and_unit, scenario_options, select_with_spare
+from emulation.experiments.lossy import MODES, deliver
+from emulation.experiments.results import setting
 from emulation.reports.lossy import report_loss
-from emulation.results import setting
-from emulation.selection import modes_and_unit, scenario_options, select_with_spare
-from emulation.testbed import Testbed
+from emulation.testbed.network import Testbed
 
 
 @script("loss", unit_mbps=None)

@@ -9,7 +9,7 @@ from urllib.error import HTTPError, URLError
 from urllib.parse import urljoin
 from urllib.request import ProxyHandler, build_opener
 
-from emulation.system import Daemon, run, wait_for
+from emulation.system.processes import Daemon, run, wait_for
 
 PAGE = "http://127.0.0.1:8080/"
 _LOADS = re.compile(

@@ -4,7 +4,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from emulation.isolation import is_isolated, isolate
+from emulation.system.isolation import is_isolated, isolate
 from topologies import NcmError
 
 pytest.register_assert_rewrite("tests.testbed.checks")

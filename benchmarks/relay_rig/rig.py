@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from emulation.system import Daemon, require, run, wait_for
+from emulation.system.processes import Daemon, require, run, wait_for
 from ncm_ryu.relay.control.channel import Reassembler, digest, seal
 from ncm_ryu.relay.control.keys import read_or_create_key
 from ncm_ryu.relay.control.messages import Hello, Order

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from emulation.failover import FailoverRun
+from emulation.experiments.failover import FailoverRun
 from emulation.reports.files import Picture, save, save_json, save_page
 from emulation.reports.plots import COLOURS, new_axes, png
 from emulation.reports.tables import Table, print_table

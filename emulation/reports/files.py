@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from emulation.command import hand_over
+from emulation.cli.command import hand_over
+from emulation.experiments.results import Results
 from emulation.reports.plots import delay_plot, goodput_plot, link_plot
 from emulation.reports.tables import Table, delay_table, modes_table, print_table, receivers_table
-from emulation.results import Results
 from optimizer.output import write_atomically
 from optimizer.pages import render_page
 

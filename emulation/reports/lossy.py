@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from emulation.lossy import LossyRun
+from emulation.experiments.lossy import LossyRun
 from emulation.reports.files import Picture, save, save_json, save_page
 from emulation.reports.plots import COLOURS, new_axes, png
 from emulation.reports.tables import Table, print_table

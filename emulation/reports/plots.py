@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emulation.experiment import Reception, Run
+from emulation.experiments.experiment import Reception, Run
 
 COLOURS = {"tm": "#999999", "tm-multi": "#e69f00", "ncm": "#0072b2", "replan": "#d55e00", "protect": "#009e73"}
 matplotlib.rcParams["text.parse_math"] = False  # Names are text.

@@ -10,7 +10,7 @@ from rich.table import Column
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from emulation.results import Results
+from emulation.experiments.results import Results
 
 
 class Table(NamedTuple):

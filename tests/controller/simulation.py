@@ -10,7 +10,7 @@ from pathlib import Path
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import ARP, Ether
 
-from emulation.layout import lay_out
+from emulation.testbed.layout import lay_out
 from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.channel import PortState
 from ncm_ryu.controller.model.rules import BASE_RULES, Port

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from emulation.system import wait_for
+from emulation.system.processes import wait_for
 from ncm_ryu.cli import main
 from optimizer.study.design import preset_file, read_study
 from optimizer.study.entrants import BUILT_IN

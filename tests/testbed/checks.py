@@ -2,9 +2,9 @@
 
 import re
 
-from emulation.experiment import GROUP, collect
-from emulation.system import run, wait_for
-from emulation.traffic import Receiver, Sender
+from emulation.experiments.experiment import GROUP, collect
+from emulation.system.processes import run, wait_for
+from emulation.testbed.traffic import Receiver, Sender
 
 
 def send_and_receive(testbed, request, mbps, seconds, group=GROUP, **options):

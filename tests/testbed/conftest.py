@@ -1,7 +1,7 @@
 import pytest
 
-from emulation.layout import lay_out
-from emulation.testbed import Testbed
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from topologies import load_network
 
 collect_ignore = ["faulty_app.py"]  # Only a manager can import it.

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from emulation.system import run
+from emulation.system.processes import run
 
 pytestmark = pytest.mark.mininet
 SCRIPT = Path(__file__).parents[2] / "emulation" / "run_benchmark.py"

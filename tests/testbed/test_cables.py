@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import pytest
 
-from emulation.faults import Faults
-from emulation.layout import lay_out
-from emulation.testbed import Testbed
+from emulation.testbed.faults import Faults
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from tests.controller.networks import duplex
 from topologies import LinkId
 

@@ -6,7 +6,7 @@ import pytest
 from scapy.layers.l2 import Ether
 from scapy.utils import wrpcap
 
-from emulation.experiment import GROUP, multicast_session
+from emulation.experiments.experiment import GROUP, multicast_session
 from ncm_ryu.relay.layer import CodedFrame
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
 from tests.relay.tshark import by_scapy, dissect

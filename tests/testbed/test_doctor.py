@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from emulation.system import network_namespace, run
+from emulation.system.processes import network_namespace, run
 
 pytestmark = pytest.mark.mininet
 FEATURES = ("kernel datapath", "veth", "tbf", "netem")

@@ -2,9 +2,9 @@
 
 import pytest
 
-from emulation.failover import choose_victim
-from emulation.layout import lay_out
-from emulation.prediction import predict
+from emulation.experiments.failover import choose_victim
+from emulation.experiments.prediction import predict
+from emulation.testbed.layout import lay_out
 from optimizer.code import build_code
 from optimizer.documents import plan_document
 from optimizer.plan import make_plan

@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 from scapy.layers.l2 import ARP, Ether
 
-from emulation.experiment import GROUP, collect, multicast_session
-from emulation.faults import Faults
-from emulation.layout import lay_out
-from emulation.system import run, wait_for
-from emulation.testbed import Testbed
-from emulation.traffic import Receiver, Sender
+from emulation.experiments.experiment import GROUP, collect, multicast_session
+from emulation.system.processes import run, wait_for
+from emulation.testbed.faults import Faults
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import Receiver, Sender
 from ncm_ryu.client import Unreachable
 from tests.controller.networks import duplex
 from tests.testbed.checks import assert_whole, installed, ofctl, send_and_receive

@@ -6,7 +6,7 @@ import socket
 import pytest
 from scapy.layers.l2 import Ether
 
-from emulation.experiment import GROUP, multicast_session
+from emulation.experiments.experiment import GROUP, multicast_session
 from ncm_ryu.relay.layer import CodedFrame
 from tests.testbed.checks import assert_whole, installed, iperf_through, send_and_receive
 from topologies import NcmError, load_network

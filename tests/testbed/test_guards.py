@@ -11,11 +11,11 @@ import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import ARP, Ether
 
-from emulation.experiment import GROUP, collect, multicast_session
-from emulation.layout import Host, lay_out
-from emulation.system import wait_for
-from emulation.testbed import Testbed
-from emulation.traffic import PORT, Receiver, Sender
+from emulation.experiments.experiment import GROUP, collect, multicast_session
+from emulation.system.processes import wait_for
+from emulation.testbed.layout import Host, lay_out
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import PORT, Receiver, Sender
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.control.channel import Reassembler
 from ncm_ryu.relay.control.keys import read_key

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from emulation.layout import lay_out
-from emulation.system import run
-from emulation.testbed import Testbed
+from emulation.system.processes import run
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from tests.manual import ROOT, blocks, commands, lay_out_checkout
 from topologies import load_network
 

@@ -11,11 +11,11 @@ from random import Random
 
 import pytest
 
-from emulation.experiment import GROUP, collect, multicast_session
-from emulation.layout import lay_out
-from emulation.system import run, wait_for
-from emulation.testbed import Testbed
-from emulation.traffic import Receiver, Sender
+from emulation.experiments.experiment import GROUP, collect, multicast_session
+from emulation.system.processes import run, wait_for
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import Receiver, Sender
 from tests.controller.networks import duplex
 from tests.testbed.checks import assert_whole, iperf_through, send_and_receive
 from topologies import NcmError, Request

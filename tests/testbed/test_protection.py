@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from emulation.experiment import multicast_session, offered_mbps, open_session, stream
-from emulation.faults import Faults
-from emulation.layout import lay_out
-from emulation.system import run, wait_for
-from emulation.testbed import Testbed
+from emulation.experiments.experiment import multicast_session, offered_mbps, open_session, stream
+from emulation.system.processes import run, wait_for
+from emulation.testbed.faults import Faults
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from tests.controller.networks import duplex
 from tests.testbed.checks import assert_whole
 from tests.testbed.test_faults import links_of, read, unharmed

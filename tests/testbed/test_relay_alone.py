@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from emulation.system import Daemon, network_namespace, run, wait_for
+from emulation.system.processes import Daemon, network_namespace, run, wait_for
 from ncm_ryu.relay.control.channel import Reassembler, digest, seal
 from ncm_ryu.relay.control.keys import read_or_create_key
 from ncm_ryu.relay.control.messages import Order

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from emulation.system import network_namespace
+from emulation.system.processes import network_namespace
 from topologies import NcmError
 
 pytestmark = pytest.mark.mininet

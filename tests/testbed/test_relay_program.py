@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from emulation.experiment import multicast_session
-from emulation.layout import lay_out
-from emulation.system import run, wait_for
-from emulation.testbed import Testbed
+from emulation.experiments.experiment import multicast_session
+from emulation.system.processes import run, wait_for
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from tests.controller.networks import duplex
 from tests.testbed.checks import assert_whole, send_and_receive
 from topologies import Request

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from emulation.layout import lay_out
-from emulation.openvswitch import Vswitch
-from emulation.system import Daemon, network_namespace, run, wait_for
-from emulation.testbed import Testbed
+from emulation.system.openvswitch import Vswitch
+from emulation.system.processes import Daemon, network_namespace, run, wait_for
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from ncm_ryu.client import Client, Unreachable
 from topologies import load_network
 

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from emulation.experiment import multicast_session
-from emulation.layout import lay_out
-from emulation.openvswitch import Vswitch
-from emulation.system import run, wait_for
-from emulation.testbed import Testbed
+from emulation.experiments.experiment import multicast_session
+from emulation.system.openvswitch import Vswitch
+from emulation.system.processes import run, wait_for
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from tests.controller.networks import duplex
 from tests.testbed.checks import assert_whole, ofctl, send_and_receive
 from topologies import Request

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from emulation.experiment import multicast_session
-from emulation.system import Daemon, network_namespace, run, wait_for
+from emulation.experiments.experiment import multicast_session
+from emulation.system.processes import Daemon, network_namespace, run, wait_for
 from ncm_ryu.client import Client, Unreachable
 from tests.testbed.checks import assert_whole, send_and_receive
 from topologies import Request

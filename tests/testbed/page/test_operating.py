@@ -8,12 +8,12 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect
 
-from emulation.experiment import GROUP, open_session
-from emulation.faults import Faults
-from emulation.layout import lay_out
-from emulation.portal import forwarding, open_portal
-from emulation.system import environment_variable, wait_for
-from emulation.testbed import Testbed
+from emulation.experiments.experiment import GROUP, open_session
+from emulation.system.port_forward import forwarding, open_portal
+from emulation.system.processes import environment_variable, wait_for
+from emulation.testbed.faults import Faults
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from optimizer.code import describe_mix
 from optimizer.search import choose
 from tests.testbed.test_faults import links_of, read, unharmed

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from emulation.layout import lay_out
-from emulation.portal import forwarding, open_portal
-from emulation.system import wait_for
-from emulation.testbed import Testbed
+from emulation.system.port_forward import forwarding, open_portal
+from emulation.system.processes import wait_for
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
 from tests.controller.networks import duplex
 
 pytestmark = pytest.mark.mininet

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
-from emulation.experiment import multicast_session, stream
-from emulation.scenario import Scenario
-from emulation.testbed import Testbed
+from emulation.experiments.experiment import multicast_session, stream
+from emulation.experiments.scenario import Scenario
+from emulation.testbed.network import Testbed
 
 MODES = ("tm", "ncm", "protect")
 _LOAD = 0.85

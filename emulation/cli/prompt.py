@@ -10,12 +10,12 @@ from pathlib import Path
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 
-from emulation.experiment import GROUP, open_session
-from emulation.faults import Faults
-from emulation.feeding import feeding
-from emulation.portal import forwarding
+from emulation.experiments.experiment import GROUP, open_session
 from emulation.reports.tables import Table, print_table
-from emulation.testbed import Testbed
+from emulation.system.port_forward import forwarding
+from emulation.testbed.faults import Faults
+from emulation.testbed.feeding import feeding
+from emulation.testbed.network import Testbed
 from topologies import NcmError, Request
 from topologies.requests import find_node
 

@@ -10,10 +10,10 @@ from typing import Any, Self
 from mininet.link import Intf, Link
 from mininet.net import Mininet
 
-from emulation.cabling import CABLE_MTU, End
-from emulation.layout import Host, Layout
-from emulation.openvswitch import Bridge
-from emulation.system import network_namespace, run
+from emulation.system.openvswitch import Bridge
+from emulation.system.processes import network_namespace, run
+from emulation.system.shaping import CABLE_MTU, End
+from emulation.testbed.layout import Host, Layout
 from topologies import LinkId
 
 

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from emulation.layout import Layout, lay_out
-from emulation.traffic import PAYLOAD_MBIT
+from emulation.testbed.layout import Layout, lay_out
+from emulation.testbed.traffic import PAYLOAD_MBIT
 from ncm_ryu.relay.wire import MAX_RATE
 from optimizer.budget import Budget
 from optimizer.plan import Paths, feeders

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from emulation.testbed import Testbed
-from emulation.traffic import Sender
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import Sender
 from topologies import NcmError
 
 _LOAD = 0.8

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from emulation.meters import SATURATED, Meters, Usage
-from emulation.prediction import Prediction, predict
-from emulation.testbed import Testbed
-from emulation.traffic import PAYLOAD_BYTES, PAYLOAD_MBIT, Arrivals, Receiver, Sender
+from emulation.experiments.prediction import Prediction, predict
+from emulation.testbed.meters import SATURATED, Meters, Usage
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import PAYLOAD_BYTES, PAYLOAD_MBIT, Arrivals, Receiver, Sender
 from ncm_ryu.relay.wire import header_bytes
 from topologies import Request
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from emulation.experiment import offered_mbps, open_session, stream
-from emulation.faults import Faults
-from emulation.layout import Layout
-from emulation.testbed import Testbed
-from emulation.traffic import PAYLOAD_MBIT, Arrivals, Sender
+from emulation.experiments.experiment import offered_mbps, open_session, stream
+from emulation.testbed.faults import Faults
+from emulation.testbed.layout import Layout
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import PAYLOAD_MBIT, Arrivals, Sender
 from optimizer.plan import Paths, as_paths
 from optimizer.rates import best_rate
 from topologies import Infeasible, Link, LinkId, Request

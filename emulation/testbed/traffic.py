@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-from emulation.testbed import Testbed
+from emulation.testbed.network import Testbed
 
 PORT = 5004
 PAYLOAD_BYTES = 1470

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from emulation.cabling import End
-from emulation.nodes import link_ends
-from emulation.system import run
-from emulation.testbed import CONTROLLER, Testbed
+from emulation.system.processes import run
+from emulation.system.shaping import End
+from emulation.testbed.network import CONTROLLER, Testbed
+from emulation.testbed.nodes import link_ends
 from topologies import LinkId
 
 

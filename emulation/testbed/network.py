@@ -13,12 +13,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from emulation.cabling import lay_tap_cables, lay_veth_cables
-from emulation.isolation import RUN_DIRECTORY, is_isolated
-from emulation.layout import Layout
-from emulation.nodes import Nodes
-from emulation.openvswitch import Vswitch, bridges_per_daemon
-from emulation.system import Daemon, environment_variable, network_namespace, require, run, wait_for
+from emulation.system.isolation import RUN_DIRECTORY, is_isolated
+from emulation.system.openvswitch import Vswitch, bridges_per_daemon
+from emulation.system.processes import Daemon, environment_variable, network_namespace, require, run, wait_for
+from emulation.system.shaping import lay_tap_cables, lay_veth_cables
+from emulation.testbed.layout import Layout
+from emulation.testbed.nodes import Nodes
 from ncm_ryu.client import Client, Unreachable
 from ncm_ryu.doctor.machine import OPEN_VSWITCH, TOOLS, has_kernel_datapath, has_netem
 from topologies import BadInput, NcmError
@@ -65,7 +65,7 @@ class Testbed:
     def prepare(self) -> None:
         """Enter an empty network namespace, with a private folder."""
         if not is_isolated():
-            raise NcmError("a testbed runs only in private namespaces; call emulation.isolation.isolate() first")
+            raise NcmError("a testbed runs only in private namespaces; call emulation.system.isolation.isolate() first")
         require(*TOOLS, *OPEN_VSWITCH)
         resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
         self.directory = Path(self._stack.enter_context(tempfile.TemporaryDirectory(dir=RUN_DIRECTORY)))

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from emulation.delayline import Direction
-from emulation.system import Daemon, run
+from emulation.system.delayline import Direction
+from emulation.system.processes import Daemon, run
 from topologies import NcmError
 
 CABLE_MTU = 1600
@@ -80,7 +80,7 @@ def lay_tap_cables(cables: Sequence[tuple[End, End]], directory: Path) -> Daemon
         file = directory / "delayline.json"
         file.write_text(json.dumps([asdict(direction) for direction in directions]))
         _bring_up(ends)
-        command = [sys.executable, "-P", "-m", "emulation.delayline", file]
+        command = [sys.executable, "-P", "-m", "emulation.system.delayline", file]
         return Daemon(command, directory / "delayline.log", pass_fds=list(fds.values()))
     except OSError as error:
         raise NcmError(f"this kernel has no netem, and a TAP device for the delay line failed: {error}") from None

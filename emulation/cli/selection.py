@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from emulation.scenario import Scenario, default_request
+from emulation.experiments.scenario import Scenario, default_request
 from ncm_ryu.cli import options
 from optimizer.planfile import is_plan_file, read_plan_file
 from topologies import BadInput, Infeasible, NoPlanFound

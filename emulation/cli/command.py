@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from emulation.isolation import isolate
-from emulation.portal import bequest, open_portal
+from emulation.system.isolation import isolate
+from emulation.system.port_forward import bequest, open_portal
 from ncm_ryu.cli import Command
 from topologies import BadInput
 

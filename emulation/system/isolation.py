@@ -12,7 +12,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from emulation.system import require, run
+from emulation.system.processes import require, run
 from ncm_ryu.doctor.machine import UNSHARE, can_isolate
 from topologies import NcmError
 

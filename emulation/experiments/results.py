@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from emulation.experiment import Run
-from emulation.testbed import Testbed
+from emulation.experiments.experiment import Run
+from emulation.testbed.network import Testbed
 
 _ROUNDING = 1e-3
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from mininet.node import Switch
 
-from emulation.system import Daemon, run, succeeds, wait_for
+from emulation.system.processes import Daemon, run, succeeds, wait_for
 
 _ALONE, _MOST_DAEMONS = 8, 32
 

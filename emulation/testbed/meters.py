@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from emulation.testbed import Testbed
+from emulation.testbed.network import Testbed
 from topologies import LinkId
 
 SATURATED = 0.85

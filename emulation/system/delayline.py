@@ -1,6 +1,6 @@
 """Rate, delay and loss for a kernel without `netem`: one process carries frames between pairs of TAP devices.
 
-Run as `python -m emulation.delayline FILE`, where the file lists the directions as JSON, with the
+Run as `python -m emulation.system.delayline FILE`, where the file lists the directions as JSON, with the
 inherited descriptors that each reads and writes.
 """
 

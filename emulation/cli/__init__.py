@@ -1,0 +1,1 @@
+"""The flags and the interactive prompt that the scripts share."""

@@ -1,0 +1,1 @@
+"""The Linux plumbing under the testbed: processes, namespaces, Open vSwitch and link shaping."""

@@ -1,0 +1,1 @@
+"""A running emulated network, with its controller, relays, traffic and faults."""
