@@ -13,11 +13,11 @@ import networkx as nx
 import numpy as np
 from networkx.algorithms.flow import preflow_push
 
-from optimizer.evaluator import Evaluator
-from optimizer.indexed import index_network
-from optimizer.moead.initialization import pbi
-from optimizer.plan import CODING_DELAY_MS, Point
-from optimizer.problem import Genes, Problem
+from optimizer.evolution.moead.initialization import pbi
+from optimizer.evolution.problem import Genes, Problem
+from optimizer.model.evaluator import Evaluator
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import CODING_DELAY_MS, Point
 from topologies import Link, NcmError, Network, Request, load_network
 
 Flow = dict[Hashable, dict[Hashable, int]]

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from optimizer.code import Code, build_codes
-from optimizer.front import Front
-from optimizer.plan import Plan, Point, feeders
+from optimizer.coding.code import Code, build_codes
+from optimizer.model.front import Front
+from optimizer.model.plan import Plan, Point, feeders
 
 FORMAT = 1
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizer.archive import TOLERANCE, Archive
 from optimizer.budget import Budget
-from optimizer.code import Code, build_code
-from optimizer.front import Front
-from optimizer.improve.hybrid import MoeadPbilLs
-from optimizer.indexed import IndexedNetwork, index_network
-from optimizer.plan import Plan
-from optimizer.protection.paths import protected_front
-from optimizer.rates import check_rate
-from optimizer.searchers import SEVEN, Planner
+from optimizer.coding.code import Code, build_code
+from optimizer.coding.protection.paths import protected_front
+from optimizer.evolution.improve.hybrid import MoeadPbilLs
+from optimizer.evolution.registry import SEVEN, Planner
+from optimizer.model.archive import TOLERANCE, Archive
+from optimizer.model.front import Front
+from optimizer.model.indexed import IndexedNetwork, index_network
+from optimizer.model.plan import Plan
+from optimizer.model.rates import check_rate
 from topologies import BadInput, Network, NoPlanFound, Request
 from topologies.errors import NoCodeFound
 from topologies.requests import check_request

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import networkx as nx
 
-from optimizer.plan import Plan, make_tree
+from optimizer.model.plan import Plan, make_tree
 from topologies import Infeasible, Link, LinkId, Network, Request
 
 Path = tuple[LinkId, ...]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ncm_ryu import planner
-from optimizer.planfile import read_plan_file
+from optimizer.export.planfile import read_plan_file
 
 
 def test_the_examples_in_the_docstrings_run():

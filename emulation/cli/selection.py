@@ -8,7 +8,7 @@ import click
 
 from emulation.experiments.scenario import Scenario, default_request
 from ncm_ryu.cli import options
-from optimizer.planfile import is_plan_file, read_plan_file
+from optimizer.export.planfile import is_plan_file, read_plan_file
 from topologies import BadInput, Infeasible, NoPlanFound
 from topologies.builtin import PAPER_NETWORKS
 from topologies.model import DEFAULT_UNIT_MBPS

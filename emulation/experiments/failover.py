@@ -13,8 +13,8 @@ from emulation.testbed.faults import Faults
 from emulation.testbed.layout import Layout
 from emulation.testbed.network import Testbed
 from emulation.testbed.traffic import PAYLOAD_MBIT, Arrivals, Sender
-from optimizer.plan import Paths, as_paths
-from optimizer.rates import best_rate
+from optimizer.model.plan import Paths, as_paths
+from optimizer.model.rates import best_rate
 from topologies import Infeasible, Link, LinkId, Request
 
 MODES = ("replan", "protect")

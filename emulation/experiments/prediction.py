@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from optimizer.gf256 import Span, unit
-from optimizer.plan import arrivals_ms, make_plan
+from optimizer.coding.gf256 import Span, unit
+from optimizer.model.plan import arrivals_ms, make_plan
 from topologies import LinkId, Network
 
 

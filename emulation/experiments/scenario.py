@@ -8,8 +8,8 @@ from emulation.testbed.layout import Layout, lay_out
 from emulation.testbed.traffic import PAYLOAD_MBIT
 from ncm_ryu.relay.wire import MAX_RATE
 from optimizer.budget import Budget
-from optimizer.plan import Paths, feeders
-from optimizer.rates import receiver_rates
+from optimizer.model.plan import Paths, feeders
+from optimizer.model.rates import receiver_rates
 from optimizer.search import search
 from topologies import BadInput, Infeasible, LinkId, Network, Request
 from topologies.requests import find_node

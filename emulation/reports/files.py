@@ -9,8 +9,8 @@ from emulation.cli.command import hand_over
 from emulation.experiments.results import Results
 from emulation.reports.plots import delay_plot, goodput_plot, link_plot
 from emulation.reports.tables import Table, delay_table, modes_table, print_table, receivers_table
-from optimizer.output import write_atomically
-from optimizer.pages import render_page
+from optimizer.export.output import write_atomically
+from optimizer.export.pages import render_page
 
 
 class Picture(NamedTuple):

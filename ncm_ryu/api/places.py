@@ -34,7 +34,9 @@ def layout_document(view: View, description: Description) -> Document:
 def _document(nodes: tuple[str, ...], pairs: tuple[_Pair, ...], known: tuple[tuple[str, _Spot], ...]) -> Document:
     if len(nodes) < 2:
         return {"format": 1, "aspect": None, "places": dict.fromkeys(nodes, (0.5, 0.5)), "bends": []}
-    from optimizer.drawing.layout import lay_out  # SciPy is slow to import, and a controller may never be watched.
+    from optimizer.export.drawing.layout import (
+        lay_out,  # SciPy is slow to import, and a controller may never be watched.
+    )
 
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(nodes)

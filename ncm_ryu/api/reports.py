@@ -9,7 +9,7 @@ from ncm_ryu.controller.routing.compiler import FULL_PACKET
 from ncm_ryu.controller.routing.planning import Routing, read_front
 from ncm_ryu.controller.sessions.admission import Preview
 from ncm_ryu.relay.wire import CORE_MTU
-from optimizer.code import build_codes
+from optimizer.coding.code import build_codes
 from optimizer.documents import plan_document, point_document
 
 Document = dict[str, Any]

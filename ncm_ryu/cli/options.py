@@ -80,7 +80,7 @@ def request_from_options(
     if request is None or not request.receivers:
         raise BadInput(f"a plan on {network.name} needs its ends; give --source NODE and --receivers A,B")
     if rate is None and network.request is None:
-        from optimizer.rates import best_rate
+        from optimizer.model.rates import best_rate
 
         # At a best rate of 0 the request stays at 1, and the search explains who cannot be reached.
         if best := best_rate(network, request):

@@ -17,9 +17,9 @@ from topologies import BadInput, Network, Request
 
 if TYPE_CHECKING:
     from optimizer.budget import Budget
-    from optimizer.code import Code
-    from optimizer.front import Front
-    from optimizer.plan import Plan
+    from optimizer.coding.code import Code
+    from optimizer.model.front import Front
+    from optimizer.model.plan import Plan
 
 _FILE = click.Path(path_type=Path, readable=False)
 
@@ -91,11 +91,11 @@ def command(
     # A closed pipe must not cost the files, nor a full disk the printed result.
     try:
         if save:
-            from optimizer.planfile import write_plan_file
+            from optimizer.export.planfile import write_plan_file
 
             write_plan_file(save, network, request, document, algorithm, seed)
         if plot:
-            from optimizer.drawing.figure import draw, write_picture
+            from optimizer.export.drawing.figure import draw, write_picture
 
             write_picture(plot, draw(network, request, front, chosen))
     finally:
@@ -110,8 +110,8 @@ def command(
 
 
 def _check_files(plot: Path | None, save: Path | None) -> None:
-    from optimizer.drawing import check_picture_file
-    from optimizer.output import check_writable
+    from optimizer.export.drawing import check_picture_file
+    from optimizer.export.output import check_writable
 
     taken = {os.path.realpath(click.get_current_context().params["network"]): "the network"}
     for flag, path, check in (("--plot", plot, check_picture_file), ("--save", save, check_writable)):

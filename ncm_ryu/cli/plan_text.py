@@ -7,8 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from optimizer.code import Code, describe_mix
-from optimizer.plan import Plan, feeders
+from optimizer.coding.code import Code, describe_mix
+from optimizer.model.plan import Plan, feeders
 from topologies import LinkId, Network, Request
 
 _MOST_PLANS = 25

@@ -43,7 +43,7 @@ def command(file: Path | None, preset: str | None, out: Path | None, jobs: int |
 
 
 def _study(file: Path | None, preset: str | None, out: Path | None, jobs: int | None, scheduler: str | None) -> None:
-    from optimizer.output import make_folder
+    from optimizer.export.output import make_folder
     from optimizer.study.design import preset_file, read_study
     from optimizer.study.journal import Journal
     from optimizer.study.report import write_report

@@ -14,8 +14,8 @@ def _expect(found: object, wanted: object) -> None:
 def _evaluator() -> str:
     import numpy as np
 
-    from optimizer.evaluator import Evaluator
-    from optimizer.indexed import index_network
+    from optimizer.model.evaluator import Evaluator
+    from optimizer.model.indexed import index_network
 
     butterfly = load_network("fig1")
     assert butterfly.request
@@ -27,8 +27,8 @@ def _evaluator() -> str:
 def _rerouter() -> str:
     import numpy as np
 
-    from optimizer.improve.step import Improvement
-    from optimizer.indexed import index_network
+    from optimizer.evolution.improve.step import Improvement
+    from optimizer.model.indexed import index_network
 
     butterfly = load_network("fig1")
     assert butterfly.request
@@ -66,8 +66,8 @@ def _coder() -> str:
 
 
 ANSWERS: dict[str, Callable[[], str]] = {
-    "optimizer.evaluator": _evaluator,
-    "optimizer.improve.kernel": _rerouter,
+    "optimizer.model.evaluator": _evaluator,
+    "optimizer.evolution.improve.kernel": _rerouter,
     "ncm_ryu.relay.kernel": _field,
     "ncm_ryu.relay._native": _coder,
 }

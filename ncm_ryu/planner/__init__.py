@@ -17,14 +17,14 @@ from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
-import optimizer.code
-import optimizer.front
-import optimizer.plan
+import optimizer.coding.code
+import optimizer.model.front
+import optimizer.model.plan
 from ncm_ryu.planner.graph_names import GraphLink, NamedNetwork, name_graph
 from optimizer.budget import Budget
 from optimizer.documents import front_document
-from optimizer.planfile import write_plan_file
-from optimizer.rates import with_default_rate
+from optimizer.export.planfile import write_plan_file
+from optimizer.model.rates import with_default_rate
 from optimizer.search import DEFAULT_ALGORITHM, choose, search
 from topologies import BadInput, Infeasible, NcmError, NoPlanFound, Request, load_network
 from topologies.requests import fill_request
@@ -56,7 +56,7 @@ class _Run:
 
     named: NamedNetwork
     request: Request
-    front: optimizer.front.Front
+    front: optimizer.model.front.Front
     algorithm: str
     seed: int
 
@@ -154,7 +154,7 @@ def choose_plan(front: Front, *, cost: float = 1, coding: float = 1, delay: floa
 
 def build_code(plan: Plan) -> Code:
     """A linear code that every receiver can decode: XOR if one is found, else over GF(2^8)."""
-    code, link_of = optimizer.code.build_code(_inner(plan)), plan._run.named.link_of
+    code, link_of = optimizer.coding.code.build_code(_inner(plan)), plan._run.named.link_of
     return Code(
         vectors={link_of(link): vector for link, vector in code.vectors.items()},
         coefficients={
@@ -167,7 +167,7 @@ def build_code(plan: Plan) -> Code:
 
 def plot(plan: Plan, file: _File | None = None) -> "Figure":
     """Draw the plan on its network, beside its front. A `file` must end in .png, .svg or .pdf."""
-    from optimizer.drawing.figure import draw, write_picture
+    from optimizer.export.drawing.figure import draw, write_picture
 
     run = _run_of(plan)
     figure = draw(run.named.network, run.request, run.front, plan._number)
@@ -225,5 +225,5 @@ def _run_of(plan: Plan) -> _Run:
     return plan._run
 
 
-def _inner(plan: Plan) -> optimizer.plan.Plan:
+def _inner(plan: Plan) -> optimizer.model.plan.Plan:
     return _run_of(plan).front.plans[plan._number]

@@ -6,7 +6,7 @@ import { linkId } from "./network.js";
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#000000"];
 const DASHES = ["solid", "dotted", "dashed"];
 
-/** As `optimizer.code.describe_mix`, with spaces. */
+/** As `optimizer.coding.code.describe_mix`, with spaces. */
 export function mixName(vector) {
   const name = (index) => (vector.length <= 26 ? String.fromCharCode(97 + index) : `x${index + 1}`);
   const terms = vector.map((factor, index) => factor && `${factor > 1 ? factor : ""}${name(index)}`);

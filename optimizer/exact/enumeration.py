@@ -6,14 +6,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from optimizer.archive import Archive
 from optimizer.budget import Budget
+from optimizer.evolution.improve.hybrid import MoeadPbilLs
 from optimizer.exact.region import CODING, COST, DELAY, Box, Region, Score
-from optimizer.front import Front
-from optimizer.improve.hybrid import MoeadPbilLs
-from optimizer.indexed import IndexedNetwork
-from optimizer.plan import Plan
-from optimizer.rates import check_rate
+from optimizer.model.archive import Archive
+from optimizer.model.front import Front
+from optimizer.model.indexed import IndexedNetwork
+from optimizer.model.plan import Plan
+from optimizer.model.rates import check_rate
 from topologies import Infeasible, NcmError
 
 _HEURISTIC_TIME_SHARE = 0.5

@@ -9,8 +9,8 @@ from ortools.sat.python.cp_model import CpModel, CpSolverSolutionCallback, IntVa
 
 from optimizer.exact.region import Score
 from optimizer.exact.scaling import scale
-from optimizer.indexed import IndexedNetwork
-from optimizer.plan import CODING_DELAY_MS, Plan, feeders
+from optimizer.model.indexed import IndexedNetwork
+from optimizer.model.plan import CODING_DELAY_MS, Plan, feeders
 from topologies import BadInput
 
 MAX_FLOW_VARIABLES = 200_000

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from optimizer.archive import TOLERANCE
+from optimizer.model.archive import TOLERANCE
 
 _LARGEST_SUM = 1e14
 """Sums stay exact in the solver's floating-point relaxation, and far from overflow in its 64-bit arithmetic."""

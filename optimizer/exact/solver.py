@@ -8,7 +8,7 @@ from ortools.sat.python import cp_model
 
 from optimizer.exact.model import Model
 from optimizer.exact.region import Box
-from optimizer.plan import Plan
+from optimizer.model.plan import Plan
 from topologies import NcmError
 
 _POLL_S = 0.05

@@ -9,7 +9,7 @@ from collections import defaultdict
 from ortools.sat.python.cp_model import CpSolverSolutionCallback, IntVar, LinearExpr
 
 from optimizer.exact.model import Model
-from optimizer.indexed import IndexedNetwork
+from optimizer.model.indexed import IndexedNetwork
 
 Turn = tuple[int, int]
 

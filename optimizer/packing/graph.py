@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from optimizer.indexed import usable_links
+from optimizer.model.indexed import usable_links
 from topologies import Network, Request
 
 Tree = frozenset[int]

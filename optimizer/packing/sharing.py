@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult, linprog
 
 from optimizer.budget import Budget
-from optimizer.indexed import index_network
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import Plan, make_tree
+from optimizer.model.rates import check_rate
 from optimizer.packing.columns import TOLERANCE
 from optimizer.packing.flows import coded_rate
 from optimizer.packing.graph import Graph, Tree, Weights
 from optimizer.packing.packer import Packer
-from optimizer.plan import Plan, make_tree
-from optimizer.rates import check_rate
 from topologies import Network, Request
 from topologies.requests import check_request
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.problem import Limit
-from optimizer.searchers import ABLATIONS, INITIALIZATIONS, SEVEN
+from optimizer.evolution.problem import Limit
+from optimizer.evolution.registry import ABLATIONS, INITIALIZATIONS, SEVEN
 from optimizer.study.scoring import Scores
 from optimizer.study.statistics import Verdict, holm, rank_test, ranks, t_test
 

@@ -7,7 +7,7 @@ import moocore
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from optimizer.problem import Effort, Floats
+from optimizer.evolution.problem import Effort, Floats
 from optimizer.study.indicators import denoised
 from optimizer.study.outcome import Run
 from optimizer.study.scoring import Reference, Scores, as_array, without_rounding_errors

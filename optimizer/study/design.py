@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from optimizer.indexed import index_network
-from optimizer.problem import PAPER_LIMIT, Limit, LimitKind
-from optimizer.rates import check_rate, with_default_rate
+from optimizer.evolution.problem import PAPER_LIMIT, Limit, LimitKind
+from optimizer.model.indexed import index_network
+from optimizer.model.rates import check_rate, with_default_rate
 from optimizer.study.entrants import BUILT_IN, Entrant, Plugin, read_plugin
 from topologies import BadInput, NcmError, Network, Request, load_network
 from topologies.builtin import BUILT_IN as BUILT_IN_NETWORKS

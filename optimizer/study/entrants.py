@@ -8,9 +8,9 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from optimizer.improve.hybrid import MoeadPbilLs
-from optimizer.problem import Searcher
-from optimizer.searchers import ABLATIONS, INITIALIZATIONS, SEVEN, Peer
+from optimizer.evolution.improve.hybrid import MoeadPbilLs
+from optimizer.evolution.problem import Searcher
+from optimizer.evolution.registry import ABLATIONS, INITIALIZATIONS, SEVEN, Peer
 from topologies import BadInput
 
 BUILT_IN: dict[str, Searcher] = {**SEVEN, "moead-pbil-ls": MoeadPbilLs().explore, **ABLATIONS, **INITIALIZATIONS}

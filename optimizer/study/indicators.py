@@ -9,8 +9,8 @@ import moocore
 import numpy as np
 from scipy.spatial import KDTree
 
-from optimizer.archive import TOLERANCE
-from optimizer.problem import Floats
+from optimizer.evolution.problem import Floats
+from optimizer.model.archive import TOLERANCE
 
 _SAME_POINT = math.hypot(TOLERANCE, TOLERANCE)
 _MARGIN = 0.1

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from optimizer.plan import Point
-from optimizer.problem import Effort, Find, Limit
+from optimizer.evolution.problem import Effort, Find, Limit
+from optimizer.model.plan import Point
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,9 +4,9 @@ import contextlib
 import importlib.util
 from collections.abc import Callable, Iterator
 
-from optimizer.indexed import index_network
-from optimizer.plan import Point
-from optimizer.problem import Effort, Find
+from optimizer.evolution.problem import Effort, Find
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import Point
 from optimizer.study.design import Study
 from optimizer.study.entrants import load
 from optimizer.study.journal import Journal

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import moocore
 import numpy as np
 
-from optimizer.plan import Point
-from optimizer.problem import Floats, Limit
+from optimizer.evolution.problem import Floats, Limit
+from optimizer.model.plan import Point
 from optimizer.study.indicators import gd, hypervolume, igd, maximum_spread, nearest
 from optimizer.study.outcome import Instance, Outcome, Run
 from optimizer.study.statistics import levelled

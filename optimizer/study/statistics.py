@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from optimizer.archive import TOLERANCE
-from optimizer.problem import Floats
+from optimizer.evolution.problem import Floats
+from optimizer.model.archive import TOLERANCE
 
 LEVEL = 0.05
 _MOST_TO_PERMUTE = 12

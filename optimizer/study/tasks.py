@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.archive import Archive
 from optimizer.budget import Budget
-from optimizer.evaluator import Evaluator
-from optimizer.indexed import index_network
-from optimizer.plan import Point
-from optimizer.problem import Limit, Problem, solve
+from optimizer.evolution.problem import Limit, Problem, solve
+from optimizer.model.archive import Archive
+from optimizer.model.evaluator import Evaluator
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import Point
 from optimizer.search import search
 from optimizer.study.entrants import Entrant, Plugin, load
 from topologies import NcmError, Network

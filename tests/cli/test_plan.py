@@ -10,9 +10,10 @@ import pytest
 from click.testing import CliRunner
 
 from ncm_ryu.cli import main, plan_text, progress
-from optimizer import mixing, search
-from optimizer.plan import make_plan
-from optimizer.planfile import read_plan_file
+from optimizer import search
+from optimizer.coding import mixing
+from optimizer.export.planfile import read_plan_file
+from optimizer.model.plan import make_plan
 from optimizer.search import DEFAULT_ALGORITHM
 from tests.optimizer.networks import combination, network_under, path
 from topologies import Network, Request, load_network

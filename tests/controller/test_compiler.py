@@ -8,8 +8,8 @@ from ncm_ryu.controller.model.rules import IN_PORT
 from ncm_ryu.controller.routing.compiler import Audience, compile_coded
 from ncm_ryu.controller.routing.planning import Layer
 from ncm_ryu.relay.layer import CodedFrame
-from optimizer.code import build_code
-from optimizer.plan import make_plan
+from optimizer.coding.code import build_code
+from optimizer.model.plan import make_plan
 from tests.controller.networks import duplex, instance
 from tests.controller.simulation import GROUP
 from topologies import Infeasible, Link, LinkId

@@ -5,7 +5,7 @@ import pytest
 from ncm_ryu.controller.model.errors import Conflict, DeviceError, NotFound
 from ncm_ryu.controller.model.spec import BadField
 from ncm_ryu.controller.routing.planning import read_front
-from optimizer.code import build_code
+from optimizer.coding.code import build_code
 from tests.controller.networks import duplex, instance
 from topologies import Infeasible, NcmError
 

@@ -7,7 +7,7 @@ from random import Random
 
 from hypothesis import strategies as st
 
-from optimizer.plan import make_plan
+from optimizer.model.plan import make_plan
 from topologies import Link, LinkId, Network, Request
 
 INSTANCES = sorted(p for p in (Path(__file__).parents[1] / "instances").glob("*.json") if p.suffixes == [".json"])

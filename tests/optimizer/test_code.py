@@ -5,13 +5,13 @@ from random import Random
 import numpy as np
 import pytest
 
-from optimizer import gf256, mixing
-from optimizer.code import build_code
+from optimizer.coding import gf256, mixing
+from optimizer.coding.code import build_code
 from optimizer.documents import front_document
-from optimizer.evaluator import Evaluator
-from optimizer.front import Front
-from optimizer.indexed import index_network
-from optimizer.plan import feeders, make_plan
+from optimizer.model.evaluator import Evaluator
+from optimizer.model.front import Front
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import feeders, make_plan
 from tests.optimizer.decoding import assert_decodable
 from tests.optimizer.networks import combination, layered_plan, network_of, network_under, path
 from tests.relay.reference import multiply, rank

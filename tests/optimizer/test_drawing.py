@@ -6,11 +6,11 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy.spatial.distance import pdist
 
-from optimizer.drawing.curves import link_curves
-from optimizer.drawing.figure import draw, write_picture
-from optimizer.drawing.layout import lay_out
-from optimizer.front import Front
-from optimizer.plan import make_plan
+from optimizer.export.drawing.curves import link_curves
+from optimizer.export.drawing.figure import draw, write_picture
+from optimizer.export.drawing.layout import lay_out
+from optimizer.model.front import Front
+from optimizer.model.plan import make_plan
 from tests.optimizer.networks import network_of, path, random_network
 from tests.optimizer.test_code import all_ones_plan
 from topologies import Request, load_network

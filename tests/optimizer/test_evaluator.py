@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.evaluate import NetworkxEvaluator, main
-from optimizer.evaluator import Evaluator
-from optimizer.indexed import index_network
-from optimizer.plan import check_paths
+from optimizer.model.evaluator import Evaluator
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import check_paths
 from tests.optimizer.networks import network_of, random_network, random_ring, ring, small_networks
 from topologies import Request, load_network
 

@@ -9,12 +9,12 @@ from random import Random
 import numpy as np
 import pytest
 
-from optimizer.archive import Archive
 from optimizer.budget import Budget
 from optimizer.exact import prove_front
 from optimizer.exact.scaling import Scaled, scale
-from optimizer.indexed import index_network
-from optimizer.plan import check_paths, make_plan
+from optimizer.model.archive import Archive
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import check_paths, make_plan
 from optimizer.search import search
 from tests.optimizer.networks import INSTANCES, network_of, random_ring, ring
 from topologies import BadInput, Infeasible, Link, NcmError, Network, Request, load_network

@@ -7,15 +7,15 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from optimizer.archive import covers
 from optimizer.budget import Budget
+from optimizer.evolution.improve.chromosomes import Translator
+from optimizer.evolution.improve.graph import node_graph
+from optimizer.evolution.improve.kernel import Rerouter
 from optimizer.exact.enumeration import prove_front
-from optimizer.improve.chromosomes import Translator
-from optimizer.improve.graph import node_graph
-from optimizer.improve.kernel import Rerouter
-from optimizer.indexed import index_network
-from optimizer.plan import check_paths
-from optimizer.rates import best_rate
+from optimizer.model.archive import covers
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import check_paths
+from optimizer.model.rates import best_rate
 from optimizer.search import search
 from tests.optimizer.networks import INSTANCES, network_of, random_network, random_ring, ring
 from topologies import Infeasible, NoPlanFound, Request, load_network

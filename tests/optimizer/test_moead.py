@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from optimizer.evaluator import Evaluator
-from optimizer.indexed import index_network
-from optimizer.moead.initialization import kim, pbi, xing
-from optimizer.moead.population import Individual, Population, tchebycheff, weight_vectors
-from optimizer.moead.published import MoeadPbil
-from optimizer.moead.replacement import pspu, replace_neighbours
-from optimizer.moead.reproduction import HR, mutate
-from optimizer.problem import INFEASIBLE, Limit, Problem
-from optimizer.searchers import ABLATIONS
+from optimizer.evolution.moead.initialization import kim, pbi, xing
+from optimizer.evolution.moead.population import Individual, Population, tchebycheff, weight_vectors
+from optimizer.evolution.moead.published import MoeadPbil
+from optimizer.evolution.moead.replacement import pspu, replace_neighbours
+from optimizer.evolution.moead.reproduction import HR, mutate
+from optimizer.evolution.problem import INFEASIBLE, Limit, Problem
+from optimizer.evolution.registry import ABLATIONS
+from optimizer.model.evaluator import Evaluator
+from optimizer.model.indexed import index_network
 from topologies import load_network
 
 

@@ -9,10 +9,10 @@ import pytest
 from scipy.optimize import linprog
 
 from optimizer.budget import Budget
+from optimizer.model.plan import check_paths, feeders
 from optimizer.packing import Bounds, compare_rates, programs, sharing, time_share
 from optimizer.packing.flows import coded_rate, guaranteed_trees
 from optimizer.packing.graph import Graph
-from optimizer.plan import check_paths, feeders
 from tests.optimizer.networks import combination, network_of
 from topologies import BadInput, Infeasible, Link, Network, Request, load_network
 

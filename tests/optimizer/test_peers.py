@@ -16,13 +16,13 @@ from pymoo.operators.mutation.bitflip import BitflipMutation
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
 from ncm_ryu.cli import main
-from optimizer.evaluator import Evaluator
-from optimizer.indexed import index_network
-from optimizer.peers import density, genetic, mopbil, mopso, nsga2, spea2
-from optimizer.peers.solutions import SIZE, Solutions, flip_bits
-from optimizer.plan import make_plan
-from optimizer.problem import INFEASIBLE, Limit, Problem, solve
-from optimizer.searchers import SEVEN
+from optimizer.evolution.baselines import density, genetic, mopbil, mopso, nsga2, spea2
+from optimizer.evolution.baselines.solutions import SIZE, Solutions, flip_bits
+from optimizer.evolution.problem import INFEASIBLE, Limit, Problem, solve
+from optimizer.evolution.registry import SEVEN
+from optimizer.model.evaluator import Evaluator
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import make_plan
 from tests.optimizer.networks import INSTANCES
 from topologies import load_network
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from optimizer.plan import arrivals_ms, check_paths, feeders, make_plan
+from optimizer.model.plan import arrivals_ms, check_paths, feeders, make_plan
 from tests.optimizer.networks import network_of, network_under, path
 from topologies import BadInput, LinkId, Request, load_network
 

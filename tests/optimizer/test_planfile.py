@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from optimizer.documents import front_document
-from optimizer.output import write_atomically
-from optimizer.planfile import SavedPlans, is_plan_file, read_plan_file, write_plan_file
+from optimizer.export.output import write_atomically
+from optimizer.export.planfile import SavedPlans, is_plan_file, read_plan_file, write_plan_file
 from optimizer.search import search
 from tests.optimizer.networks import INSTANCES, network_of
 from topologies import BadInput, NcmError, Request

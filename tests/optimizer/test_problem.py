@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from optimizer import problem as module
-from optimizer.evaluator import Evaluator
-from optimizer.improve.hybrid import MoeadPbilLs
-from optimizer.indexed import index_network
-from optimizer.moead.published import MoeadPbil
-from optimizer.problem import Limit, Problem
-from optimizer.searchers import ABLATIONS
+from optimizer.evolution.improve.hybrid import MoeadPbilLs
+from optimizer.evolution.moead.published import MoeadPbil
+from optimizer.evolution.problem import Limit, Problem
+from optimizer.evolution.registry import ABLATIONS
+from optimizer.model.evaluator import Evaluator
+from optimizer.model.indexed import index_network
 from topologies import BadInput, load_network
 
 GENERATIONS, EVALUATIONS = Limit("generations", 4), Limit("evaluations", 1234)

@@ -3,14 +3,14 @@ from dataclasses import replace
 import pytest
 
 from ncm_ryu import planner
-from optimizer import gf256
 from optimizer.budget import Budget
-from optimizer.code import build_code
-from optimizer.front import Front
-from optimizer.plan import check_paths, make_plan
-from optimizer.planfile import read_plan_file
-from optimizer.protection.failures import Wiring, check_protection
-from optimizer.protection.paths import protected_front
+from optimizer.coding import gf256
+from optimizer.coding.code import build_code
+from optimizer.coding.protection.failures import Wiring, check_protection
+from optimizer.coding.protection.paths import protected_front
+from optimizer.export.planfile import read_plan_file
+from optimizer.model.front import Front
+from optimizer.model.plan import check_paths, make_plan
 from optimizer.search import search
 from tests.optimizer.decoding import assert_protected, ranks_after
 from tests.optimizer.networks import combination, layered_plan, network_under, path, random_network

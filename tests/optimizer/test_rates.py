@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 from hypothesis import given, settings
 
-from optimizer.indexed import index_network
-from optimizer.rates import best_rate, check_rate
+from optimizer.model.indexed import index_network
+from optimizer.model.rates import best_rate, check_rate
 from tests.optimizer.networks import small_networks
 from topologies import Infeasible, Link, Network, Request
 

@@ -6,14 +6,14 @@ from itertools import permutations
 import pytest
 from hypothesis import given, settings
 
-from optimizer.archive import Archive, covers
-from optimizer.code import build_code
-from optimizer.moead.published import MoeadPbil
-from optimizer.plan import Plan, check_paths, make_plan
-from optimizer.problem import Limit
-from optimizer.rates import best_rate
+from optimizer.coding.code import build_code
+from optimizer.evolution.moead.published import MoeadPbil
+from optimizer.evolution.problem import Limit
+from optimizer.evolution.registry import Planner
+from optimizer.model.archive import Archive, covers
+from optimizer.model.plan import Plan, check_paths, make_plan
+from optimizer.model.rates import best_rate
 from optimizer.search import ALGORITHMS, choose, search
-from optimizer.searchers import Planner
 from tests.optimizer.decoding import assert_decodable
 from tests.optimizer.networks import INSTANCES, network_of, ring, small_networks
 from topologies import BadInput, Infeasible, NoPlanFound, Request, load_network

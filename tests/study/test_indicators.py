@@ -4,8 +4,8 @@ import moocore
 import numpy as np
 import pytest
 
-from optimizer.archive import Archive
-from optimizer.problem import PAPER_LIMIT, Effort, Find
+from optimizer.evolution.problem import PAPER_LIMIT, Effort, Find
+from optimizer.model.archive import Archive
 from optimizer.study.convergence import igd_after, mean_curve
 from optimizer.study.indicators import gd, hypervolume, igd, maximum_spread
 from optimizer.study.outcome import Instance, Run

@@ -6,8 +6,8 @@ from html.parser import HTMLParser
 
 import pytest
 
-from optimizer.problem import PAPER_LIMIT, Effort, Find, Limit
-from optimizer.searchers import ABLATIONS, INITIALIZATIONS
+from optimizer.evolution.problem import PAPER_LIMIT, Effort, Find, Limit
+from optimizer.evolution.registry import ABLATIONS, INITIALIZATIONS
 from optimizer.study.outcome import Instance, Outcome, Run
 from optimizer.study.report import write_report
 from optimizer.study.report.latex import escape

@@ -5,9 +5,9 @@ import pytest
 from emulation.experiments.failover import choose_victim
 from emulation.experiments.prediction import predict
 from emulation.testbed.layout import lay_out
-from optimizer.code import build_code
+from optimizer.coding.code import build_code
 from optimizer.documents import plan_document
-from optimizer.plan import make_plan
+from optimizer.model.plan import make_plan
 from tests.optimizer.networks import network_of, path
 from topologies import LinkId, Request
 

@@ -19,7 +19,7 @@ from pydantic import (
 
 from ncm_ryu.controller.model.view import Description
 from ncm_ryu.relay.wire import MAX_RATE
-from optimizer.plan import Paths, as_paths
+from optimizer.model.plan import Paths, as_paths
 from optimizer.search import ALGORITHMS, DEFAULT_ALGORITHM
 from topologies import BadInput
 from topologies.names import clean

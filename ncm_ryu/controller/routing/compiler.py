@@ -13,7 +13,7 @@ from ncm_ryu.controller.routing.timeouts import link_timing, receiver_timing, sp
 from ncm_ryu.relay.checks import MAX_HOLD_MS
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Recipe, Stream
 from ncm_ryu.relay.wire import DATA_ETHERTYPE, header_bytes, stream_mac
-from optimizer.plan import feeders
+from optimizer.model.plan import feeders
 from topologies import Infeasible, LinkId
 
 FULL_PACKET = 1500
@@ -169,7 +169,7 @@ def _add_layer(draft: _Draft, layer: Layer, numbers: Iterator[int]) -> Lane:
             from_source.append(Stream(stream[link], layer.code.vectors[link], placed.host_link))
         elif len(before) > 1:
             factors = layer.code.coefficients[link]
-            # A protected code counts on the relay hearing every feeder; see `optimizer.protection.failures`.
+            # A protected code counts on the relay hearing every feeder; see `optimizer.coding.protection.failures`.
             mixed = {
                 feeder: by
                 for feeder, by in factors.items()

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from ncm_ryu.controller.model.spec import BadField, SessionSpec
 from ncm_ryu.controller.model.view import Cable, View
 from optimizer.budget import Budget
-from optimizer.code import Code, build_code
-from optimizer.plan import Paths, Plan, Point, as_paths, check_paths, make_plan
-from optimizer.rates import receiver_rates
+from optimizer.coding.code import Code, build_code
+from optimizer.model.plan import Paths, Plan, Point, as_paths, check_paths, make_plan
+from optimizer.model.rates import receiver_rates
 from optimizer.search import DEFAULT_ALGORITHM, choose_with_code, search, without_protection
 from optimizer.trees import TREES
 from topologies import Network, NoPlanFound, Request

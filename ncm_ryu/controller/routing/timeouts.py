@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ncm_ryu.controller.model.view import View
 from ncm_ryu.controller.routing.planning import Layer
-from optimizer.plan import Plan, feeders
-from optimizer.protection.failures import Wiring
+from optimizer.coding.protection.failures import Wiring
+from optimizer.model.plan import Plan, feeders
 from topologies import LinkId
 
 JITTER_MS = 120.0

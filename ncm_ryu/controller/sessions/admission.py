@@ -13,7 +13,7 @@ from ncm_ryu.controller.model.view import Cable, Endpoint, View
 from ncm_ryu.controller.routing.compiler import Audience, Deployment, compile_coded, compile_tree
 from ncm_ryu.controller.routing.planning import Job, Routing, usable_network
 from ncm_ryu.relay.wire import MAX_VERSION
-from optimizer.plan import Paths
+from optimizer.model.plan import Paths
 from topologies import Infeasible
 
 Router = Callable[[Job], Awaitable[Routing]]

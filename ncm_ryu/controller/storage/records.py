@@ -15,8 +15,8 @@ from ncm_ryu.controller.routing.planning import Layer, Routing
 from ncm_ryu.relay.control.codec import dump_message, load_message
 from ncm_ryu.relay.control.messages import Order
 from ncm_ryu.relay.recipes import Recipe
-from optimizer.code import Code
-from optimizer.plan import Plan, as_paths
+from optimizer.coding.code import Code
+from optimizer.model.plan import Plan, as_paths
 from topologies import LinkId
 from topologies.nodelink import to_node_link
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from optimizer.output import make_folder, write_atomically
-from optimizer.pages import render_page
+from optimizer.export.output import make_folder, write_atomically
+from optimizer.export.pages import render_page
 from optimizer.study.comparison import compare
 from optimizer.study.outcome import Outcome
 from optimizer.study.report.data import runs_csv, summary_json

@@ -13,9 +13,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from optimizer.drawing.labels import shorten
-from optimizer.moead.reproduction import cauchy_schedule
-from optimizer.searchers import INITIALIZATIONS
+from optimizer.evolution.moead.reproduction import cauchy_schedule
+from optimizer.evolution.registry import INITIALIZATIONS
+from optimizer.export.drawing.labels import shorten
 from optimizer.study.comparison import contenders
 from optimizer.study.convergence import curves
 from optimizer.study.scoring import Scores

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimizer.problem import Limit
+from optimizer.evolution.problem import Limit
 from optimizer.study.comparison import Comparison, Family, contenders, tally
 from optimizer.study.report.text import joined, number
 from optimizer.study.scoring import Scores

@@ -14,7 +14,7 @@ from emulation.system.processes import environment_variable, wait_for
 from emulation.testbed.faults import Faults
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
-from optimizer.code import describe_mix
+from optimizer.coding.code import describe_mix
 from optimizer.search import choose
 from tests.testbed.test_faults import links_of, read, unharmed
 from topologies import Link, LinkId, Network, Request

@@ -1,0 +1,39 @@
+"""Makes plans with one path more than the rate into protected plans."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from optimizer.model.front import Front
+from optimizer.model.plan import Plan, check_paths, crossing, make_plan
+from topologies import BadInput, LinkId, Network, Request
+
+
+def protected_front(network: Network, request: Request, front: Front) -> Front:
+    """A cut cable takes both of its directions, so no two paths to one receiver may cross on it.
+
+    Such paths exchange their remainders. A plan that this leaves infeasible is dropped.
+    """
+    plans = [_protected(network, request, plan) for plan in front.plans]
+    unchanged = all(new and new.paths == old.paths for new, old in zip(plans, front.plans, strict=True))
+    return Front(tuple(filter(None, plans)), front.complete and unchanged)
+
+
+def _protected(network: Network, request: Request, plan: Plan) -> Plan | None:
+    if not any(map(crossing, plan.paths.values())):
+        return replace(plan, protect=request.protect)
+    paths = {receiver: _uncrossed(own) for receiver, own in plan.paths.items()}
+    try:
+        check_paths(network, request, paths)
+    except BadInput:
+        return None
+    return make_plan(network, paths, request.protect)
+
+
+def _uncrossed(paths: Sequence[tuple[LinkId, ...]]) -> list[tuple[LinkId, ...]]:
+    paths = list(paths)
+    while found := crossing(paths):
+        first, second, link = found
+        one, other = paths[first], paths[second]
+        there, back = one.index(link), [each[:2] for each in other].index((link.head, link.tail))
+        paths[first], paths[second] = one[:there] + other[back + 1 :], other[:back] + one[there + 1 :]
+    return paths

@@ -1,0 +1,1 @@
+"""The evolutionary searches: MOEA/D-PBIL, its local improvement, and the paper's baselines."""

@@ -1,0 +1,55 @@
+"""Two ways to keep an archive spread out: distances to the nearest neighbours, and the adaptive grid."""
+
+import numpy as np
+from numpy.random import Generator
+
+from optimizer.evolution.baselines.solutions import Groups, Indices, group
+from optimizer.evolution.problem import Floats
+
+_DIVISIONS = 30
+
+
+def distances(points: Floats, others: Floats) -> Floats:
+    """Euclidean, with a row for each of `points`."""
+    squares = np.zeros((len(points), len(others)))
+    for values, other_values in zip(points.T, others.T.copy(), strict=True):
+        gaps = values[:, None] - other_values
+        squares += np.square(gaps, out=gaps)
+    return np.sqrt(squares, out=squares)
+
+
+def truncate_by_neighbours(points: Floats, size: int) -> Indices:
+    """Who is left of dropping, one at a time, the point with the nearest neighbour, then second nearest, and so on."""
+    if len(points) <= size:
+        return np.arange(len(points))
+    # The point with the most copies always goes first, so whole layers of copies go without a comparison.
+    layers = group(points).later_copies
+    last_layer = np.sort(layers)[size]
+    kept = layers <= last_layer
+    candidates = np.flatnonzero(layers == last_layer)
+    rows = distances(points[candidates], points)
+    rows[(rows == 0) | ~kept] = np.inf
+    for _ in range(kept.sum() - size):
+        nearest = rows.min(axis=1)
+        tied = np.flatnonzero((nearest == nearest.min()) & kept[candidates])
+        neighbours = np.sort(rows[tied]).tolist()
+        row = tied[neighbours.index(min(neighbours))]
+        kept[candidates[row]] = False
+        rows[row] = rows[:, candidates[row]] = np.inf
+    return np.flatnonzero(kept)
+
+
+def hypercubes(points: Floats) -> Groups:
+    """The occupied hypercubes of a grid that spans just these points."""
+    spans = np.ptp(points, axis=0)
+    shares = (points - points.min(axis=0)) / np.where(spans > 0, spans, 1)
+    return group(np.minimum(np.floor(shares * _DIVISIONS), _DIVISIONS - 1))
+
+
+def truncate_by_grid(points: Floats, size: int, rng: Generator) -> Indices:
+    """Who is left of dropping, one at a time, a random member of a most crowded hypercube."""
+    if len(points) <= size:
+        return np.arange(len(points))
+    shuffled = rng.permutation(len(points))
+    layers = hypercubes(points[shuffled]).later_copies
+    return np.sort(shuffled[np.argsort(layers + rng.random(len(points)))[:size]])

@@ -1,0 +1,57 @@
+"""The loop that NSGA-II and SPEA2 share: pymoo's `GeneticAlgorithm` and its operators, on whole arrays."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from optimizer.evolution.baselines.solutions import (
+    SIZE,
+    Indices,
+    Mask,
+    Solutions,
+    evaluated,
+    first_population,
+    flip_bits,
+)
+from optimizer.evolution.moead.initialization import Initialization
+from optimizer.evolution.problem import Genes, Problem
+
+_CROSSOVER_RATE = 0.9
+
+
+class Survivors(NamedTuple):
+    members: Solutions
+    beats: Callable[[Indices, Indices], Mask]
+    """Whether each member wins a tournament against its rival."""
+
+
+def evolve(
+    problem: Problem, rng: Generator, initialization: Initialization, survival: Callable[[Solutions], Survivors]
+) -> None:
+    if not (first := first_population(problem, rng, initialization)):
+        return
+    survivors = survival(first)
+    for _ in problem.generations():
+        parents = survivors.members.genes[binary_tournaments(survivors, rng)]
+        offspring = evaluated(problem, flip_bits(uniform_crossover(parents, rng), rng))
+        survivors = survival(survivors.members + offspring)
+
+
+def binary_tournaments(survivors: Survivors, rng: Generator) -> Indices:
+    """N winners. Every member enters equally often, and the draw's order settles a tie."""
+    count = len(survivors.members)
+    rounds = np.tile(np.arange(count), (-(-2 * SIZE // count), 1))
+    entrants = rng.permuted(rounds, axis=1).ravel()[: 2 * SIZE]
+    members, rivals = entrants[::2], entrants[1::2]
+    winners: Indices = np.where(survivors.beats(members, rivals), members, rivals)
+    return winners
+
+
+def uniform_crossover(parents: Genes, rng: Generator) -> Genes:
+    """The first half mates with the second. With probability p_c, a pair swaps each gene on a coin's toss."""
+    mothers, fathers = np.split(parents, 2)
+    swapped = rng.integers(2, size=mothers.shape, dtype=bool) & (mothers ^ fathers)
+    swapped[rng.random(len(mothers)) >= _CROSSOVER_RATE] = False
+    return np.concatenate([mothers ^ swapped, fathers ^ swapped])

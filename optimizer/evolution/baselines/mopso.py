@@ -1,0 +1,62 @@
+"""MOPSO (Coello Coello and Lechuga), with positions that are bits."""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from optimizer.evolution.baselines.density import hypercubes, truncate_by_grid
+from optimizer.evolution.baselines.solutions import (
+    SIZE,
+    Indices,
+    Solutions,
+    dominates,
+    evaluated,
+    first_population,
+    flip_bits,
+)
+from optimizer.evolution.moead.initialization import kim
+from optimizer.evolution.problem import Floats, Genes, Problem
+
+Velocities = NDArray[np.float32]
+
+_INERTIA = 0.4
+_REPOSITORY_SIZE = 100
+
+
+def mopso(problem: Problem, rng: Generator) -> None:
+    if not (swarm := first_population(problem, rng, kim)):
+        return
+    bests, repository = swarm, swarm.nondominated()
+    velocities = np.zeros(swarm.genes.shape, dtype=np.float32)
+    for _ in problem.generations():
+        leaders = repository.genes[select_leaders(repository.points, rng)]
+        positions = fly(swarm.genes, velocities, bests.genes, leaders, rng)
+        swarm = evaluated(problem, flip_bits(positions, rng))
+        bests = personal_bests(bests, swarm, rng)
+        front = (repository + swarm).nondominated()
+        repository = front[truncate_by_grid(front.points, _REPOSITORY_SIZE, rng)]
+
+
+def select_leaders(points: Floats, rng: Generator) -> Indices:
+    """For each particle, a hypercube by roulette with fitness 1 / its members, and then any one of them."""
+    grid = hypercubes(points)
+    weights = 1 / grid.sizes[grid.of] ** 2
+    return rng.choice(len(points), SIZE, p=weights / weights.sum())
+
+
+def fly(positions: Genes, velocities: Velocities, bests: Genes, leaders: Genes, rng: Generator) -> Genes:
+    """v = W v + R1 (best − x) + R2 (leader − x), in place. A new bit is 1 with probability x + v.
+
+    The usual sigmoid of v would turn a particle at rest into random bits, which are almost never feasible.
+    """
+    velocities *= _INERTIA
+    for guides in (bests, leaders):
+        velocities += rng.random((len(positions), 1), dtype=np.float32) * np.subtract(guides, positions, dtype=np.int8)
+    return rng.random(positions.shape, dtype=np.float32) < positions + velocities
+
+
+def personal_bests(bests: Solutions, swarm: Solutions, rng: Generator) -> Solutions:
+    """Whichever of a particle's memory and its position dominates the other, or else either."""
+    toss = rng.random(len(swarm)) < 0.5
+    moved = dominates(swarm.points, bests.points) | (toss & ~dominates(bests.points, swarm.points))
+    return (bests + swarm)[np.arange(len(swarm)) + moved * len(swarm)]

@@ -1,0 +1,42 @@
+"""NSGA-II (Deb et al.) and NSGA-II-Xing (Xing and Qu), with pymoo's nondominated sorting and crowding distance."""
+
+import numpy as np
+from numpy.random import Generator
+from pymoo.operators.survival.rank_and_crowding.metrics import get_crowding_function
+from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
+
+from optimizer.evolution.baselines.genetic import Survivors, evolve
+from optimizer.evolution.baselines.solutions import SIZE, Indices, Mask, Solutions, dominates
+from optimizer.evolution.moead.initialization import kim, xing
+from optimizer.evolution.problem import Floats, Problem
+
+_CROWDING_DISTANCE = get_crowding_function("cd")
+
+
+def nsga2(problem: Problem, rng: Generator) -> None:
+    evolve(problem, rng, kim, lambda candidates: survival(candidates, rng))
+
+
+def nsga2_xing(problem: Problem, rng: Generator) -> None:
+    """The individual delegate scheme: of individuals with the same objectives, all but one are deleted."""
+    evolve(problem, rng, xing, lambda candidates: survival(candidates.distinct(), rng))
+
+
+def survival(candidates: Solutions, rng: Generator) -> Survivors:
+    kept, crowding = rank_and_crowding(candidates.points, rng)
+    members = candidates[kept]
+
+    def beats(member: Indices, rival: Indices) -> Mask:
+        own, other = members.points[member], members.points[rival]
+        return dominates(own, other) | (~dominates(other, own) & (crowding[member] > crowding[rival]))
+
+    return Survivors(members, beats)
+
+
+def rank_and_crowding(points: Floats, rng: Generator) -> tuple[Indices, Floats]:
+    """The best N, front by front and then least crowded first, and their crowding distances."""
+    ranks, crowding = np.full(len(points), len(points)), np.zeros(len(points))
+    for rank, front in enumerate(NonDominatedSorting().do(points, n_stop_if_ranked=SIZE)):
+        ranks[front], crowding[front] = rank, _CROWDING_DISTANCE.do(points[front])
+    kept = np.lexsort((rng.random(len(points)), -crowding, ranks))[:SIZE]
+    return kept, crowding[kept]

@@ -1,0 +1,73 @@
+"""The network by nodes, as the rerouting kernel reads it."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optimizer.model.indexed import IndexedNetwork, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Links keep the numbers of the indexed network."""
+
+    source: int
+    receivers: Indices
+    rate: int
+    tail: Indices
+    head: Indices
+    entering_start: Indices
+    entering: Indices
+    leaving_start: Indices
+    leaving: Indices
+    cost: NDArray[np.float64]
+    delay_ms: NDArray[np.float64]
+    may_code: NDArray[np.uint8]
+    soonest_ms: NDArray[np.float64]
+
+
+def node_graph(indexed: IndexedNetwork) -> Graph:
+    """Links that the source cannot reach are left out of the nodes' lists."""
+    numbers = {node: number for number, node in enumerate(indexed.network.nodes)}
+    tail = np.array([numbers[link.tail] for link in indexed.links], np.int32)
+    head = np.array([numbers[link.head] for link in indexed.links], np.int32)
+    source = numbers[indexed.request.source]
+    soonest_ms = _soonest_ms(len(numbers), source, tail, head, indexed.delay_ms)
+    reached = np.flatnonzero(np.isfinite(soonest_ms[tail]))
+    return Graph(
+        source,
+        np.array([numbers[receiver] for receiver in indexed.request.receivers], np.int32),
+        indexed.request.rate,
+        tail,
+        head,
+        *_by_node(reached, head, len(numbers)),
+        *_by_node(reached, tail, len(numbers)),
+        indexed.cost,
+        indexed.delay_ms,
+        indexed.may_code,
+        soonest_ms,
+    )
+
+
+def _by_node(links: NDArray[np.intp], end: Indices, nodes: int) -> tuple[Indices, Indices]:
+    ordered = links[np.argsort(end[links], kind="stable")]
+    return np.searchsorted(end[ordered], np.arange(nodes + 1)).astype(np.int32), ordered.astype(np.int32)
+
+
+def _soonest_ms(
+    nodes: int, source: int, tail: Indices, head: Indices, delay_ms: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Dijkstra's algorithm. Importing a graph library for it would take longer than a small search."""
+    leaving: list[list[tuple[float, int]]] = [[] for _ in range(nodes)]
+    for start, end, delay in zip(tail.tolist(), head.tolist(), delay_ms.tolist(), strict=True):
+        leaving[start].append((delay, end))
+    soonest_ms, queue = np.full(nodes, np.inf), [(0.0, source)]
+    while queue:
+        at_ms, node = heapq.heappop(queue)
+        if at_ms < soonest_ms[node]:
+            soonest_ms[node] = at_ms
+            for delay, end in leaving[node]:
+                heapq.heappush(queue, (at_ms + delay, end))
+    return soonest_ms

@@ -1,0 +1,99 @@
+"""`moead-pbil-ls`: the published loop, HR and PSPU, with the improvement step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from optimizer.budget import Budget
+from optimizer.evolution.improve.kernel import Rerouter
+from optimizer.evolution.improve.step import Improvement
+from optimizer.evolution.moead.loop import evolve
+from optimizer.evolution.moead.population import Individual, Population, weight_vectors
+from optimizer.evolution.moead.published import MoeadPbil
+from optimizer.evolution.moead.replacement import pspu
+from optimizer.evolution.problem import Floats, Problem
+from optimizer.model.indexed import IndexedNetwork
+from optimizer.model.plan import Plan
+
+# An offspring costs a whole local search, so there are few, and the PVs must learn from few.
+_EVOLUTION = MoeadPbil(
+    size=10, generations=14, neighbours=4, steepness=2, first_learning_rate=0.2, last_learning_rate=0.5, attempts=1
+)
+_WORK = 100_000_000
+"""Kernel steps for a network of the paper's size: one to two seconds."""
+_PAPER_SIZE = 3000
+_PATIENCE = 25_000
+_MAX_PV_ENTRIES = 20_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class MoeadPbilLs:
+    """`effort` scales the work that it may do, and how long it goes on with no new point."""
+
+    effort: float = 1.0
+
+    def __call__(self, indexed: IndexedNetwork, rng: Generator, budget: Budget) -> list[Plan]:
+        return self._improve(indexed, rng, lambda _, done: budget.spent(done)).plans()
+
+    def explore(self, problem: Problem, rng: Generator) -> None:
+        """As a searcher. Its own stopping rule stands for a limit on generations; under another, it starts again."""
+        counted = 0
+
+        def spent(kernel: Rerouter, _: float) -> bool:
+            nonlocal counted
+            points = [(cost, int(coding), delay) for cost, coding, delay in kernel.front_points().tolist()]
+            problem.report(points, kernel.evaluations - counted)
+            counted = kernel.evaluations
+            return problem.spent()
+
+        while True:
+            counted = 0
+            self._improve(problem.evaluator.indexed, rng, spent)
+            problem.end_generations()
+            if problem.spent() or not counted:
+                return
+
+    def _improve(
+        self, indexed: IndexedNetwork, rng: Generator, outer: Callable[[Rerouter, float], bool]
+    ) -> Improvement:
+        size = len(indexed.links) * len(indexed.request.receivers)
+        work = self.effort * _WORK * max(1.0, size / _PAPER_SIZE) ** 0.25
+        patience = min(work, self.effort * _PATIENCE * size * indexed.request.rate)
+        evolution = replace(
+            _EVOLUTION, size=int(np.clip(_MAX_PV_ENTRIES // (indexed.gene_count + 1), 3, _EVOLUTION.size))
+        )
+        step_work = min(work / (evolution.size * evolution.generations), patience / 30)
+        improvement = Improvement(indexed, rng, int(step_work), repair_work=1000 * size * indexed.request.rate)
+        kernel = improvement.kernel
+
+        def spent() -> bool:
+            """Also when the kernel has done its work, or has long found nothing new."""
+            last_work = min(work, 3 * kernel.work_at_last_find + patience)
+            return outer(kernel, kernel.work / work) or kernel.work >= last_work
+
+        weights = weight_vectors(evolution.size) * improvement.scale
+        if members := _first_population(improvement, weights, spent):
+            population = Population(members, evolution.neighbours)
+            population.weights *= improvement.scale
+            vectors = np.array([member.genes for member in members], dtype=np.float64)
+            hr = evolution.hr(lambda genes, i: improvement.develop(genes, weights[i]), vectors, rng)
+            while not spent():
+                evolve(population, hr, pspu, range(1, evolution.generations + 1), spent)
+        return improvement
+
+
+def _first_population(improvement: Improvement, weights: Floats, spent: Callable[[], bool]) -> list[Individual]:
+    """In place of PBI, whose samples see no costs, and on large networks with cycles are never feasible.
+
+    The three single objectives come first, in case time runs out. Empty if no plan was found.
+    """
+    members: dict[int, Individual] = {}
+    while not members:
+        for subproblem in np.argsort(np.count_nonzero(weights, axis=1), kind="stable").tolist():
+            if member := improvement.build(weights[subproblem]):
+                members[subproblem] = member
+            if spent():
+                return []
+    return [members.get(subproblem) or next(iter(members.values())) for subproblem in range(len(weights))]

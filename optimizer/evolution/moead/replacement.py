@@ -1,0 +1,21 @@
+"""Which subproblems take an offspring (section 4.3)."""
+
+from collections.abc import Callable
+
+from optimizer.evolution.moead.population import Individual, Population
+
+Replacement = Callable[[Population, int, Individual], None]
+
+
+def pspu(population: Population, subproblem: int, offspring: Individual) -> None:
+    """PSPU (Eq. 10): replace only the neighbour j with the largest improvement Δ_j, and only if Δ_j > 0."""
+    improvements = population.improvements(subproblem, offspring.point)
+    best = improvements.argmax()
+    if improvements[best] > 0:
+        population.replace(population.neighbours[subproblem, best], offspring)
+
+
+def replace_neighbours(population: Population, subproblem: int, offspring: Individual) -> None:
+    """MOEA/D's own rule (step 9 of section 3.1): replace every neighbour that is no better than the offspring."""
+    for neighbour in population.neighbours[subproblem][population.improvements(subproblem, offspring.point) >= 0]:
+        population.replace(neighbour, offspring)

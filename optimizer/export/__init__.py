@@ -1,0 +1,1 @@
+"""Plans as files, pictures and HTML pages."""

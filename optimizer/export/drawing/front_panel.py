@@ -1,0 +1,36 @@
+"""The front: link cost against delay, coloured by coding links."""
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+from optimizer.model.front import Front
+from topologies.wording import counted
+
+_MARKERS = "osD^vP"
+
+
+def draw_front(axes: Axes, front: Front, chosen: int) -> None:
+    """A few counts of coding links get a marker each; more get a colour bar."""
+    counts = sorted({plan.coding_links for plan in front.plans})
+    if len(counts) <= len(_MARKERS):
+        for rank, count in enumerate(counts):
+            costs, _, delays_ms = zip(*(p.point for p in front.plans if p.coding_links == count), strict=True)
+            colour = colormaps["viridis"](0.85 * rank / max(1, len(counts) - 1))
+            axes.scatter(costs, delays_ms, s=26, color=colour, marker=_MARKERS[rank], label=str(count))
+        axes.legend(title="coding links", fontsize=8, title_fontsize=8, ncols=2, columnspacing=0.6, handletextpad=0.1)
+    else:
+        costs, coding_links, delays_ms = zip(*(plan.point for plan in front.plans), strict=True)
+        dots = axes.scatter(costs, delays_ms, s=26, c=coding_links, norm=Normalize(counts[0], counts[-1]))
+        axes.figure.colorbar(dots, ax=axes, label="coding links", fraction=0.05, ticks=MaxNLocator(integer=True))
+    place = (front.plans[chosen].link_cost, front.plans[chosen].delay_ms)
+    axes.scatter(*place, s=190, facecolors="none", edgecolors="black", linewidths=1.5)
+    axes.annotate("chosen", place, xytext=(0, 10), textcoords="offset points", size=9, weight="bold", ha="center")
+    size = counted(len(front.plans), "plan")
+    axes.set_title(f"The front: {size}{', proved complete' * front.complete}", size=11)
+    axes.set(xlabel="link cost", ylabel="delay (ms)", axisbelow=True)
+    axes.margins(0.12)
+    axes.locator_params(nbins=5)
+    axes.ticklabel_format(useOffset=False)
+    axes.grid(color="0.92")

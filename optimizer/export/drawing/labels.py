@@ -1,0 +1,48 @@
+"""Puts labels where they cover neither each other nor a node."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from optimizer.export.drawing.layout import Points
+
+_LONGEST_NAME = 28
+_AROUND = ((1, 0), (-1, 0), (0, -1), (0, 1), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8))
+
+
+def shorten(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 9]}…{name[-8:]}"
+
+
+class Labels:
+    """The first labels get the best places. The axes' unit must be the typographic point."""
+
+    def __init__(self, axes: Axes, nodes: Points, radius: float, lines: Points) -> None:
+        """`lines` are points along the links that a label had better leave visible."""
+        self._axes = axes
+        self._lines = lines
+        self._size = np.array([axes.get_xlim()[1], axes.get_ylim()[1]])
+        self._taken = np.hstack([nodes, np.full_like(nodes, radius)])  # Centres and half sizes.
+
+    def add(self, text: str, place: Points, gap: float, size: float, needed: bool, **style: Any) -> None:
+        """Beside `place`. With no free spot, a `needed` label takes the least crowded and another is left out."""
+        text = shorten(text)
+        half = np.array([0.33 * size * len(text) + 1, 0.6 * size])
+        centres = place + np.array(_AROUND) * (half + gap)
+        clashes = (np.abs(centres[:, None] - self._taken[:, :2]) < half + self._taken[:, 2:]).all(axis=2).sum(axis=1)
+        clashes += 3 * ((centres < half) | (centres > self._size - half)).any(axis=1)
+        covered = (np.abs(centres[:, None] - self._lines) < half + 1).all(axis=2).sum(axis=1)
+        best = np.lexsort((covered, clashes))[0]
+        if needed or not clashes[best]:
+            self._taken = np.vstack([self._taken, [*centres[best], *half]])
+            style.setdefault("bbox", {"boxstyle": "round,pad=0.08", "fc": "white", "ec": "none", "alpha": 0.7})
+            x, y = centres[best]
+            self._axes.text(x, y, text, size=size, ha="center", va="center", zorder=6, **style)
+
+
+def along(curves: Sequence[Points]) -> Points:
+    """The curves' points, thinned so that placing a label stays quick."""
+    points = np.vstack(curves)
+    return points[:: 1 + len(points) // 6000]

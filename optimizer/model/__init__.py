@@ -1,0 +1,1 @@
+"""Plans, their three objectives, and fronts of them."""
