@@ -7,7 +7,7 @@ from hypothesis import settings
 from emulation.system.isolation import is_isolated, isolate
 from topologies import NcmError
 
-pytest.register_assert_rewrite("tests.testbed.checks")
+pytest.register_assert_rewrite("tests.emulation.checks")
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 

@@ -1,6 +1,6 @@
 """The docs' examples run and show what they say, and their links lead somewhere.
 
-`tests/testbed/test_manual.py` runs the examples that need switches.
+`tests/emulation/test_manual.py` runs the examples that need switches.
 """
 
 import doctest

@@ -4,7 +4,7 @@ from functools import cache, reduce
 from itertools import pairwise
 from operator import xor
 
-from tests.relay.reference import multiply, rank
+from tests.ncm_ryu.relay.reference import multiply, rank
 
 
 def assert_decodable(plan, code):

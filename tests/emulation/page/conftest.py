@@ -1,0 +1,28 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.emulation.page.tab import PATIENCE_MS, Tab
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """It must start outside any testbed, since Chromium aborts its requests when an interface beside it changes."""
+    if not (program := shutil.which("chromium")):
+        reason = "needs Debian's chromium; run scripts/setup --test"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def tab(browser):
+    """Fails the test if the page left its origin, broke its policy or raised an error."""
+    with browser.new_context(viewport={"width": 1280, "height": 720}) as context:
+        tab = Tab(context.new_page())
+        yield tab
+    assert tab.errors == []
+    assert [url for url in tab.requested if not url.startswith(tab.url)] == []

@@ -1,0 +1,80 @@
+"""The whole path on real switches: hosts with two links, the controller and the relays."""
+
+import itertools
+import socket
+
+import pytest
+from scapy.layers.l2 import Ether
+
+from emulation.experiments.experiment import GROUP, multicast_session
+from ncm_ryu.relay.layer import CodedFrame
+from tests.emulation.checks import assert_whole, installed, iperf_through, send_and_receive
+from topologies import NcmError, load_network
+
+pytestmark = pytest.mark.mininet
+REQUEST = load_network("fig1").request
+
+
+def test_datagrams_of_any_size_arrive_whole_once_and_in_order(fig11):
+    with multicast_session(fig11, REQUEST):
+        assert_whole(*send_and_receive(fig11, REQUEST, 8, 1, sizes=(4, 1472, 33, 9000, 700, 1473, 65507, 64)))
+
+
+def test_a_lone_datagram_arrives(fig11):
+    with multicast_session(fig11, REQUEST):
+        sender, arrivals = send_and_receive(fig11, REQUEST, 0.1, 0.01)
+    assert len(sender.sent_s) == 1
+    assert_whole(sender, arrivals)
+
+
+@pytest.mark.parametrize("first_link", [True, False], ids=["past the relays", "by the ordinary interface"])
+def test_a_tree_carries_plain_datagrams(fig11, first_link):
+    with multicast_session(fig11, REQUEST, mode="tm") as session:
+        assert session["relays"] == []
+        assert_whole(*send_and_receive(fig11, REQUEST, 3, 0.3, first_link=first_link))
+
+
+def test_the_bottleneck_holds_the_xor_of_the_two_streams(fig11):
+    taps = {}
+    for tail, head in ("AK", "BK", "KV"):
+        tap = taps[tail] = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
+        tap.setsockopt(socket.SOL_SOCKET, 33, 1 << 25)  # SO_RCVBUFFORCE
+        tap.bind((fig11.interfaces[tail, head, 0][0], 3))  # ETH_P_ALL, which sees outgoing frames
+    with multicast_session(fig11, REQUEST):
+        send_and_receive(fig11, REQUEST, 18, 0.3)
+    a, b, mixed = (generations(taps[tail]) for tail in "ABK")
+    assert sum(all(frame.lengths) for frame in mixed.values()) > 100
+    for number, frame in mixed.items():
+        pairs = itertools.zip_longest(bytes(a[number].payload), bytes(b[number].payload), fillvalue=0)
+        assert (list(frame.vector), bytes(frame.payload)) == ([1, 1], bytes(x ^ y for x, y in pairs))
+
+
+def generations(tap):
+    frames = {}
+    with tap:
+        while True:
+            try:
+                frame = Ether(tap.recv(2000))
+            except BlockingIOError:
+                return frames
+            if CodedFrame in frame:
+                frames[frame[CodedFrame].generation] = frame[CodedFrame]
+
+
+def test_unmodified_iperf_gets_more_than_one_link_carries(fig11):
+    with multicast_session(fig11, REQUEST):
+        lost, total = iperf_through(fig11, "VH-s", "VH-t1", GROUP, 15)
+    assert (lost, total * 1470 * 8 > 2 * 14e6) == (0, True)
+
+
+def test_hosts_with_relays_can_ping_each_other(fig11):
+    assert fig11.net.pingAll(timeout="5") == 0
+
+
+def test_deleting_and_an_infeasible_request_leave_the_switches_as_they_were(fig11):
+    before = installed(fig11)
+    with multicast_session(fig11, REQUEST):
+        assert any("group_id" in line for line in installed(fig11))
+    with pytest.raises(NcmError, match=r"VH-t1.* 2\b"), multicast_session(fig11, REQUEST, rate=3):
+        pass
+    assert installed(fig11) == before

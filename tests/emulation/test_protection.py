@@ -1,0 +1,68 @@
+"""Protection on real switches."""
+
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from emulation.experiments.experiment import multicast_session, offered_mbps, open_session, stream
+from emulation.system.processes import run, wait_for
+from emulation.testbed.faults import Faults
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
+from tests.emulation.checks import assert_whole
+from tests.emulation.test_faults import links_of, read, unharmed
+from tests.ncm_ryu.controller.networks import duplex
+from topologies import LinkId, Request, load_network
+
+pytestmark = pytest.mark.mininet
+ROOT = Path(__file__).parents[2]
+GROUP = "239.1.1.1"
+
+
+def test_with_the_controller_dead_no_cut_of_the_fully_loaded_butterfly_loses_a_datagram():
+    request = Request("s", ("t1", "t2"), 1, protect=1)
+    with Testbed(lay_out(load_network("fig1"), ["s", "t1", "t2"], 2.0)) as testbed:
+        session = open_session(testbed, request)
+        testbed.controller.kill()
+        faults = Faults(testbed)
+        assert len(links_of(session)) == 9
+        for link in sorted(map(LinkId._make, links_of(session))):
+            with stream(testbed, request, offered_mbps(request, 2.0), 0.9) as (sender, receivers):
+                wait_for(lambda: len(sender.sent_s) > 30, "the stream to be under way")
+                faults.link(link, up=False)
+            assert_whole(sender, [receiver.arrivals for receiver in receivers.values()])
+            faults.link(link, up=True)
+            wait_for(lambda link=link: carries(testbed, link), "the cable to be back")
+
+
+def carries(testbed, link):
+    shown = (json.loads(run("ip", "-json", "link", "show", name))[0] for name in testbed.interfaces[link])
+    return all("LOWER_UP" in each["flags"] for each in shown)
+
+
+def test_the_controller_restores_protection_under_load_with_no_loss():
+    with (
+        Testbed(lay_out(duplex("sa sb sc sd at bt ct dt"), "st", 2.0)) as testbed,
+        multicast_session(testbed, Request("s", ("t",), 2, protect=1)) as session,
+        unharmed(testbed, "t", GROUP),
+    ):
+        cut = min(links_of(session))
+        Faults(testbed).link(LinkId(*cut), up=False)
+
+        def restored():
+            now = read(testbed, session)
+            return now["protected"] and cut not in links_of(now) and now["unprotected"]
+
+        wait_for(restored, "a new protected plan, from a full search")
+
+
+def test_the_spare_stream_repairs_random_loss(tmp_path):
+    script = ROOT / "emulation/run_loss.py"
+    run(sys.executable, script, "--loss", "3", "--duration", "2", "--unit", "2", "--out", tmp_path)
+    runs = json.loads((tmp_path / "results.json").read_text())["runs"]
+    loss = {each["mode"]: sum(got["loss"] for got in each["receivers"].values()) for each in runs}
+    assert 0 < 2 * loss["protect"] < min(loss["tm"], loss["ncm"])
+    assert not any(got["corrupt"] or got["duplicated"] for each in runs for got in each["receivers"].values())
+    assert (tmp_path / "delivery.png").read_bytes().startswith(b"\x89PNG")

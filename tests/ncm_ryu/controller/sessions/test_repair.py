@@ -1,0 +1,102 @@
+"""Faults of links, switches and relays."""
+
+import pytest
+
+from ncm_ryu.controller.discovery.rate_limit import BURST, MUTE_S
+from tests.ncm_ryu.controller.networks import duplex
+from tests.ncm_ryu.controller.test_other_traffic import arps, ask
+
+
+def used(session):
+    return set(session.service.routing.layers[0].code.vectors)
+
+
+def assert_flows(sim, source, *receivers):
+    before = {name: len(sim.hosts[name].datagrams()) for name in receivers}
+    sent = sim.stream(source, 20)
+    sim.wait(1)
+    assert all(sim.hosts[name].datagrams()[count:] == sent for name, count in before.items())
+
+
+@pytest.mark.parametrize("mode", ["ncm", "tm", "tm-multi"])
+def test_a_cut_link_is_routed_round_and_another_session_loses_nothing(simulate, mode):
+    sim = simulate(duplex("sa sb sc at bt ct su"), "stu", capacity=100)
+    session = sim.create(source="s", receivers=["t"], rate=2, mode=mode)
+    sim.create(source="s", receivers=["u"], group="239.1.1.2")
+    sent, cut = sim.stream("s", 1000, group="239.1.1.2"), min(used(session))
+    sim.wait(0.1)
+    sim.set_cable(cut, up=False)
+    sim.wait(0.3)
+    assert (cut not in used(session), sim.controller.supervisor.repairs) == (True, 1)
+    assert_flows(sim, "s", "t")
+    assert (session.state, session.service.provisional) == ("active", False)
+    assert sim.hosts["u"].datagrams("239.1.1.2") == sent
+
+
+def test_a_session_goes_on_at_a_lower_rate_then_for_fewer_and_recovers(simulate):
+    sim = simulate("fig1")
+    session = sim.create()
+    sim.set_cable(("A", "t1", 0), up=False)
+    sim.wait(1)
+    assert session.problems == {"": "the network can carry rate 1 to these receivers, not 2"}
+    assert_flows(sim, "s", "t1", "t2")
+    sim.set_cable(("V", "t1", 0), up=False)
+    sim.wait(1)
+    assert (session.state, list(session.problems), session.service.routing.rate) == ("degraded", ["10.0.0.2"], 2)
+    assert_flows(sim, "s", "t2")
+    for link in (("A", "t1", 0), ("V", "t1", 0)):
+        sim.set_cable(link, up=True)
+    sim.wait(2)
+    assert (session.state, session.service.routing.rate) == ("active", 2)
+    assert_flows(sim, "s", "t1", "t2")
+
+
+def test_without_its_coding_relay_the_butterfly_goes_on_at_rate_one_until_it_is_back(simulate):
+    sim = simulate("fig1")
+    session = sim.create()
+    sim.relays["K"].running = False
+    sim.wait(4)
+    assert (session.state, session.service.routing.rate) == ("degraded", 1)
+    assert_flows(sim, "s", "t1", "t2")
+    sim.relays["K"].restart()
+    sim.wait(2)
+    assert (session.state, session.service.routing.rate) == ("active", 2)
+
+
+def test_a_stream_outlasts_its_sources_switch_losing_the_controller(simulate):
+    sim = simulate("fig1")
+    session = sim.create()
+    sent = sim.stream("s", 800, gap_s=0.01)
+    sim.disconnect("s")
+    sim.wait(4)
+    assert session.state == "degraded"
+    sim.connect("s")
+    sim.wait(5)
+    assert (session.state, sim.hosts["t1"].datagrams()) == ("active", sent)
+
+
+def test_a_flapping_link_is_taken_back_ever_more_slowly(simulate):
+    sim = simulate(duplex("ab", "a", "b"))
+    waits_s = []
+    for _ in range(5):
+        sim.set_cable(("a", "b", 0), up=False)
+        sim.wait(0.1)
+        sim.set_cable(("a", "b", 0), up=True)
+        start_s = sim.loop.time()
+        while not sim.controller.directory.view.links["a", "b", 0].up:
+            sim.wait(0.05)
+        waits_s.append(sim.loop.time() - start_s)
+    assert waits_s[0] < 0.2
+    assert all(least <= wait <= least + 1.2 for least, wait in zip((1, 2, 4, 8), waits_s[1:], strict=True))
+
+
+def test_a_port_that_floods_is_muted_in_its_switch_for_a_while(simulate):
+    sim = simulate(duplex("ab"), "ab")
+    for _ in range(3):
+        for _ in range(BURST):
+            ask(sim.hosts["a"], "10.0.0.2")
+        sim.wait(0.1)
+    assert BURST <= len(arps(sim.hosts["b"].frames, 1)) <= BURST + 20
+    assert [rule.outputs for rule in sim.switches["a"].rules() if rule.priority > 60000] == [()]
+    sim.wait(MUTE_S)
+    assert not [rule for rule in sim.switches["a"].rules() if rule.priority > 60000]

@@ -1,0 +1,67 @@
+"""Unicast, and what it leaves for multicast sessions."""
+
+import pytest
+from scapy.layers.inet import IP
+from scapy.layers.l2 import ARP, Ether
+
+from tests.ncm_ryu.controller.networks import duplex
+from topologies import Infeasible
+
+
+def ask(host, address):
+    host.links[0](
+        bytes(Ether(src=host.mac, dst="ff:ff:ff:ff:ff:ff") / ARP(hwsrc=host.mac, psrc=host.address, pdst=address))
+    )
+
+
+def packet(sender, receiver, size=0):
+    return bytes(Ether(src=sender.mac, dst=receiver.mac) / IP(src=sender.address, dst=receiver.address) / bytes(size))
+
+
+def arps(frames, op):
+    found = [ARP(frame[14:]) for frame in frames if frame[12:14] == b"\x08\x06"]
+    return [arp for arp in found if arp.op == op and arp.psrc != "0.0.0.0"]
+
+
+@pytest.mark.parametrize("unicast", [True, False])
+def test_hosts_reach_each_other_across_loops_and_no_arp_crosses_the_core(simulate, unicast):
+    sim = simulate(duplex("ab bc ca ac cd da"), ["a"], unicast=unicast)
+    known, silent = sim.hosts["a"], sim.add_host("c", "10.1.0.1")
+    ask(known, silent.address)
+    sim.wait(0.2)
+    known.links[0](packet(known, silent))
+    silent.links[0](packet(silent, known))
+    sim.wait(0.1)
+    assert len(arps(silent.frames, 1)) == len(arps(known.frames, 2)) == unicast
+    assert silent.frames.count(packet(known, silent)) == known.frames.count(packet(silent, known)) == unicast
+    assert not any(arps(sim.carried[near], 1) for near, _ in sim.cables.values())
+
+
+def test_replies_take_a_one_way_link_backwards_if_there_is_no_other_way(simulate):
+    sim = simulate("fig1")
+    sim.hosts["t1"].links[0](packet(sim.hosts["t1"], sim.hosts["s"]))
+    sim.wait(0.1)
+    assert packet(sim.hosts["t1"], sim.hosts["s"]) in sim.hosts["s"].frames
+
+
+def test_measured_traffic_counts_against_a_link_until_it_stops(simulate):
+    sim = simulate(duplex("ab", "a", "b"), capacity=1.0)
+    frame = packet(sim.hosts["a"], sim.hosts["b"], 1216)
+    for number in range(400):
+        sim.loop.call_later(number * 0.02, sim.hosts["a"].links[0], frame)
+    sim.wait(7)
+    assert max(sim.controller.load.foreign_mbps.values()) == pytest.approx(0.5, rel=0.05)
+    with pytest.raises(Infeasible):
+        sim.create(unit_mbps=0.6)
+    sim.create(unit_mbps=0.4, group="239.1.1.2")
+    sim.wait(6)
+    assert sim.create(unit_mbps=0.6).state == "active"
+
+
+def test_a_sessions_own_traffic_is_not_counted_twice(simulate):
+    sim = simulate(duplex("ab", "a", "b"), capacity=1.0)
+    sim.create(unit_mbps=0.5)
+    sim.stream("a", 1000, gap_s=0.008)
+    sim.wait(7)
+    assert max(sim.controller.load.carried_mbps.values()) > 0.4
+    assert sim.create(unit_mbps=0.5, group="239.1.1.2").state == "active"
