@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from optimizer import problem as module
+from optimizer.evolution import problem as module
 from optimizer.evolution.improve.hybrid import MoeadPbilLs
 from optimizer.evolution.moead.published import MoeadPbil
 from optimizer.evolution.problem import Limit, Problem
