@@ -11,9 +11,9 @@ from ipaddress import IPv4Address
 from typing import Any
 
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, seal
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
 from ncm_ryu.relay.control.codec import dump_message
-from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.daemon.agent import Agent
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
 
@@ -25,7 +25,7 @@ _RECIPES = (
     Decode(1, _SOURCE, _GROUP, 50, 10),
 )
 _MESSAGES = (
-    dump_message(Order("CHALLENGE", _RECIPES, "nonce")),
+    dump_message(ConfigMessage("CHALLENGE", _RECIPES, "nonce")),
     dump_message(Hello("h1", 0, 2, 1500, _SOURCE, "digest", "challenge", {1: {"mixed": 5}}, ("nonce",))),
 )
 _LIMITS = (1, 2, 16, 28, 64, 128, 256, 512, 2000, 60_000, 2**16, 10**6, 2**31, 2**32, 2**63, 2**64)
@@ -73,14 +73,14 @@ def _check_hello(hello: Hello) -> None:
     assert hello.address is None or str(IPv4Address(hello.address)) == hello.address
 
 
-def _check_order(order: Order) -> None:
+def _check_order(order: ConfigMessage) -> None:
     """Give it to a relay that is at work, with the right challenge unless the input has changed that."""
     coder = Coder(links=2)
     coder.apply(_RECIPES)
     _exercise(coder, 0, 1)
     agent = Agent("r", None, _KEY, coder, 0)
     before = _hello(agent)
-    agent.receive(seal(replace(order, challenge=order.challenge.replace("CHALLENGE", before.challenge, 1)), _KEY), 0)
+    agent.receive(sign(replace(order, challenge=order.challenge.replace("CHALLENGE", before.challenge, 1)), _KEY), 0)
     after = _hello(agent)
     totals.update({name: after.counters[0][name] for name in ("orders_accepted", "orders_refused")})
     if after.counters[0]["orders_accepted"]:

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emulation.system.processes import Daemon, require, run, wait_for
-from ncm_ryu.relay.control.channel import Reassembler, digest, seal
+from ncm_ryu.relay.control.channel import Reassembler, digest, sign
 from ncm_ryu.relay.control.keys import read_or_create_key
-from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.daemon.system import disable_ipv6
 from ncm_ryu.relay.recipes import Recipe
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
@@ -98,7 +98,7 @@ class Rig:
                 assert isinstance(hello, Hello)
                 if hello.applied == digest([recipe]):
                     return True
-                for frame in seal(Order(hello.challenge, (recipe,)), key):
+                for frame in sign(ConfigMessage(hello.challenge, (recipe,)), key):
                     wire.send(frame)
                 return False
 

@@ -19,7 +19,7 @@ from emulation.testbed.traffic import PORT, Receiver, Sender
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.control.channel import Reassembler
 from ncm_ryu.relay.control.keys import read_key
-from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.daemon.agent import Agent
 from ncm_ryu.relay.daemon.links import Link
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE, DATA_ETHERTYPE
@@ -127,7 +127,7 @@ def test_a_hello_under_another_key_makes_no_relay(testbed):
         hellos = Agent("stranger", None, b"x" * 32, Coder(), 0).hellos([1500], 0)
         play(testbed, "at-a", [frame for _, frame in hellos])
         assert found(testbed, "relays", "name", "node", "port") == relays
-    assert "sealed with another key" in testbed.controller.log.read_text()
+    assert "signed with another key" in testbed.controller.log.read_text()
 
 
 def test_recorded_hellos_make_no_relay_even_when_their_own_is_gone(testbed):
@@ -144,14 +144,16 @@ def test_recorded_hellos_make_no_relay_even_when_their_own_is_gone(testbed):
         for _ in range(2):
             play(testbed, "at-a", cable.frames(CONTROL_ETHERTYPE))
         assert found(testbed, "relays", "node") == [("s",), ("x",)]
-        assert wait_for(lambda: stranger.messages(Order), "the controller to ask for proof")[0].nonce
+        assert wait_for(lambda: stranger.messages(ConfigMessage), "the controller to ask for proof")[0].nonce
 
 
 def test_a_recorded_order_changes_no_recipe(testbed):
     with relay_cable(testbed, "x", "relay") as recorder:
         with multicast_session(testbed, REQUEST, group="239.9.9.9"):
             pass
-        orders = wait_for(lambda: [order for order in recorder.messages(Order) if order.challenge][1:], "two orders")
+        orders = wait_for(
+            lambda: [order for order in recorder.messages(ConfigMessage) if order.challenge][1:], "two orders"
+        )
         assert orders[-1].recipes == ()
         recording = recorder.frames(CONTROL_ETHERTYPE)
     with undisturbed_stream(testbed), relay_cable(testbed, "x", "coder") as cable:

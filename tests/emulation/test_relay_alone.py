@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from emulation.system.processes import Daemon, network_namespace, run, wait_for
-from ncm_ryu.relay.control.channel import Reassembler, digest, seal
+from ncm_ryu.relay.control.channel import Reassembler, digest, sign
 from ncm_ryu.relay.control.keys import read_or_create_key
-from ncm_ryu.relay.control.messages import Order
+from ncm_ryu.relay.control.messages import ConfigMessage
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE, DATA_ETHERTYPE
 from tests.ncm_ryu.relay.driving import encode, mix
 from tests.ncm_ryu.relay.reference import coded, packet, parse, plain
@@ -60,7 +60,7 @@ class Bench:
         def obeyed():
             hello = self.hello()
             if hello.applied != digest(recipes):
-                self.control.send(*seal(Order(hello.challenge, recipes), self.key))
+                self.control.send(*sign(ConfigMessage(hello.challenge, recipes), self.key))
             return hello.applied == digest(recipes)
 
         wait_for(obeyed, "the order to take effect")

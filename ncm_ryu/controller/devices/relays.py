@@ -13,8 +13,8 @@ from ncm_ryu.controller.model.channel import Emit
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Relay, Topology
-from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, seal
-from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.recipes import Recipe
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ class Relays:
             log.debug("relay %s is left for later: %s", name, error)
 
     def heard(self, port: Port, frame: bytes, now_s: float) -> bool:
-        """Take a control frame. False unless it was sealed with our key."""
+        """Take a control frame. False unless it was signed with our key."""
         try:
             message = self._inbox.feed(frame)
         except BadFrame as error:
@@ -127,7 +127,7 @@ class Relays:
             return True
         if nonce.resend_s <= now_s:
             nonce = nonce._replace(resend_s=now_s + _RESEND_S / 2)
-            self._emit((port, frame) for frame in seal(Order("", (), nonce.text), self._key))
+            self._emit((port, frame) for frame in sign(ConfigMessage("", (), nonce.text), self._key))
         self._nonces[port] = nonce
         return False
 
@@ -144,7 +144,7 @@ class Relays:
                     self._topology.changed("relay %s is silent at %s", name, self._topology.label(port))
                 else:
                     self._silence[port] = now_s + _RESEND_S, misses + 1
-                    self._emit((port, frame) for frame in seal(Order("", ()), self._key))
+                    self._emit((port, frame) for frame in sign(ConfigMessage("", ()), self._key))
 
     def _alive(self, name: str) -> bool:
         return name in self._topology.relays and bool(self._topology.relays[name].ports)
@@ -167,5 +167,5 @@ class Relays:
         sent = _Sent(relay.hello.challenge, self._digest(name), now_s)
         if last is None or last[:2] != sent[:2] or now_s - last.at_s >= _RESEND_S / 2:
             self._ordered[name] = sent
-            frames = seal(Order(relay.hello.challenge, self._wanted.at(name)), self._key)
+            frames = sign(ConfigMessage(relay.hello.challenge, self._wanted.at(name)), self._key)
             self._emit((port, frame) for port in relay.ports.values() for frame in frames)

@@ -13,7 +13,7 @@ from ncm_ryu.controller.model.view import Attachment, Cable, Description, Endpoi
 from ncm_ryu.controller.routing.compiler import Deployment
 from ncm_ryu.controller.routing.planning import Layer, Routing
 from ncm_ryu.relay.control.codec import dump_message, load_message
-from ncm_ryu.relay.control.messages import Order
+from ncm_ryu.relay.control.messages import ConfigMessage
 from ncm_ryu.relay.recipes import Recipe
 from optimizer.coding.code import Code
 from optimizer.model.plan import Plan, as_paths
@@ -50,7 +50,7 @@ def session_record(session: Session) -> Record:
         "rules": [
             (dpid, rule.priority, rule.match, rule.outputs) for dpid, own in deployment.rules.items() for rule in own
         ],
-        "recipes": {name: dump_message(Order("", own)).decode() for name, own in deployment.recipes.items()},
+        "recipes": {name: dump_message(ConfigMessage("", own)).decode() for name, own in deployment.recipes.items()},
         "reserved_mbps": [(*cable, mbps) for cable, mbps in deployment.reserved_mbps.items()],
         "attachments": [fact for fact in deployment.needs if isinstance(fact, Attachment)],
         "max_packet": deployment.max_packet,
@@ -103,7 +103,7 @@ def _layer(record: Record) -> Layer:
 
 def _recipes(text: str) -> tuple[Recipe, ...]:
     order = load_message(text.encode())
-    if not isinstance(order, Order):
+    if not isinstance(order, ConfigMessage):
         raise ValueError("recipes are not an order")
     return order.recipes
 

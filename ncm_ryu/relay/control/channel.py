@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterable
 
 from ncm_ryu.relay.control.codec import dump_message, dump_recipe, load_message
-from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.recipes import Recipe
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
 from topologies.errors import NcmError
@@ -26,7 +26,7 @@ _MAX_HELD_CHUNKS = 4096
 
 
 class BadFrame(NcmError):
-    """A control frame is malformed, or was sealed with another key."""
+    """A control frame is malformed, or was signed with another key."""
 
 
 class TooLarge(NcmError):
@@ -38,7 +38,7 @@ def digest(recipes: Iterable[Recipe]) -> str:
     return hashlib.sha256(b"\n".join(sorted(map(dump_recipe, recipes)))).hexdigest()[:32]
 
 
-def seal(message: Hello | Order, key: bytes) -> list[bytes]:
+def sign(message: Hello | ConfigMessage, key: bytes) -> list[bytes]:
     """The Ethernet frames that carry `message`."""
     text = dump_message(message)
     body = zlib.compress(text)
@@ -60,7 +60,7 @@ class Reassembler:
         self._key = key
         self._unfinished: dict[tuple[bytes, int], dict[int, bytes]] = {}
 
-    def feed(self, frame: bytes) -> Hello | Order | None:
+    def feed(self, frame: bytes) -> Hello | ConfigMessage | None:
         """The message that `frame` completes, if any."""
         message_id, index, count, chunk = self._open(frame)
         chunks = self._unfinished.pop((message_id, count), {})
@@ -84,11 +84,11 @@ class Reassembler:
             raise BadFrame("malformed control frame")
         expected = hmac.digest(self._key, frame[start:end], "sha256")
         if not hmac.compare_digest(frame[end : end + _TAG_BYTES], expected):
-            raise BadFrame("control frame sealed with another key; give controller and relays one key file")
+            raise BadFrame("control frame signed with another key; give controller and relays one key file")
         return message_id, index, count, bytes(frame[start + _HEADER.size : end])
 
 
-def _unpack(body: bytes) -> Hello | Order:
+def _unpack(body: bytes) -> Hello | ConfigMessage:
     inflater = zlib.decompressobj()
     try:
         text = inflater.decompress(body, _MAX_TEXT_BYTES)

@@ -4,7 +4,7 @@ import json
 from ipaddress import IPv4Address
 from typing import Any, TypeVar
 
-from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Recipe, Stream
 from ncm_ryu.relay.wire import MAX_SESSION
 
@@ -12,8 +12,8 @@ _T = TypeVar("_T")
 _MAX_TOKEN = 256  # Tokens are quoted back, and must leave room in the answer.
 
 
-def dump_message(message: Hello | Order) -> bytes:
-    if isinstance(message, Order):
+def dump_message(message: Hello | ConfigMessage) -> bytes:
+    if isinstance(message, ConfigMessage):
         recipes = [_recipe_fields(recipe) for recipe in message.recipes]
         nonce = {"nonce": message.nonce} if message.nonce else {}
         return _dump({"type": "order", "challenge": message.challenge, "recipes": recipes, **nonce})
@@ -37,13 +37,13 @@ def dump_recipe(recipe: Recipe) -> bytes:
     return _dump(_recipe_fields(recipe))
 
 
-def load_message(text: bytes) -> Hello | Order:
+def load_message(text: bytes) -> Hello | ConfigMessage:
     """The inverse of `dump_message`. Raises ValueError on anything else, but ignores unknown keys."""
     try:
         fields = json.loads(text)
         if fields["type"] == "order":
             recipes = tuple(map(_recipe, _a(list, fields["recipes"])))
-            return Order(_token(fields["challenge"]), recipes, _token(fields.get("nonce", "")))
+            return ConfigMessage(_token(fields["challenge"]), recipes, _token(fields.get("nonce", "")))
         if fields["type"] == "hello":
             return _hello(fields)
     except (KeyError, TypeError, OverflowError, RecursionError) as error:

@@ -8,7 +8,7 @@ from ncm_ryu.relay.recipes import Recipe
 
 @dataclass(frozen=True, slots=True)
 class Hello:
-    """Sent on each of a relay's links every second, and at once in answer to an `Order`.
+    """Sent on each of a relay's links every second, and at once in answer to a `ConfigMessage`.
 
     `address` is the IPv4 address that a relay on an end host offers applications; it is None
     beside a switch. `applied` is the digest of the recipes in force. `challenge` is random, and
@@ -28,7 +28,7 @@ class Hello:
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class ConfigMessage:
     """All of a relay's recipes. It must quote the current challenge, so it cannot be replayed.
 
     With an empty challenge it is void, and only asks for a hello. That hello echoes `nonce`.

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.control.channel import BadFrame, Reassembler, TooLarge, digest, seal
-from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, TooLarge, digest, sign
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from topologies.errors import BadInput
 
 _HELLO_S = 1.0
@@ -49,7 +49,7 @@ class Agent:
                     _log.warning("ignoring a frame: %s", error)
                 self._counts["bad_control"] += 1
                 continue
-            if isinstance(message, Order):
+            if isinstance(message, ConfigMessage):
                 self.hello_due_s = now_s
                 if message.nonce:
                     self._nonces.append(message.nonce)
@@ -70,18 +70,18 @@ class Agent:
             Hello(self._name, link, len(mtus), mtu, self._address, self._applied, self._challenge, counters, echoes)
             for link, mtu in enumerate(mtus)
         )
-        return [(hello.link, frame) for hello in hellos for frame in self._seal(hello)]
+        return [(hello.link, frame) for hello in hellos for frame in self._sign(hello)]
 
-    def _seal(self, hello: Hello) -> list[bytes]:
+    def _sign(self, hello: Hello) -> list[bytes]:
         """Counters grow with the traffic, so an order that fitted does not mean that its hello will."""
         try:
-            return seal(hello, self._key)
+            return sign(hello, self._key)
         except TooLarge:
             if len(hello.counters) == 1:
                 raise
-            return self._seal(replace(hello, counters=dict(sorted(hello.counters.items())[: len(hello.counters) // 2])))
+            return self._sign(replace(hello, counters=dict(sorted(hello.counters.items())[: len(hello.counters) // 2])))
 
-    def _obey(self, order: Order) -> None:
+    def _obey(self, order: ConfigMessage) -> None:
         if order.challenge != self._challenge:
             self._counts["orders_stale"] += 1
             return

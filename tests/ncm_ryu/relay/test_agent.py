@@ -3,8 +3,8 @@ import random
 import pytest
 
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.control.channel import Reassembler, digest, seal
-from ncm_ryu.relay.control.messages import Order
+from ncm_ryu.relay.control.channel import Reassembler, digest, sign
+from ncm_ryu.relay.control.messages import ConfigMessage
 from ncm_ryu.relay.daemon.agent import Agent
 from tests.ncm_ryu.relay.driving import decode, mix
 
@@ -35,10 +35,10 @@ def test_hellos_are_eager_only_at_first(agent):
 
 
 def test_an_order_is_answered_at_once_and_cannot_be_replayed(agent):
-    old = seal(Order(hello(agent).challenge, (mix(),)), KEY)
+    old = sign(ConfigMessage(hello(agent).challenge, (mix(),)), KEY)
     agent.receive(old, 0.1)
     assert agent.hello_due_s == 0.1
-    agent.receive(seal(Order(hello(agent, 0.1).challenge, (decode(),)), KEY), 0.2)
+    agent.receive(sign(ConfigMessage(hello(agent, 0.1).challenge, (decode(),)), KEY), 0.2)
     hello(agent, 0.2)
     assert agent.hello_due_s == 1.2
     agent.receive(old, 0.3)
@@ -48,20 +48,20 @@ def test_an_order_is_answered_at_once_and_cannot_be_replayed(agent):
 
 
 def test_a_void_order_changes_nothing_and_its_nonce_is_echoed_once(agent):
-    agent.receive(seal(Order(hello(agent).challenge, (mix(),)), KEY), 0)
-    agent.receive(seal(Order("", (), "left"), KEY) + seal(Order("", (), "right"), KEY), 0)
+    agent.receive(sign(ConfigMessage(hello(agent).challenge, (mix(),)), KEY), 0)
+    agent.receive(sign(ConfigMessage("", (), "left"), KEY) + sign(ConfigMessage("", (), "right"), KEY), 0)
     assert [hello(agent).echoes, hello(agent).echoes] == [("left", "right"), ()]
     assert (hello(agent).applied, hello(agent).counters[0]["orders_stale"]) == (digest([mix()]), 0)
 
 
 def test_an_order_under_another_key_gets_no_answer(agent):
-    agent.receive(seal(Order(hello(agent).challenge, (mix(),)), b"x" * 32), 0.01)
+    agent.receive(sign(ConfigMessage(hello(agent).challenge, (mix(),)), b"x" * 32), 0.01)
     assert agent.hello_due_s == 0.02
     assert (hello(agent).applied, hello(agent).counters[0]["bad_control"]) == (digest(()), 1)
 
 
 def test_an_order_with_a_bad_recipe_is_refused_whole(agent, caplog):
-    agent.receive(seal(Order(hello(agent).challenge, (decode(), mix(()))), KEY), 0)
+    agent.receive(sign(ConfigMessage(hello(agent).challenge, (decode(), mix(()))), KEY), 0)
     assert (hello(agent).applied, hello(agent).counters[0]["orders_refused"]) == (digest(()), 1)
     assert "number of inputs" in caplog.text
 
@@ -75,7 +75,7 @@ def test_nonces_cannot_make_a_hello_too_large(agent, length):
     rng = random.Random(0)
     for _ in range(130):
         nonce = "".join(chr(rng.randrange(0x10000, 0x110000)) for _ in range(length))
-        agent.receive(seal(Order("", (), nonce), KEY), 0)
+        agent.receive(sign(ConfigMessage("", (), nonce), KEY), 0)
     assert len(answer(agent).echoes) == (128 if length == 256 else 0)
 
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 import pytest
 
 from ncm_ryu.relay.control import keys
-from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, seal
-from ncm_ryu.relay.control.messages import Hello, Order
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
 from topologies.errors import BadInput
 
@@ -26,7 +26,7 @@ HELLO = Hello("h1", 0, 2, 1500, "10.0.0.1", digest(()), "abc", {0: {"malformed":
 def large_order(challenge="c"):
     rng = random.Random(0)
     mixes = (Mix(rng.randrange(1, 65536), 1, n, ((1, 1), (2, 1)), rng.random(), 10) for n in range(300))
-    return Order(challenge, tuple(mixes))
+    return ConfigMessage(challenge, tuple(mixes))
 
 
 def forged(body, message_id=b"12345678", index=0, count=1):
@@ -35,15 +35,17 @@ def forged(body, message_id=b"12345678", index=0, count=1):
     return bytes(12) + b"\x88\xb6" + signed + hmac.digest(KEY, signed, "sha256")
 
 
-@pytest.mark.parametrize("message", [HELLO, replace(HELLO, address=None), Order("c", RECIPES), Order("", ())])
+@pytest.mark.parametrize(
+    "message", [HELLO, replace(HELLO, address=None), ConfigMessage("c", RECIPES), ConfigMessage("", ())]
+)
 def test_a_message_survives_the_wire_and_padding(message):
-    (frame,) = seal(message, KEY)
+    (frame,) = sign(message, KEY)
     assert Reassembler(KEY).feed(frame + bytes(9)) == message
 
 
 def test_chunks_of_two_messages_may_interleave_in_any_order():
     orders = [large_order("a"), large_order("b")]
-    frames = [frame for order in orders for frame in seal(order, KEY)]
+    frames = [frame for order in orders for frame in sign(order, KEY)]
     assert len(frames) > 4
     assert max(map(len, frames)) == 1400
     random.Random(1).shuffle(frames)
@@ -53,11 +55,11 @@ def test_chunks_of_two_messages_may_interleave_in_any_order():
 
 def test_another_key_is_refused():
     with pytest.raises(BadFrame, match="another key"):
-        Reassembler(b"x" * 32).feed(seal(HELLO, KEY)[0])
+        Reassembler(b"x" * 32).feed(sign(HELLO, KEY)[0])
 
 
 def test_any_changed_or_missing_byte_is_refused():
-    (frame,) = seal(HELLO, KEY)
+    (frame,) = sign(HELLO, KEY)
     for at in range(12, len(frame)):
         for bad in (frame[:at], frame[:at] + bytes([frame[at] ^ 1]) + frame[at + 1 :]):
             with pytest.raises(BadFrame):
@@ -101,16 +103,16 @@ def test_a_zlib_bomb_is_refused_before_it_is_unpacked():
         replace(HELLO, counters={1: {"\ud800": 1}}),
         replace(HELLO, counters={2**16: {}}),
         replace(HELLO, challenge="c" * 257),
-        Order("", (), "n" * 257),
+        ConfigMessage("", (), "n" * 257),
     ],
 )
 def test_an_authentic_message_with_a_field_out_of_range_is_refused(message):
     with pytest.raises(BadFrame, match="malformed control message"):
-        Reassembler(KEY).feed(*seal(message, KEY))
+        Reassembler(KEY).feed(*sign(message, KEY))
 
 
 def test_the_oldest_unfinished_message_is_forgotten():
-    first, *rest = seal(large_order(), KEY)
+    first, *rest = sign(large_order(), KEY)
     reassembler = Reassembler(KEY)
     reassembler.feed(first)
     for message in range(20):
@@ -121,7 +123,7 @@ def test_the_oldest_unfinished_message_is_forgotten():
 
 
 def test_the_digest_ignores_order_and_the_wire_but_not_values():
-    received = Reassembler(KEY).feed(seal(Order("c", RECIPES), KEY)[0])
+    received = Reassembler(KEY).feed(sign(ConfigMessage("c", RECIPES), KEY)[0])
     assert digest(RECIPES) == digest(reversed(received.recipes))
     assert digest(RECIPES) != digest((*RECIPES[:2], replace(RECIPES[2], hold_ms=51)))
 

@@ -6,8 +6,8 @@ from scapy.layers.l2 import CookedLinux, Dot1Q, Ether
 from scapy.utils import RawPcapWriter
 
 from ncm_ryu.relay.coder import Coder
-from ncm_ryu.relay.control.channel import seal
-from ncm_ryu.relay.control.messages import Order
+from ncm_ryu.relay.control.channel import sign
+from ncm_ryu.relay.control.messages import ConfigMessage
 from ncm_ryu.relay.layer import CodedFrame
 from ncm_ryu.relay.wire import DATA_ETHERTYPE, stream_mac
 from tests.ncm_ryu.relay.tshark import by_scapy, dissect
@@ -16,7 +16,7 @@ INFO = "_ws.col.Info"
 ETHERNET = Ether(src="02:6e:63:6d:00:02", dst=stream_mac(0xFE01, 0xF2, 0x8003))
 PACKET = bytes(IP(src="10.0.0.1", dst="239.1.1.1") / UDP(sport=40000, dport=40001) / b"hello")
 SIZE = len(PACKET)
-(CONTROL,) = seal(Order(challenge="", recipes=()), b"k" * 32)
+(CONTROL,) = sign(ConfigMessage(challenge="", recipes=()), b"k" * 32)
 
 
 def coded(vector, lengths, mix=PACKET, generation=17, below=ETHERNET):
