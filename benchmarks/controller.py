@@ -50,7 +50,7 @@ def discover(testbed: Testbed, name: str, *arguments: object, one_by_one: bool) 
     wait_for(lambda: ":6653" in run("ss", "-Hltn"), f"{name} to listen")
     for batch in [[each] for each in names] if one_by_one else [names]:
         vswitch.vsctl(*(word for each in batch for word in connection(each, CONTROLLER)))
-    wanted = 2 * len(list(testbed.layout.cables()))
+    wanted = 2 * len(list(testbed.layout.duplex_links()))
 
     def logged(pattern: str) -> dict[str, float]:
         found = re.findall(rf"^(\S+ \S+) INFO {pattern}$", controller.log.read_text(), re.MULTILINE)

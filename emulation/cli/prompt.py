@@ -40,7 +40,7 @@ class _Prompt(CLI):
         layout = self._testbed.layout
         try:
             ends = frozenset(find_node(layout.network, name, "switch") for name in shlex.split(line))
-            links = [cable.forward.id for cable in layout.cables() if set(cable.forward.id[:2]) == ends]
+            links = [cable.forward.id for cable in layout.duplex_links() if set(cable.forward.id[:2]) == ends]
             if not links:
                 raise NcmError("name two switches that a cable joins")
             for link in links if up == (ends in self._cut) else ():

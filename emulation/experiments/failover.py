@@ -102,7 +102,7 @@ def choose_victim(layout: Layout, request: Request, plan: Mapping[str, Any], fau
 def _rate_without(layout: Layout, request: Request, part: LinkId | str) -> int:
     """Up to the request's rate, after the loss of a link's cable or of a switch."""
     left: list[Link] = []
-    for cable in layout.cables():
+    for cable in layout.duplex_links():
         links = [link for link in (cable.forward, cable.backward) if link]
         if not any(part in (link.id, link.tail, link.head) for link in links):
             left += links

@@ -1,4 +1,4 @@
-"""Describes a testbed: which switches, cables, hosts and relays stand for a network."""
+"""Describes a testbed: the switches, links, hosts and relays that emulate a network."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,7 +15,11 @@ _FIRST_ADDRESS = IPv4Address("10.0.0.1")
 
 @dataclass(frozen=True)
 class Host:
-    """With one link it is a plain host; with more it runs a relay, and each link is shaped to one unit."""
+    """A host attached to the switch `node`.
+
+    A host with one link is a plain host. A host with more runs its own relay, and each of its links is limited to one
+    unit flow.
+    """
 
     name: str
     node: str
@@ -24,8 +28,8 @@ class Host:
 
 
 @dataclass(frozen=True)
-class Cable:
-    """A full-duplex cable. It stands for `forward`, and for `backward` where the network has that too."""
+class DuplexLink:
+    """A full-duplex link between two switches. `backward` is None if the network has only one direction."""
 
     forward: Link
     backward: Link | None
@@ -33,19 +37,24 @@ class Cable:
 
 @dataclass(frozen=True)
 class Layout:
+    """Everything that a `Testbed` builds. Each link carries one unit flow of `unit_mbps` in each direction."""
+
     network: Network
     hosts: tuple[Host, ...]
     relays: frozenset[str]
     """The switches that have a relay beside them."""
     unit_mbps: float
     losses: Mapping[LinkId, float] = field(default_factory=dict)
-    """The share of frames that a link drops."""
+    """The fraction of frames that each lossy link drops."""
 
     def host_at(self, node: str) -> Host:
         return next(host for host in self.hosts if host.node == node)
 
-    def cables(self) -> Iterator[Cable]:
-        """Parallel links get their cables in the order of their keys, which is how the controller pairs them."""
+    def duplex_links(self) -> Iterator[DuplexLink]:
+        """Pair each directed link with its reverse.
+
+        Parallel links are paired in the order of their keys, as the controller pairs them.
+        """
         between = defaultdict(list)
         for link in sorted(self.network.links, key=lambda link: link.key):
             between[link.tail, link.head].append(link)
@@ -54,11 +63,11 @@ class Layout:
             if (head, tail) not in done:
                 done.add((tail, head))
                 for there, back in zip_longest(between[tail, head], between[head, tail]):
-                    yield Cable(there, back) if there else Cable(back, None)
+                    yield DuplexLink(there, back) if there else DuplexLink(back, None)
 
-    def description(self) -> dict[str, Any]:
-        """The body of `PUT /network`."""
-        access = [
+    def topology_config(self) -> dict[str, Any]:
+        """Return the body of `PUT /network`, which gives the controller the names and the links' attributes."""
+        access_links = [
             Link(tail, head, key, cost=0.0, delay_ms=0.0, capacity_mbps=self.unit_mbps)
             for host in self.hosts
             if host.links > 1
@@ -67,22 +76,25 @@ class Layout:
         ]
         nodes = (*self.network.nodes, *(host.name for host in self.hosts if host.links > 1))
         return {
-            "network": to_node_link(replace(self.network, nodes=nodes, links=(*self.network.links, *access))),
+            "network": to_node_link(replace(self.network, nodes=nodes, links=(*self.network.links, *access_links))),
             "switches": {node: dpid for dpid, node in enumerate(self.network.nodes, 1)},
             "hosts": {host.name: host.address for host in self.hosts},
         }
 
 
 def lay_out(network: Network, host_nodes: Iterable[str], unit_mbps: float, host_links: int = 1) -> Layout:
-    """A host at each of `host_nodes`, links of one unit each, and a relay wherever one could be of use."""
+    """Put a host at each of `host_nodes`, and give every link the capacity of one unit flow.
+
+    A switch gets a relay if it could code, having several incoming links, or if a plain host is attached to it.
+    """
     prefix = "VH-"
     while any(node.startswith(prefix) for node in network.nodes):
-        prefix = f"V{prefix}"
+        prefix = f"V{prefix}"  # A host's name must differ from every switch's.
     hosts = tuple(
         Host(prefix + node, node, str(_FIRST_ADDRESS + index), host_links) for index, node in enumerate(host_nodes)
     )
-    entering = Counter(link.head for link in network.links)
-    relays = {link.tail for link in network.links if entering[link.tail] > 1}
+    in_degree = Counter(link.head for link in network.links)
+    relays = {link.tail for link in network.links if in_degree[link.tail] > 1}
     relays |= {host.node for host in hosts if host.links == 1}
     links = tuple(replace(link, capacity_mbps=unit_mbps, load_mbps=0.0) for link in network.links)
     return Layout(replace(network, links=links, request=None, terminals=None), hosts, frozenset(relays), unit_mbps)

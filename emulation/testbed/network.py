@@ -139,11 +139,11 @@ class Testbed:
 
     def describe(self) -> None:
         wait_for(self._topology, "the controller to answer", 60)
-        self.api.call("PUT", "/network", self.layout.description())
+        self.api.call("PUT", "/network", self.layout.topology_config())
 
     def wait_until_discovered(self) -> None:
         layout = self.layout
-        cables = len(list(layout.cables())) + sum(host.links for host in layout.hosts if host.links > 1)
+        cables = len(list(layout.duplex_links())) + sum(host.links for host in layout.hosts if host.links > 1)
         wanted = {"links": 2 * cables, "hosts": len(layout.hosts), "relays": len(self.relays)}
         found: dict[str, int] = {}
 

@@ -22,7 +22,7 @@ def link_ends(layout: Layout) -> dict[LinkId, tuple[End, End]]:
     nodes = enumerate(layout.network.nodes, 1)
     names = {node: map(f"s{dpid}-eth{{}}".format, itertools.count(1)) for dpid, node in nodes}
     ends = {}
-    for cable in layout.cables():
+    for cable in layout.duplex_links():
         there, back = cable.forward, cable.backward
         near = End(next(names[there.tail]), layout.unit_mbps, there.delay_ms, layout.losses.get(there.id, 0.0))
         loss_back = layout.losses.get(back.id, 0.0) if back else 0.0
@@ -42,7 +42,7 @@ class Nodes:
         self._layout = layout
         self.by_name: dict[str, Any] = {}
         ends = link_ends(layout)
-        self.cables = [ends[cable.forward.id] for cable in layout.cables()]
+        self.cables = [ends[cable.forward.id] for cable in layout.duplex_links()]
         self.interfaces = {link: (near.interface, far.interface) for link, (near, far) in ends.items()}
         """The interfaces at each link's tail and head."""
 
@@ -57,7 +57,7 @@ class Nodes:
             node.terminate()
 
     def plug_in(self) -> None:
-        for cable in self._layout.cables():
+        for cable in self._layout.duplex_links():
             self.net.addLink(self.by_name[cable.forward.tail], self.by_name[cable.forward.head], cls=_LaidLink)
         for number, host in enumerate(self._layout.hosts, 1):
             self._add_host(f"h{number}", host)

@@ -42,7 +42,7 @@ def test_the_tutorial_emulates_its_saved_plan_and_carries_iperf(tmp_path, monkey
 
 def test_the_api_page_s_requests_work_in_their_order():
     with Testbed(lay_out(load_network("fig1"), ["s", "t1", "t2"], 2.0)) as testbed:
-        description = testbed.layout.description()
+        description = testbed.layout.topology_config()
         for link in description["network"]["edges"]:
             link["capacity"] *= 2  # Room for both of the page's multicast sessions.
         testbed.api.call("PUT", "/network", description)

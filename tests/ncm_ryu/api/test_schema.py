@@ -136,7 +136,7 @@ def test_any_odd_value_in_a_network_is_refused_or_can_be_planned_on_and_stored(s
     @examples(80)
     @given(st.sampled_from(places), scalars | values, st.sampled_from(["ncm", "tm", "tm-multi"]))
     def describe(place, value, mode):
-        description, (part, key) = sim.layout.description(), place
+        description, (part, key) = sim.layout.topology_config(), place
         entries = description["network"][part]
         (entries if part == "graph" else entries[0])[key] = value
         status = http.put("/network", data=json.dumps(description)).status_code

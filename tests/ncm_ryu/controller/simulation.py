@@ -114,14 +114,14 @@ class Simulation:
         self.hosts, self.relays, self.channels, self.cables = {}, {}, {}, {}
         self.down, self.silent, self.carried = set(), set(), defaultdict(list)
         self._far_ends, self._ports = {}, Counter()
-        for cable in self.layout.cables():
+        for cable in self.layout.duplex_links():
             self._add_cable(cable)
         for host in self.layout.hosts:
             self.add_host(host.node, host.address, host.links, host.node)
         for node in sorted(self.layout.relays if relays is None else relays):
             relay = self.relays[node] = SimulatedRelay(self.loop, f"relay-{node}", [])
             relay.links.append(self._plug(node, partial(relay.receive, 0)))
-        self.settings = Settings(parse(DescriptionSpec, self.layout.description()).description(), **settings)
+        self.settings = Settings(parse(DescriptionSpec, self.layout.topology_config()).description(), **settings)
         self._folder = tempfile.TemporaryDirectory(dir="/dev/shm")
         self.state_file = Path(self._folder.name, "state.db")
         self._tick_relays()
