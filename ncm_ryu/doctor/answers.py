@@ -67,7 +67,7 @@ def _coder() -> str:
 
 ANSWERS: dict[str, Callable[[], str]] = {
     "optimizer.model.evaluator": _evaluator,
-    "optimizer.evolution.improve.kernel": _rerouter,
+    "optimizer.evolution.improve.rerouter": _rerouter,
     "ncm_ryu.relay.kernel": _field,
     "ncm_ryu.relay._native": _coder,
 }

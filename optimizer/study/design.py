@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from optimizer.evolution.problem import PAPER_LIMIT, Limit, LimitKind
 from optimizer.model.indexed import index_network
 from optimizer.model.rates import check_rate, with_default_rate
-from optimizer.study.entrants import BUILT_IN, Entrant, Plugin, read_plugin
+from optimizer.study.algorithms import BUILT_IN, Entrant, Plugin, read_plugin
 from topologies import BadInput, NcmError, Network, Request, load_network
 from topologies.builtin import BUILT_IN as BUILT_IN_NETWORKS
 from topologies.names import clean

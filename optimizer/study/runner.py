@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from optimizer.evolution.problem import Effort, Find
 from optimizer.model.indexed import index_network
 from optimizer.model.plan import Point
+from optimizer.study.algorithms import load
 from optimizer.study.design import Study
-from optimizer.study.entrants import load
 from optimizer.study.journal import Journal
 from optimizer.study.outcome import Instance, Outcome, Run
 from optimizer.study.tasks import Proof, Result, Task, Trial, fingerprint

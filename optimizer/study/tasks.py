@@ -16,7 +16,7 @@ from optimizer.model.evaluator import Evaluator
 from optimizer.model.indexed import index_network
 from optimizer.model.plan import Point
 from optimizer.search import search
-from optimizer.study.entrants import Entrant, Plugin, load
+from optimizer.study.algorithms import Entrant, Plugin, load
 from topologies import NcmError, Network
 from topologies.nodelink import to_node_link
 

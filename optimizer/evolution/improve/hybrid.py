@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from optimizer.budget import Budget
-from optimizer.evolution.improve.kernel import Rerouter
+from optimizer.evolution.improve.rerouter import Rerouter
 from optimizer.evolution.improve.step import Improvement
 from optimizer.evolution.moead.loop import evolve
 from optimizer.evolution.moead.population import Individual, Population, weight_vectors

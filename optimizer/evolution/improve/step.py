@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from optimizer.evolution.improve.chromosomes import Translator
 from optimizer.evolution.improve.graph import node_graph
-from optimizer.evolution.improve.kernel import Rerouter
+from optimizer.evolution.improve.rerouter import Rerouter
 from optimizer.evolution.moead.population import Individual
 from optimizer.evolution.problem import Floats, Genes
 from optimizer.model.indexed import IndexedNetwork, Indices

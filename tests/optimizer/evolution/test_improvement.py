@@ -10,7 +10,7 @@ import pytest
 from optimizer.budget import Budget
 from optimizer.evolution.improve.chromosomes import Translator
 from optimizer.evolution.improve.graph import node_graph
-from optimizer.evolution.improve.kernel import Rerouter
+from optimizer.evolution.improve.rerouter import Rerouter
 from optimizer.exact.enumeration import prove_front
 from optimizer.model.archive import covers
 from optimizer.model.indexed import index_network

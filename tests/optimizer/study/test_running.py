@@ -14,8 +14,8 @@ from click.testing import CliRunner
 
 from emulation.system.processes import wait_for
 from ncm_ryu.cli import main
+from optimizer.study.algorithms import BUILT_IN
 from optimizer.study.design import preset_file, read_study
-from optimizer.study.entrants import BUILT_IN
 from optimizer.study.journal import Journal
 from optimizer.study.runner import run_study
 from optimizer.study.workers import on_cluster, on_cores
