@@ -25,7 +25,7 @@ class Graph:
     cost: NDArray[np.float64]
     delay_ms: NDArray[np.float64]
     may_code: NDArray[np.uint8]
-    soonest_ms: NDArray[np.float64]
+    earliest_ms: NDArray[np.float64]
 
 
 def node_graph(indexed: IndexedNetwork) -> Graph:
@@ -34,8 +34,8 @@ def node_graph(indexed: IndexedNetwork) -> Graph:
     tail = np.array([numbers[link.tail] for link in indexed.links], np.int32)
     head = np.array([numbers[link.head] for link in indexed.links], np.int32)
     source = numbers[indexed.request.source]
-    soonest_ms = _soonest_ms(len(numbers), source, tail, head, indexed.delay_ms)
-    reached = np.flatnonzero(np.isfinite(soonest_ms[tail]))
+    earliest_ms = _earliest_ms(len(numbers), source, tail, head, indexed.delay_ms)
+    reached = np.flatnonzero(np.isfinite(earliest_ms[tail]))
     return Graph(
         source,
         np.array([numbers[receiver] for receiver in indexed.request.receivers], np.int32),
@@ -47,7 +47,7 @@ def node_graph(indexed: IndexedNetwork) -> Graph:
         indexed.cost,
         indexed.delay_ms,
         indexed.may_code,
-        soonest_ms,
+        earliest_ms,
     )
 
 
@@ -56,18 +56,18 @@ def _by_node(links: NDArray[np.intp], end: Indices, nodes: int) -> tuple[Indices
     return np.searchsorted(end[ordered], np.arange(nodes + 1)).astype(np.int32), ordered.astype(np.int32)
 
 
-def _soonest_ms(
+def _earliest_ms(
     nodes: int, source: int, tail: Indices, head: Indices, delay_ms: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Dijkstra's algorithm. Importing a graph library for it would take longer than a small search."""
     leaving: list[list[tuple[float, int]]] = [[] for _ in range(nodes)]
     for start, end, delay in zip(tail.tolist(), head.tolist(), delay_ms.tolist(), strict=True):
         leaving[start].append((delay, end))
-    soonest_ms, queue = np.full(nodes, np.inf), [(0.0, source)]
+    earliest_ms, queue = np.full(nodes, np.inf), [(0.0, source)]
     while queue:
         at_ms, node = heapq.heappop(queue)
-        if at_ms < soonest_ms[node]:
-            soonest_ms[node] = at_ms
+        if at_ms < earliest_ms[node]:
+            earliest_ms[node] = at_ms
             for delay, end in leaving[node]:
                 heapq.heappush(queue, (at_ms + delay, end))
-    return soonest_ms
+    return earliest_ms

@@ -110,7 +110,8 @@ void draft_set(Draft *draft, int index, const int *links, int length)
     count_path(draft, path, +1);
 }
 
-/* Depth first through the feeders. A link's visit is `pass` while it is on the stack, `pass + 1` after. */
+/* Compute a link's arrival time by a depth-first search through its feeders. Returns false on a cycle. A link's `visit`
+ * is `pass` while it is on the stack, and `pass + 1` afterwards. */
 static bool time_link(Draft *draft, int start)
 {
     const Problem *problem = draft->problem;

@@ -1,4 +1,5 @@
-/* A plan under change: its paths, the links and turns that they use, and its objectives. */
+/* The draft is the plan that the search is changing: its paths, the links and turns that they use, and its objectives.
+ * A turn is a step from one link, the feeder, to the next. */
 #ifndef DRAFT_H
 #define DRAFT_H
 
@@ -10,6 +11,7 @@ typedef struct {
     int *links, length, room;
 } Path;
 
+/* An entry in a link's list of feeders. `paths` counts the paths that take this turn. */
 typedef struct {
     int feeder, paths, next;
 } Turn;
@@ -17,14 +19,14 @@ typedef struct {
 typedef struct {
     const Problem *problem;
     Path *paths;                       /* `rate` for each receiver; an empty one is still to be routed */
-    int *users, *feeders, *first_turn; /* by link */
+    int *users, *feeders, *first_turn; /* for each link: its number of paths and of feeders, and its list of turns */
     Turn *turns;
     int turn_room, free_turn;
     int *used, *place, used_count; /* the used links, and each one's index among them */
     double *arrival_ms;
     int64_t *visit, pass;
     int *stack, *cursor;
-    int *conflict, conflict_count; /* links behind the last failed evaluation */
+    int *conflict, conflict_count; /* the links that made the last evaluation fail */
     int64_t work;                  /* elementary steps so far: a clock that is the same on every machine */
     bool out_of_memory;
 } Draft;
@@ -34,10 +36,11 @@ void draft_close(Draft *draft);
 bool path_equals(const Path *path, const int *links, int length);
 bool path_assign(Path *path, const int *links, int length);
 
-/* Replace one path; length 0 takes it out. */
+/* Replace one path. A length of 0 removes it. */
 void draft_set(Draft *draft, int path, const int *links, int length);
 
-/* False if links feed each other in a cycle, or one codes where it may not. Empty paths are left out. */
+/* Compute the objectives, ignoring empty paths. Returns false on a conflict: links feed each other in a cycle, or a
+ * link codes at a node that can only forward. */
 bool draft_evaluate(Draft *draft, Triple *point);
 
 /* Flat routes hold each path's links in turn, each path followed by NONE. */

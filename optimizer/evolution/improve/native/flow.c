@@ -71,7 +71,7 @@ static inline double link_price(const Router *router, int link)
     if (!router->draft->users[link])
         price += prices->weight.cost * problem->cost[link];
     return price + (price * prices->noise + prices->jitter) * scatter(prices->seed + GOLDEN * (uint64_t)link) +
-           prices->toll[link];
+           prices->penalty[link];
 }
 
 static inline double new_turn_price(const Router *router, int link)
@@ -86,19 +86,21 @@ static inline double new_turn_price(const Router *router, int link)
     return prices->jitter + (feeders == 1) * (prices->weight.coding + prices->weight.delay);
 }
 
-/* The least delay from the source is the first potential, which aims the search as in A*. */
+/* Return a vertex, and initialize it on first use. Its potential starts from its least delay from the source, which
+ * directs the search towards the source as in A*. */
 static inline Vertex *vertex_at(Router *router, int index)
 {
     Vertex *vertex = &router->vertices[index];
     if (vertex->flow != router->flow) {
         const Problem *problem = router->draft->problem;
         int node = index < problem->nodes ? index : problem->tail[index - problem->nodes];
-        vertex->flow = router->flow, vertex->potential = -router->prices->weight.delay * problem->soonest_ms[node];
+        vertex->flow = router->flow, vertex->potential = -router->prices->weight.delay * problem->earliest_ms[node];
     }
     return vertex;
 }
 
-/* True if this is the best way to `to` so far. Paths that stay were not the cheapest, hence the floor at 0. */
+/* Record the way from `from` to `to` if it is the shortest so far, and return whether it is. The paths that are kept
+ * need not be the cheapest, so a reduced cost can be negative. It then counts as 0. */
 static inline bool label(Router *router, int from, int to, int link, double price)
 {
     Vertex *near = &router->vertices[from], *far = vertex_at(router, to);
@@ -120,7 +122,8 @@ static inline void relax(Router *router, int from, int to, int link, double pric
         push(router, router->vertices[to].distance, to);
 }
 
-/* Take over the end of a link: go along it if it is free, else back to whoever it fed. */
+/* Continue the search at the end of a link. If the link is free, go backwards along it. If it carries flow, take it
+ * over, and go on from what it fed, which now needs another feeder. */
 static inline void take_end(Router *router, int from, int link)
 {
     const Problem *problem = router->draft->problem;
@@ -130,7 +133,7 @@ static inline void take_end(Router *router, int from, int link)
     } else if (router->draft->feeders[link]) {
         relax(router, from, start, link, link_price(router, link));
     } else if (label(router, from, start, link, link_price(router, link))) {
-        relax(router, start, problem->tail[link], NONE, 0); /* Its only way on, so it need not queue. */
+        relax(router, start, problem->tail[link], NONE, 0); /* This is its only arc, so it skips the heap. */
     }
 }
 
@@ -169,7 +172,8 @@ static void touch(Router *router, int link)
         router->is_touched[link] = 1, router->touched[router->touched_count++] = link;
 }
 
-/* From the source back, so that a link's new `before` is set before the step that reached it is undone. */
+/* Apply the augmenting path. It starts at the source, so that a link's new `before` is set before the step that reached
+ * the link is undone. */
 static void augment(Router *router, int receiver_node)
 {
     int nodes = router->draft->problem->nodes;
@@ -227,7 +231,7 @@ static bool has_turn(const Draft *draft, int feeder, int link)
     return false;
 }
 
-/* Enter a path that stays. Only a turn that other paths share is an arc of its own. */
+/* Add to the flow a path that is not being rerouted. Only a turn that other paths share is an arc of its own. */
 static void keep(Router *router, const Path *path)
 {
     for (int i = 0; i < path->length; i++) {
@@ -240,7 +244,7 @@ static void keep(Router *router, const Path *path)
     }
 }
 
-/* One of the flow's links into this hub, at random: which of them goes on where is open. */
+/* Pick one of the flow's links into this hub at random, since the flow does not say which link feeds which. */
 static int pick_entering(Router *router, int node, uint64_t *random)
 {
     const Problem *problem = router->draft->problem;
@@ -251,6 +255,7 @@ static int pick_entering(Router *router, int node, uint64_t *random)
     return picked;
 }
 
+/* Split the flow into paths, and write them to the draft. */
 static void trace_paths(Router *router, int receiver, uint64_t *random)
 {
     const Problem *problem = router->draft->problem;

@@ -1,4 +1,4 @@
-/* Routes one receiver by min-cost flow, at the prices that the rest of the draft leaves it. */
+/* Routes one receiver by min-cost flow. Links and turns that other receivers already use are cheaper. */
 #ifndef FLOW_H
 #define FLOW_H
 
@@ -9,7 +9,7 @@ typedef struct {
     double noise, jitter; /* a price is raised by up to this share of itself, and by up to this amount */
     double forbidden;     /* the price of coding where no relay is */
     uint64_t seed;
-    const double *toll; /* by link */
+    const double *penalty; /* for each link, an amount that is added to its price */
 } Prices;
 
 typedef struct {
@@ -39,7 +39,8 @@ typedef struct {
 bool router_open(Router *router, Draft *draft);
 void router_close(Router *router);
 
-/* Route the receiver's paths that `open` marks. The others stay, unless they have to make way. */
+/* Route the receiver's paths that `open` marks. Its other paths change only if the new ones need their links. Returns
+ * false if there are not enough link-disjoint paths. */
 bool route_receiver(Router *router, int receiver, const uint8_t *open, const Prices *prices, uint64_t *random);
 
 #endif

@@ -29,7 +29,7 @@ static void drop(Front *front, int index)
     front->members[index] = front->members[--front->count];
 }
 
-/* The member that another one most nearly covers. The best in each objective always stay. */
+/* Find the member that is closest to being dominated by another. The best value of each objective is never lost. */
 static int most_dispensable(const Front *front)
 {
     Triple low = front->members[0].point, high = low;

@@ -13,13 +13,13 @@ typedef struct {
 typedef struct {
     Member *members;
     int count, limit;
-    int64_t changed_at; /* the draft's work when a new point last came in */
+    int64_t changed_at; /* the draft's work when the last point was added */
 } Front;
 
 bool front_open(Front *front, int limit);
 void front_close(Front *front);
 
-/* Keep the draft if no member covers its point. Past the limit, the most crowded member goes. */
+/* Add the draft unless a member dominates or equals it. Past the limit, the most crowded member is dropped. */
 void front_offer(Front *front, Draft *draft, Triple point);
 
 #endif

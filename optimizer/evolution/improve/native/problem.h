@@ -1,4 +1,4 @@
-/* The network and the request in integers, and a seeded generator. */
+/* The network and the request in integers, and a seeded random generator. */
 #ifndef PROBLEM_H
 #define PROBLEM_H
 
@@ -13,11 +13,12 @@ typedef struct {
     const int *tail, *head, *receiver_node;
     const int *entering_start, *entering, *leaving_start, *leaving; /* links by node */
     const double *cost, *delay_ms;
-    const double *soonest_ms; /* each node's least delay from the source */
+    const double *earliest_ms; /* each node's least delay from the source */
     const uint8_t *may_code;
     double coding_delay_ms;
 } Problem;
 
+/* One value for each objective: a point, or weights. */
 typedef struct {
     double cost, coding, delay;
 } Triple;
