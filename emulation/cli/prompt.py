@@ -13,8 +13,8 @@ from mininet.log import setLogLevel
 from emulation.experiments.experiment import GROUP, open_session
 from emulation.reports.tables import Table, print_table
 from emulation.system.port_forward import forwarding
+from emulation.testbed.demo_traffic import feeding
 from emulation.testbed.faults import Faults
-from emulation.testbed.feeding import feeding
 from emulation.testbed.network import Testbed
 from topologies import NcmError, Request
 from topologies.requests import find_node

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.emulation.page.tab import PATIENCE_MS, Tab
+from tests.emulation.web_ui.tab import PATIENCE_MS, Tab
 
 
 @pytest.fixture(scope="module")
