@@ -1,4 +1,4 @@
-"""Runs orders.py on the sanitized extension: `--replay FILE...`, or with libFuzzer's arguments."""
+"""Runs control.py on the sanitized extension: `--replay FILE...`, or with libFuzzer's arguments."""
 
 import importlib.util
 import json
@@ -16,20 +16,20 @@ def _load_extension() -> None:
 
 
 def _replay(files: list[str]) -> None:
-    from fuzz import orders
+    from fuzz import control
 
     for file in files:
         print(file, file=sys.stderr)
-        orders.check(Path(file).read_bytes())
-    print(json.dumps(orders.totals))
+        control.check(Path(file).read_bytes())
+    print(json.dumps(control.totals))
 
 
 def _search() -> None:
     atheris = importlib.import_module("atheris")
     with atheris.instrument_imports(include=["ncm_ryu"]):
-        from fuzz import orders
+        from fuzz import control
 
-    atheris.Setup(sys.argv, atheris.instrument_func(orders.check))
+    atheris.Setup(sys.argv, atheris.instrument_func(control.check))
     atheris.Fuzz()
 
 

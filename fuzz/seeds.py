@@ -3,7 +3,7 @@
 import random
 from pathlib import Path
 
-from fuzz.orders import seeds
+from fuzz.control import seeds
 
 
 def write_seeds(target: str, directory: Path, count: int) -> list[Path]:

@@ -1,7 +1,7 @@
 /* The bare forwarder: `forward INTERFACE N` sends every Nth frame back.
    It reads no byte, copies nothing, and makes two system calls for each batch. */
 #define _GNU_SOURCE
-#include "wire.h"
+#include "sockets.h"
 
 int main(int argc, char **argv)
 {

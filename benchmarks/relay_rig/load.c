@@ -10,7 +10,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "wire.h"
+#include "sockets.h"
 
 enum { BACKLOG_FRAMES = 1024, NUMBER_AT = 22, SECOND = 1000000000, PATIENCE_S = 5 };
 

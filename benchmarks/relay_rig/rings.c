@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "wire.h"
+#include "sockets.h"
 
 enum { BLOCK = 64 << 10, RX_SLOTS = 2048, TX_SLOTS = 2 * BATCH, RX_BLOCKS = RX_SLOTS * FRAME_ROOM / BLOCK };
 

@@ -4,9 +4,9 @@ import importlib.util
 import sys
 from collections.abc import Iterator
 
-from ncm_ryu.doctor.answers import ANSWERS
 from ncm_ryu.doctor.commands import output_of
 from ncm_ryu.doctor.findings import Finding, Part, Status
+from ncm_ryu.doctor.selftests import ANSWERS
 from topologies import NcmError
 
 _REINSTALL = "run scripts/setup, or pip install --force-reinstall . in the checkout"
@@ -28,7 +28,7 @@ def check_installation(parts: set[Part]) -> Iterator[Finding]:
         needed_by = _PLANNERS if module.startswith("optimizer") else _CODERS
         if parts & set(needed_by):
             remedy = f"compile it again with gcc and Python's headers: {_REINSTALL}"
-            yield _in_python(module, needed_by, remedy, "-m", "ncm_ryu.doctor.answers", module)
+            yield _in_python(module, needed_by, remedy, "-m", "ncm_ryu.doctor.selftests", module)
     for check, users, module in _LIBRARIES:
         if parts & set(users):
             yield _in_python(check, users, _REINSTALL, "-c", f"import {module}; print('{module} imports')")

@@ -2,7 +2,7 @@
 
 import { call } from "./api.js";
 import { byId, setText } from "./dom.js";
-import { sentence } from "./words.js";
+import { sentence } from "./format.js";
 
 const dialog = byId("delete-dialog");
 const button = byId("really-delete");

@@ -4,7 +4,7 @@ import { curve } from "./geometry.js";
 import { labelOffsets, shortened } from "./labels.js";
 import { fontSize } from "./mapstyle.js";
 import { nodeId } from "./network.js";
-import { linkName, figure, mbps } from "./words.js";
+import { linkName, figure, mbps } from "./format.js";
 
 const BUSY_MBPS = 0.05;
 /** Pixels between neighbouring switches that leave room to label switches, and links. */

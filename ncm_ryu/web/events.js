@@ -2,7 +2,7 @@
 
 import { byId, html } from "./dom.js";
 import { isBroken } from "./routing.js";
-import { counted, figure } from "./words.js";
+import { counted, figure } from "./format.js";
 
 const KEPT = 100;
 const AT_ONCE = 4;

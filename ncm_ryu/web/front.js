@@ -3,7 +3,7 @@
 import { choose } from "./choose.js";
 import { badge, byId, fill, html, setText, tableRow } from "./dom.js";
 import { plot } from "./plot.js";
-import { figure } from "./words.js";
+import { figure } from "./format.js";
 
 /** A slider's position for a weight of 1. */
 const MIDDLE = 50;

@@ -5,8 +5,8 @@ import { byId } from "./dom.js";
 import { logChanges } from "./events.js";
 import { showHeader, showLinks, showSessions, showStatus } from "./overview.js";
 import { Planner } from "./planner.js";
-import { Stage } from "./stage.js";
-import { Watcher } from "./watcher.js";
+import { Stage } from "./mappanel.js";
+import { Watcher } from "./poller.js";
 
 const watcher = new Watcher((view, earlier) => {
   logChanges(view, earlier);

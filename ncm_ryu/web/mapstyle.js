@@ -1,4 +1,4 @@
-// How the map's elements look. The legend's keys in stage.css follow this.
+// How the map's elements look. The legend's keys in mappanel.css follow this.
 
 const INK = "#1b2733";
 const EDGE = "#7d8a97";

@@ -1,7 +1,7 @@
 // The header, the list of multicast sessions, the watched one's status, and the table of links.
 
 import { badge, byId, fill, html, setText, tableRow } from "./dom.js";
-import { counted, figure, linkName, mbps, sentence } from "./words.js";
+import { counted, figure, linkName, mbps, sentence } from "./format.js";
 
 const NO_HOST =
   "No host is known yet. A host appears once it sends something, such as a ping, " +

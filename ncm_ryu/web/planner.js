@@ -6,7 +6,7 @@ import { FrontPanel } from "./front.js";
 import { usableParts } from "./network.js";
 import { RequestForm } from "./request.js";
 import { readRouting } from "./routing.js";
-import { counted, figure, sentence } from "./words.js";
+import { counted, figure, sentence } from "./format.js";
 
 export class Planner {
   isOpen = false;

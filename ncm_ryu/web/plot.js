@@ -1,7 +1,7 @@
 // The front as a plot of delay against cost. A darker point has more coding links.
 
 import { svg } from "./dom.js";
-import { figure, outline } from "./words.js";
+import { figure, outline } from "./format.js";
 
 const BOX = { left: 42, right: 300, top: 20, bottom: 130 };
 const INSET = 10;

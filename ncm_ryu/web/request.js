@@ -2,7 +2,7 @@
 
 import { byId, fill, html, setText } from "./dom.js";
 import { hostsAt } from "./network.js";
-import { counted, sentence } from "./words.js";
+import { counted, sentence } from "./format.js";
 
 const FIELDS = ["source", "receivers", "rate", "protect", "group", "unit_mbps", "mode", "find"];
 const FEW_HOSTS = 6;

@@ -11,11 +11,11 @@ import pytest
 from click.testing import CliRunner
 
 from ncm_ryu.cli import main
-from ncm_ryu.doctor.answers import ANSWERS
 from ncm_ryu.doctor.kernel import lists_module
 from ncm_ryu.doctor.machine import OPEN_VSWITCH
 from ncm_ryu.doctor.ports import check_port
 from ncm_ryu.doctor.programs import check_programs
+from ncm_ryu.doctor.selftests import ANSWERS
 
 ROOT = Path(__file__).parents[3]
 

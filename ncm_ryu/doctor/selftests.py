@@ -1,4 +1,4 @@
-"""A known answer from each compiled kernel: `python -m ncm_ryu.doctor.answers MODULE`."""
+"""A known answer from each compiled kernel: `python -m ncm_ryu.doctor.selftests MODULE`."""
 
 import sys
 from collections.abc import Callable

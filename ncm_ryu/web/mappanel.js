@@ -3,7 +3,7 @@
 import { badge, byId, fill, html, setText } from "./dom.js";
 import { naturalAspect } from "./geometry.js";
 import { NetworkMap } from "./map.js";
-import { counted, outline } from "./words.js";
+import { counted, outline } from "./format.js";
 
 const STREAMS_IN_LEGEND = 7;
 const ZOOM_STEP = 1.5;
