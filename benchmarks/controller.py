@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import click
 
-from emulation.experiment import GROUP, multicast_session
-from emulation.isolation import isolate
-from emulation.openvswitch import connection
-from emulation.scenario import Scenario
-from emulation.system import Daemon, run, wait_for
-from emulation.testbed import CONTROLLER, Testbed
-from emulation.traffic import Receiver, Sender
+from emulation.experiments.experiment import GROUP, multicast_session
+from emulation.experiments.scenario import Scenario
+from emulation.system.isolation import isolate
+from emulation.system.openvswitch import connection
+from emulation.system.processes import Daemon, run, wait_for
+from emulation.testbed.network import CONTROLLER, Testbed
+from emulation.testbed.traffic import Receiver, Sender
 from ncm_ryu.cli import Command
 from topologies import BadInput, NcmError, Request, load_network
 
@@ -50,7 +50,7 @@ def discover(testbed: Testbed, name: str, *arguments: object, one_by_one: bool) 
     wait_for(lambda: ":6653" in run("ss", "-Hltn"), f"{name} to listen")
     for batch in [[each] for each in names] if one_by_one else [names]:
         vswitch.vsctl(*(word for each in batch for word in connection(each, CONTROLLER)))
-    wanted = 2 * len(list(testbed.layout.cables()))
+    wanted = 2 * len(list(testbed.layout.duplex_links()))
 
     def logged(pattern: str) -> dict[str, float]:
         found = re.findall(rf"^(\S+ \S+) INFO {pattern}$", controller.log.read_text(), re.MULTILINE)

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import networkx as nx
 import numpy as np
 
-from ncm_ryu.controller.reports import Document
-from ncm_ryu.controller.view import Description, View
+from ncm_ryu.api.reports import Document
+from ncm_ryu.controller.model.view import Description, View
 from topologies import Link, Network
 
 _Pair = tuple[str, str]
@@ -34,7 +34,9 @@ def layout_document(view: View, description: Description) -> Document:
 def _document(nodes: tuple[str, ...], pairs: tuple[_Pair, ...], known: tuple[tuple[str, _Spot], ...]) -> Document:
     if len(nodes) < 2:
         return {"format": 1, "aspect": None, "places": dict.fromkeys(nodes, (0.5, 0.5)), "bends": []}
-    from optimizer.drawing.layout import lay_out  # SciPy is slow to import, and a controller may never be watched.
+    from optimizer.export.drawing.layout import (
+        lay_out,  # SciPy is slow to import, and a controller may never be watched.
+    )
 
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(nodes)

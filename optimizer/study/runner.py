@@ -4,11 +4,11 @@ import contextlib
 import importlib.util
 from collections.abc import Callable, Iterator
 
-from optimizer.indexed import index_network
-from optimizer.plan import Point
-from optimizer.problem import Effort, Find
+from optimizer.evolution.problem import Effort, Find
+from optimizer.model.indexed import index_network
+from optimizer.model.plan import Point
+from optimizer.study.algorithms import load
 from optimizer.study.design import Study
-from optimizer.study.entrants import load
 from optimizer.study.journal import Journal
 from optimizer.study.outcome import Instance, Outcome, Run
 from optimizer.study.tasks import Proof, Result, Task, Trial, fingerprint

@@ -1,0 +1,129 @@
+"""One run with a fault in it: what each receiver loses, and for how long."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from emulation.experiments.experiment import offered_mbps, open_session, stream
+from emulation.testbed.faults import Faults
+from emulation.testbed.layout import Layout
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import PAYLOAD_MBIT, Arrivals, Sender
+from optimizer.model.plan import Paths, as_paths
+from optimizer.model.rates import best_rate
+from topologies import Infeasible, Link, LinkId, Request
+
+MODES = ("replan", "protect")
+FAULTS = ("link", "silent", "switch", "relay")
+_BINS = 30
+
+
+@dataclass(frozen=True)
+class Outage:
+    """`gap_ms` is the longest time without a datagram from the fault on. `timeline_mbps` is goodput by interval."""
+
+    goodput_mbps: float
+    loss: float
+    delay_ms: float | None
+    corrupt: int
+    duplicated: int
+    lost: int
+    gap_ms: float
+    timeline_mbps: list[float]
+
+
+@dataclass(frozen=True)
+class FailoverRun:
+    """`state`, `served_rate` and `protected` are the multicast session's at the end."""
+
+    mode: str
+    fault: str
+    at: str
+    fault_s: float
+    interval_s: float
+    offered_mbps: float
+    link_cost: float
+    state: str
+    served_rate: int | None
+    protected: bool
+    receivers: Mapping[str, Outage]
+
+
+def survive(
+    testbed: Testbed, request: Request, fault: str, duration_s: float, *, unattended: bool, paths: Paths | None
+) -> FailoverRun:
+    """The fault comes a third of the way through. An `unattended` run kills the controller before it sends."""
+    layout = testbed.layout
+    offered = offered_mbps(request, layout.unit_mbps)
+    session = open_session(testbed, request, paths=paths)
+    plan = session["plans"][session["chosen"]]
+    victim = choose_victim(layout, request, plan, fault)
+    if unattended:
+        testbed.controller.kill()
+    with stream(testbed, request, offered, duration_s) as (sender, receivers):
+        time.sleep(duration_s / 3)
+        fault_s = time.time()
+        getattr(Faults(testbed), fault)(victim, up=False)
+    after = {} if unattended else testbed.api.call("GET", f"/sessions/{session['id']}")
+    return FailoverRun(
+        mode=MODES[request.protect],
+        fault=fault,
+        at=str(victim),
+        fault_s=fault_s - sender.sent_s[0],
+        interval_s=duration_s / _BINS,
+        offered_mbps=offered,
+        link_cost=plan["link_cost"],
+        state=after.get("state", "unattended"),
+        served_rate=after.get("served_rate"),
+        protected=after.get("protected", False),
+        receivers={node: _outage(sender, each.arrivals, fault_s, duration_s) for node, each in receivers.items()},
+    )
+
+
+def choose_victim(layout: Layout, request: Request, plan: Mapping[str, Any], fault: str) -> LinkId | str:
+    """Of the parts whose loss leaves the best rate, the one that most paths use."""
+    links = [link for own in as_paths(plan["paths"]).values() for path in own for link in path]
+    ends = {request.source, *request.receivers}
+    used: Counter[LinkId | str] = Counter(links)
+    if fault in ("switch", "relay"):
+        coding = {LinkId(*mix["link"]) for mix in plan["mixes"]}
+        used = Counter(link.tail for link in links if link.tail not in ends and (fault == "switch" or link in coding))
+    if not used:
+        raise Infeasible(f"the plan has no {fault} between the source and the receivers; try another --fault")
+    if fault == "relay":
+        return max(used, key=used.__getitem__)
+    return max(used, key=lambda part: (_rate_without(layout, request, part), used[part]))
+
+
+def _rate_without(layout: Layout, request: Request, part: LinkId | str) -> int:
+    """Up to the request's rate, after the loss of a link's cable or of a switch."""
+    left: list[Link] = []
+    for cable in layout.duplex_links():
+        links = [link for link in (cable.forward, cable.backward) if link]
+        if not any(part in (link.id, link.tail, link.head) for link in links):
+            left += links
+    # The testbed's links hold one unit of its own, which may be smaller than the request's.
+    rate = best_rate(replace(layout.network, links=tuple(left)), replace(request, unit_mbps=layout.unit_mbps))
+    return min(request.rate, rate)
+
+
+def _outage(sender: Sender, arrivals: Arrivals, fault_s: float, duration_s: float) -> Outage:
+    times_s, start_s = np.array(list(arrivals.times_s.values())), sender.sent_s[0]
+    moments_s = np.sort([fault_s, *times_s[times_s > fault_s], sender.sent_s[-1]])
+    counts, _ = np.histogram(times_s - start_s, _BINS, (0, duration_s))
+    delays_ms = [1000 * (at_s - sender.sent_s[number]) for number, at_s in arrivals.times_s.items()]
+    lost = len(sender.sent_s) - len(times_s)
+    return Outage(
+        goodput_mbps=len(times_s) * PAYLOAD_MBIT / duration_s,
+        loss=lost / len(sender.sent_s),
+        delay_ms=float(np.mean(delays_ms)) if delays_ms else None,
+        corrupt=arrivals.corrupt,
+        duplicated=arrivals.duplicated,
+        lost=lost,
+        gap_ms=float(1000 * np.diff(moments_s).max()),
+        timeline_mbps=(counts * PAYLOAD_MBIT * _BINS / duration_s).round(4).tolist(),
+    )

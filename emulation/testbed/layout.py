@@ -1,0 +1,100 @@
+"""Describes a testbed: the switches, links, hosts and relays that emulate a network."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from ipaddress import IPv4Address
+from itertools import zip_longest
+from typing import Any
+
+from topologies import Link, LinkId, Network
+from topologies.nodelink import to_node_link
+
+_FIRST_ADDRESS = IPv4Address("10.0.0.1")
+
+
+@dataclass(frozen=True)
+class Host:
+    """A host attached to the switch `node`.
+
+    A host with one link is a plain host. A host with more runs its own relay, and each of its links is limited to one
+    unit flow.
+    """
+
+    name: str
+    node: str
+    address: str
+    links: int = 1
+
+
+@dataclass(frozen=True)
+class DuplexLink:
+    """A full-duplex link between two switches. `backward` is None if the network has only one direction."""
+
+    forward: Link
+    backward: Link | None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Everything that a `Testbed` builds. Each link carries one unit flow of `unit_mbps` in each direction."""
+
+    network: Network
+    hosts: tuple[Host, ...]
+    relays: frozenset[str]
+    """The switches that have a relay beside them."""
+    unit_mbps: float
+    losses: Mapping[LinkId, float] = field(default_factory=dict)
+    """The fraction of frames that each lossy link drops."""
+
+    def host_at(self, node: str) -> Host:
+        return next(host for host in self.hosts if host.node == node)
+
+    def duplex_links(self) -> Iterator[DuplexLink]:
+        """Pair each directed link with its reverse.
+
+        Parallel links are paired in the order of their keys, as the controller pairs them.
+        """
+        between = defaultdict(list)
+        for link in sorted(self.network.links, key=lambda link: link.key):
+            between[link.tail, link.head].append(link)
+        done = set()
+        for tail, head in list(between):
+            if (head, tail) not in done:
+                done.add((tail, head))
+                for there, back in zip_longest(between[tail, head], between[head, tail]):
+                    yield DuplexLink(there, back) if there else DuplexLink(back, None)
+
+    def topology_config(self) -> dict[str, Any]:
+        """Return the body of `PUT /network`, which gives the controller the names and the links' attributes."""
+        access_links = [
+            Link(tail, head, key, cost=0.0, delay_ms=0.0, capacity_mbps=self.unit_mbps)
+            for host in self.hosts
+            if host.links > 1
+            for key in range(host.links)
+            for tail, head in ((host.name, host.node), (host.node, host.name))
+        ]
+        nodes = (*self.network.nodes, *(host.name for host in self.hosts if host.links > 1))
+        return {
+            "network": to_node_link(replace(self.network, nodes=nodes, links=(*self.network.links, *access_links))),
+            "switches": {node: dpid for dpid, node in enumerate(self.network.nodes, 1)},
+            "hosts": {host.name: host.address for host in self.hosts},
+        }
+
+
+def lay_out(network: Network, host_nodes: Iterable[str], unit_mbps: float, host_links: int = 1) -> Layout:
+    """Put a host at each of `host_nodes`, and give every link the capacity of one unit flow.
+
+    A switch gets a relay if it could code, having several incoming links, or if a plain host is attached to it.
+    """
+    prefix = "VH-"
+    while any(node.startswith(prefix) for node in network.nodes):
+        prefix = f"V{prefix}"  # A host's name must differ from every switch's.
+    hosts = tuple(
+        Host(prefix + node, node, str(_FIRST_ADDRESS + index), host_links) for index, node in enumerate(host_nodes)
+    )
+    in_degree = Counter(link.head for link in network.links)
+    relays = {link.tail for link in network.links if in_degree[link.tail] > 1}
+    relays |= {host.node for host in hosts if host.links == 1}
+    links = tuple(replace(link, capacity_mbps=unit_mbps, load_mbps=0.0) for link in network.links)
+    return Layout(replace(network, links=links, request=None, terminals=None), hosts, frozenset(relays), unit_mbps)

@@ -1,0 +1,102 @@
+"""A layout's hosts and switches as Mininet nodes.
+
+Names from users' files never reach Mininet, which pastes names into shell commands: the switches
+are s1, s2, … in the network's order, and the hosts h1, h2, … in the layout's.
+"""
+
+import itertools
+from typing import Any, Self
+
+from mininet.link import Intf, Link
+from mininet.net import Mininet
+
+from emulation.system.openvswitch import Bridge
+from emulation.system.processes import network_namespace, run
+from emulation.system.shaping import CABLE_MTU, End
+from emulation.testbed.layout import Host, Layout
+from topologies import LinkId
+
+
+def link_ends(layout: Layout) -> dict[LinkId, tuple[End, End]]:
+    """The ends of each link's cable, at its tail and its head, under the names that Mininet would give them."""
+    nodes = enumerate(layout.network.nodes, 1)
+    names = {node: map(f"s{dpid}-eth{{}}".format, itertools.count(1)) for dpid, node in nodes}
+    ends = {}
+    for cable in layout.duplex_links():
+        there, back = cable.forward, cable.backward
+        near = End(next(names[there.tail]), layout.unit_mbps, there.delay_ms, layout.losses.get(there.id, 0.0))
+        loss_back = layout.losses.get(back.id, 0.0) if back else 0.0
+        far = End(next(names[there.head]), layout.unit_mbps, (back or there).delay_ms, loss_back)
+        ends[there.id] = near, far
+        if back:
+            ends[back.id] = far, near
+    return ends
+
+
+class Nodes:
+    """A context manager. The caller makes the interfaces of `cables`, and then calls `plug_in`."""
+
+    def __init__(self, layout: Layout) -> None:
+        Mininet.inited = True  # Its first-use set-up would raise limits of the whole machine.
+        self.net = Mininet(switch=Bridge, controller=None)
+        self._layout = layout
+        self.by_name: dict[str, Any] = {}
+        ends = link_ends(layout)
+        self.cables = [ends[cable.forward.id] for cable in layout.duplex_links()]
+        self.interfaces = {link: (near.interface, far.interface) for link, (near, far) in ends.items()}
+        """The interfaces at each link's tail and head."""
+
+    def __enter__(self) -> Self:
+        for dpid, name in enumerate(self._layout.network.nodes, 1):
+            self.by_name[name] = self.net.addSwitch(f"s{dpid}", dpid=f"{dpid:016x}")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Links and bridges need no removal: they go with their namespaces."""
+        for node in (*self.net.switches, *self.net.hosts):
+            node.terminate()
+
+    def plug_in(self) -> None:
+        for cable in self._layout.duplex_links():
+            self.net.addLink(self.by_name[cable.forward.tail], self.by_name[cable.forward.head], cls=_LaidLink)
+        for number, host in enumerate(self._layout.hosts, 1):
+            self._add_host(f"h{number}", host)
+        switches = [self.by_name[name] for name in sorted(self._layout.relays)]
+        pair = "link add {0}-coder mtu {1} type veth peer {0}-relay mtu {1}\nlink set dev {0}-relay up"
+        run("ip", "-batch", "-", lines=(pair.format(switch.name, CABLE_MTU) for switch in switches))
+        for switch in switches:
+            _checksum_in_software(Intf(f"{switch.name}-coder", node=switch).name)
+
+    def _add_host(self, name: str, host: Host) -> None:
+        node = self.by_name[host.name] = self.net.addHost(name, ip=None)
+        links = [self.net.addLink(node, self.by_name[host.node]) for _ in range(host.links)]
+        own = [link.intf1.name for link in links]
+        with network_namespace(node.pid):
+            run("ip", "link", "set", "lo", "up")
+            for interface in own:
+                _checksum_in_software(interface)
+            if host.links == 1:
+                run("ip", "address", "add", f"{host.address}/8", "dev", own[0])
+                run("ip", "route", "add", "224.0.0.0/4", "dev", own[0])  # Without it, joins fail.
+            else:
+                self._shape(own)
+        if host.links > 1:
+            self._shape([link.intf2.name for link in links])
+        links[0].intf1.ip = host.address
+
+    def _shape(self, interfaces: list[str]) -> None:
+        run("ip", "-batch", "-", lines=(f"link set dev {name} mtu {CABLE_MTU}" for name in interfaces))
+        run("tc", "-batch", "-", lines=(End(name, self._layout.unit_mbps).token_bucket() for name in interfaces))
+
+
+class _LaidLink(Link):
+    """A link whose interfaces exist already, under the names that Mininet would give them."""
+
+    @classmethod
+    def makeIntfPair(cls, *_: object, **__: object) -> None:
+        return
+
+
+def _checksum_in_software(interface: str) -> None:
+    """The userspace datapath and the relays pass on frames whose checksum was left to the card."""
+    run("ethtool", "-K", interface, "tx", "off")

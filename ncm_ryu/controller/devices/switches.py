@@ -1,0 +1,168 @@
+"""Brings each switch to the rules that are wanted there, whatever it held before."""
+
+import asyncio
+import contextlib
+import hashlib
+import logging
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+
+from ncm_ryu.controller.devices.desired import Wanted
+from ncm_ryu.controller.discovery.load import Counters
+from ncm_ryu.controller.model.channel import (
+    COOKIE_MARK,
+    GROUP_IDS,
+    STREAM_BIT,
+    AddFlow,
+    AddGroup,
+    Change,
+    Channel,
+    DeleteFlow,
+    DeleteGroup,
+)
+from ncm_ryu.controller.model.errors import DeviceError
+from ncm_ryu.controller.model.rules import BASE_RULES, Port, Priority, Rule, Rules
+
+log = logging.getLogger(__name__)
+
+
+def cookie(rule: Rule, group: int | None) -> int:
+    """Names a flow by its content, so that a list of cookies tells what a switch holds."""
+    content = repr((rule.priority, rule.match, rule.outputs, group)).encode()
+    digest = int.from_bytes(hashlib.blake2b(content, digest_size=6).digest()) % STREAM_BIT
+    return COOKIE_MARK | (STREAM_BIT if rule.priority == Priority.STREAM else 0) | digest
+
+
+@dataclass
+class _Connection:
+    """A connected switch, and what it holds. `known` is false until that was read, and after any doubt."""
+
+    channel: Channel
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    known: bool = False
+    cookies: set[int] = field(default_factory=set)
+    groups: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    flows: dict[Rule, AddFlow] = field(default_factory=dict)
+
+    async def sync(self, wanted: set[Rule], *, spare: bool) -> dict[Rule, str]:
+        """Groups, then flows, then removals, with a barrier after each. Returns the refused rules.
+
+        A group never changes: a flow moves to another one, which is atomic.
+        """
+        was_known, self.known = self.known, True
+        try:
+            refused = await self._sync(wanted, was_known, spare)
+        except BaseException:
+            self.known = False
+            raise
+        self.known = self.known and not refused
+        return {change.rule: why for change, why in refused.items() if isinstance(change, AddFlow)}
+
+    async def _sync(self, wanted: set[Rule], known: bool, spare: bool) -> dict[Change, str]:
+        if not known:
+            self.cookies, self.groups = set(await self.channel.flows()), await self.channel.groups()
+            self.flows = {}
+        ids = {outputs: group for group, outputs in self.groups.items()}
+        free = (group for group in GROUP_IDS if group not in self.groups)
+        needed = {rule.outputs for rule in wanted if len(rule.outputs) > 1}
+        new_groups = [AddGroup(next(free), outputs) for outputs in needed - ids.keys()]
+        ids |= {change.outputs: change.group for change in new_groups}
+        refused = await self._apply(new_groups)
+
+        ours = {flow.cookie for flow in self.flows.values()}
+        self.flows = {rule: self.flows.get(rule) or _flow(rule, ids.get(rule.outputs)) for rule in wanted}
+        refused |= await self._apply(flow for flow in self.flows.values() if flow.cookie not in self.cookies)
+
+        stale_flows, self.cookies = self.cookies, {flow.cookie for flow in self.flows.values()}
+        if spare:
+            self.cookies |= {each for each in stale_flows if not each & STREAM_BIT} - ours
+        stale_groups, self.groups = self.groups, {ids[outputs]: outputs for outputs in needed}
+        await self._apply(map(DeleteFlow, stale_flows - self.cookies))
+        await self._apply(map(DeleteGroup, stale_groups.keys() - self.groups.keys()))
+        return refused
+
+    async def count(self) -> tuple[dict[int, int], dict[Rule, int]]:
+        """Bytes by port, and by rule of a multicast session."""
+        ports, flows = await asyncio.gather(self.channel.sent_bytes(), self.channel.flows(streams_only=True))
+        self.known = self.known and flows.keys() == {each for each in self.cookies if each & STREAM_BIT}
+        return ports, {rule: flows[flow.cookie] for rule, flow in self.flows.items() if flow.cookie in flows}
+
+    async def _apply(self, changes: Iterable[Change]) -> dict[Change, str]:
+        batch = list(changes)
+        return dict(await self.channel.apply(batch)) if batch else {}
+
+
+def _flow(rule: Rule, group: int | None) -> AddFlow:
+    return AddFlow(rule, cookie(rule, group), group)
+
+
+class Switches:
+    """Holds the wanted rules by owner. Install, removal and reconnection are all one reconciliation."""
+
+    def __init__(self) -> None:
+        self._wanted = Wanted[int, Rule]()
+        self._connections: dict[int, _Connection] = {}
+        self.spare_others = False
+        """Keep an earlier run's unicast rules, which only rediscovery can derive again."""
+
+    def connect(self, dpid: int, channel: Channel) -> None:
+        self._connections[dpid] = _Connection(channel)
+
+    def disconnect(self, dpid: int, channel: Channel) -> bool:
+        """False if a newer connection has taken this one's place."""
+        current = dpid in self._connections and self._connections[dpid].channel is channel
+        if current:
+            del self._connections[dpid]
+        return current
+
+    def lost(self, dpid: int, cookie: int) -> bool:
+        """A switch reports a removed flow. True if that is the first news that someone else changed it."""
+        connection = self._connections.get(dpid)
+        if connection is None or not connection.known or cookie not in connection.cookies:
+            return False
+        connection.known = False
+        return True
+
+    def emit(self, frames: Iterable[tuple[Port, bytes]]) -> None:
+        by_switch = defaultdict(list)
+        for port, frame in frames:
+            by_switch[port.dpid].append((port.number, frame))
+        for dpid in by_switch.keys() & self._connections.keys():
+            self._connections[dpid].channel.emit(by_switch[dpid])
+
+    def want(self, owner: Hashable, rules: Rules) -> set[int]:
+        """Replace all of the owner's rules. Returns the switches where that changes something."""
+        return self._wanted.replace(owner, rules)
+
+    async def confirm(self, dpid: int, rules: Iterable[Rule] = ()) -> None:
+        """Reconcile one switch. Raises DeviceError unless it then holds `rules`."""
+        connection = self._connections.get(dpid)
+        if connection is None:
+            raise DeviceError("it is not connected")
+        async with connection.lock:
+            refused = await connection.sync({*BASE_RULES, *self._wanted.at(dpid)}, spare=self.spare_others)
+        if reasons := [refused[rule] for rule in rules if rule in refused]:
+            raise DeviceError(f"it refused a rule ({reasons[0]})")
+
+    async def audit(self) -> dict[int, Counters]:
+        """Read every switch's counters, and put right any that does not hold what it should."""
+        found = {}
+
+        async def visit(dpid: int, connection: _Connection) -> None:
+            with contextlib.suppress(DeviceError):
+                async with connection.lock:
+                    ports, rules = await connection.count()
+                found[dpid] = Counters(asyncio.get_running_loop().time(), ports, rules)
+            if not connection.known:
+                await self.tidy(dpid)
+
+        await asyncio.gather(*(visit(dpid, connection) for dpid, connection in self._connections.items()))
+        return found
+
+    async def tidy(self, dpid: int) -> None:
+        """Reconcile one switch if it answers; otherwise that happens when it is back."""
+        try:
+            await self.confirm(dpid)
+        except DeviceError as error:
+            log.debug("switch %016x is left for later: %s", dpid, error)

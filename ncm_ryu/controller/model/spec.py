@@ -1,0 +1,192 @@
+"""What a user may ask for. Everything is validated here, once."""
+
+import contextlib
+from ipaddress import AddressValueError, IPv4Address, IPv4Network
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+    model_validator,
+)
+
+from ncm_ryu.controller.model.view import Description
+from ncm_ryu.relay.wire import MAX_RATE
+from optimizer.model.plan import Paths, as_paths
+from optimizer.search import ALGORITHMS, DEFAULT_ALGORITHM
+from topologies import BadInput
+from topologies.names import clean
+from topologies.nodelink import from_node_link
+
+MAX_RECEIVERS = 1000
+MAX_SEARCH_S = 60.0
+_MAX_NAMES = 10_000
+_MAX_PATH_LINKS = 1000
+_SHOWN_CHARACTERS = 250
+_LINK_LOCAL = IPv4Network("224.0.0.0/24")
+
+
+class BadField(BadInput):
+    """One field of a request is wrong."""
+
+    def __init__(self, field: str, problem: str) -> None:
+        field = field[:_SHOWN_CHARACTERS]
+        field = field if field.isprintable() else ascii(field)[1:-1]
+        super().__init__(f"{field}: {problem}" if field else problem)
+        self.field, self._problem = field, problem
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
+        return type(self), (self.field, self._problem)
+
+
+def _name(text: str) -> str:
+    """The names of a network's nodes are cleaned in the same way, so no other name could match one."""
+    if clean(text) != text:
+        raise ValueError("must be printable text in Unicode's composed form, with no space at either end")
+    return text
+
+
+def _group(text: str) -> str:
+    address = IPv4Address(text)
+    if not address.is_multicast or address in _LINK_LOCAL:
+        raise ValueError("must be an IPv4 multicast address outside 224.0.0.0/24, such as 239.1.1.1")
+    return str(address)
+
+
+def _algorithm(name: str) -> str:
+    if name not in ALGORITHMS:
+        raise ValueError(f"must be one of {', '.join(ALGORITHMS)}")
+    return name
+
+
+def _some_weight(weights: tuple[float, float, float]) -> tuple[float, float, float]:
+    if not any(weights):
+        raise ValueError("at least one weight must be above 0")
+    return weights
+
+
+Name = Annotated[StrictStr, Field(min_length=1, max_length=200), AfterValidator(_name)]
+_IPv4Text = Annotated[StrictStr, Field(max_length=15, json_schema_extra={"format": "ipv4"})]
+Address = Annotated[_IPv4Text, AfterValidator(lambda text: str(IPv4Address(text)))]
+Weight = Annotated[StrictFloat, Field(ge=0, le=1e9)]
+Weights = Annotated[tuple[Weight, Weight, Weight], AfterValidator(_some_weight)]
+Unit = Annotated[StrictFloat, Field(ge=0.1, le=100_000)]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+Receivers = Annotated[tuple[Name, ...], Field(max_length=MAX_RECEIVERS)]
+Rate = Annotated[StrictInt, Field(ge=1, le=MAX_RATE)]
+Protect = Annotated[StrictInt, Field(ge=0, le=1, description="With 1, the loss of any one link costs no datagram.")]
+_Algorithm = Annotated[StrictStr, Field(json_schema_extra={"enum": [*ALGORITHMS]}), AfterValidator(_algorithm)]
+_Link = tuple[Name, Name, Annotated[StrictInt, Field(ge=0, lt=2**63)]]
+_Path = Annotated[tuple[_Link, ...], Field(min_length=1, max_length=_MAX_PATH_LINKS)]
+_Paths = dict[Name, Annotated[tuple[_Path, ...], Field(min_length=1, max_length=MAX_RATE + 1)]]
+
+
+class SessionSpec(Strict):
+    """What a multicast session is to do."""
+
+    source: Name
+    receivers: Receivers = ()
+    igmp: StrictBool = False
+    rate: Rate = 1
+    protect: Protect = 0
+    group: Annotated[_IPv4Text, AfterValidator(_group)] | None = None
+    mode: Literal["ncm", "tm", "tm-multi"] = "ncm"
+    weights: Weights = (1.0, 1.0, 1.0)
+    unit_mbps: Unit | None = None
+    algorithm: _Algorithm = DEFAULT_ALGORITHM
+    tree: Literal["shortest-path", "steiner"] = "shortest-path"
+    seed: Annotated[StrictInt, Field(ge=0, lt=2**32)] = 0
+    time_limit_s: Annotated[StrictFloat, Field(gt=0, le=MAX_SEARCH_S)] = 20.0
+
+    @model_validator(mode="after")
+    def _someone_receives(self) -> Self:
+        if not (self.receivers or self.igmp):
+            raise ValueError("name some receivers, or set igmp to true")
+        return self
+
+    @model_validator(mode="after")
+    def _only_coding_protects(self) -> Self:
+        if self.protect and self.mode != "ncm":
+            raise ValueError(f"protect needs mode ncm, not {self.mode}")
+        return self
+
+
+class _WithPaths(Strict):
+    paths: Annotated[_Paths, Field(max_length=MAX_RECEIVERS)] | None = None
+
+    def given(self) -> Paths | None:
+        return None if self.paths is None else as_paths(self.paths)
+
+
+class SessionRequest(_WithPaths, SessionSpec):
+    """The body of `POST /sessions`."""
+
+    def spec(self) -> SessionSpec:
+        return SessionSpec(**self.model_dump(exclude={"paths"}))
+
+
+class SessionChange(_WithPaths):
+    """The body of `PATCH /sessions/ID`."""
+
+    receivers: Receivers | None = None
+    rate: Rate | None = None
+    protect: Protect | None = None
+    weights: Weights | None = None
+
+    def applied_to(self, spec: SessionSpec) -> SessionSpec:
+        return parse(SessionSpec, spec.model_dump() | self.model_dump(exclude={"paths"}, exclude_none=True))
+
+
+class DescriptionSpec(Strict):
+    """The body of `PUT /network`."""
+
+    network: dict[str, Any] | None = None
+    switches: dict[Name, Annotated[StrictInt, Field(ge=0, lt=2**64)]] = Field({}, max_length=_MAX_NAMES)
+    hosts: dict[Name, Address] = Field({}, max_length=_MAX_NAMES)
+
+    @model_validator(mode="after")
+    def _one_name_each(self) -> Self:
+        for kind, names in (("switches", self.switches), ("hosts", self.hosts)):
+            if len(set(names.values())) < len(names):
+                raise ValueError(f"two names in {kind} stand for the same one")
+        for name in self.switches.keys() & self.hosts.keys():
+            raise ValueError(f"{name!r} names both a switch and a host")
+        for name, address in self.hosts.items():
+            with contextlib.suppress(AddressValueError):
+                if str(IPv4Address(name)) != address:
+                    raise ValueError(f"host {address} cannot go by {name}, which is another address")
+        return self
+
+    def description(self) -> Description:
+        if self.network is None:
+            return Description(switches=self.switches, hosts=self.hosts)
+        return Description(from_node_link(self.network, "network"), self.switches, self.hosts)
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse(model: type[Model], document: object) -> Model:
+    if not isinstance(document, dict):
+        raise BadField("", "the body must be a JSON object")
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        problems = error.errors(include_url=False, include_context=False, include_input=False)
+        first = next((each for each in problems if each["type"] == "extra_forbidden"), problems[0])
+        problem = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "extra_forbidden":
+            problem = f"unknown field; the fields are {', '.join(model.model_fields)}"
+        raise BadField(".".join(map(str, first["loc"])), problem) from None

@@ -1,0 +1,85 @@
+"""How long relays wait for a missing frame. The wait costs nothing while nothing is lost."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncm_ryu.controller.model.view import View
+from ncm_ryu.controller.routing.planning import Layer
+from optimizer.coding.protection.failures import Wiring
+from optimizer.model.plan import Plan, feeders
+from topologies import LinkId
+
+JITTER_MS = 120.0
+"""Room for queues, scheduling, and delays that nobody described."""
+MIXER_STEP_MS = 20.0
+"""Each relay waits this much longer than the one before it, so that a partial mix still counts."""
+_FRAME_KBIT = 12.6
+_MOST_HOP_MS = 8.0
+_MOST_QUEUE_MS = 2000.0
+
+
+class Timing(NamedTuple):
+    """When a generation's frame leaves a link, counted from the source: at the soonest and at the latest."""
+
+    earliest_ms: float
+    latest_ms: float
+
+    @property
+    def hold_ms(self) -> float:
+        return round(self.latest_ms - self.earliest_ms, 1)
+
+
+def link_timing(view: View, layer: Layer) -> dict[LinkId, Timing]:
+    timing: dict[LinkId, Timing] = {}
+    outages = _Outages(layer.plan) if layer.plan.protect else None
+    for link, before in feeders(layer.plan).items():
+        inputs = [timing[feeder] for feeder in before] or [Timing(0.0, JITTER_MS)]
+        earliest_ms, latest_ms = map(max, zip(*inputs, strict=True))
+        delay_ms = view.links[link].link.delay_ms
+        waits_ms = min(_FRAME_KBIT / layer.mbps, _MOST_HOP_MS) + MIXER_STEP_MS * (len(before) > 1)
+        if outages:
+            # A mixer that has given its slowest feeder up sends with its fastest.
+            earliest_ms = span(inputs).earliest_ms
+            latest_ms = max(latest_ms, outages.leave_ms(link, before, span(inputs).hold_ms, delay_ms))
+        timing[link] = Timing(earliest_ms + delay_ms, latest_ms + delay_ms + waits_ms)
+    return timing
+
+
+class _Outages:
+    """A protected plan must be in time in every failure, and one cut can make several mixers in a row time out."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._silences = [failure.silent for failure in Wiring(plan).failures()]
+        self._due_ms: dict[LinkId, NDArray[np.float64]] = {}
+        """When a frame arrives in each failure; infinite if never."""
+
+    def leave_ms(self, link: LinkId, before: Sequence[LinkId], hold_ms: float, delay_ms: float) -> float:
+        """The latest time at which a frame enters the link. Its feeders must have been asked about first."""
+        inputs_ms = np.array([self._due_ms[feeder] for feeder in before] or [np.zeros(len(self._silences))])
+        leaves_ms = np.where(np.isinf(inputs_ms).any(axis=0), inputs_ms.min(axis=0) + hold_ms, inputs_ms.max(axis=0))
+        self._due_ms[link] = np.where([link in silent for silent in self._silences], np.inf, leaves_ms + delay_ms)
+        return float(leaves_ms[np.isfinite(leaves_ms)].max())
+
+
+def span(timings: Iterable[Timing]) -> Timing:
+    earliest_ms, latest_ms = zip(*timings, strict=True)
+    return Timing(min(earliest_ms), max(latest_ms))
+
+
+def receiver_timing(view: View, layers: Sequence[Layer]) -> dict[str, Timing]:
+    """When each receiver's first stream can come, and when its last must have."""
+    streams: defaultdict[str, list[Timing]] = defaultdict(list)
+    # Time-shared trees queue behind each other on the links that they share.
+    queue_ms = 2 * (len(layers) - 1) * _FRAME_KBIT / sum(layer.mbps for layer in layers) if layers else 0.0
+    for layer in layers:
+        timing = link_timing(view, layer)
+        for receiver, paths in layer.plan.paths.items():
+            streams[receiver] += [
+                Timing(timing[path[-1]].earliest_ms, timing[path[-1]].latest_ms + min(queue_ms, _MOST_QUEUE_MS))
+                for path in paths
+            ]
+    return {receiver: span(own) for receiver, own in streams.items()}
