@@ -9,7 +9,6 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from ncm_ryu.controller.devices.desired import Wanted
-from ncm_ryu.controller.discovery.load import Counters
 from ncm_ryu.controller.model.channel import (
     COOKIE_MARK,
     GROUP_IDS,
@@ -18,6 +17,7 @@ from ncm_ryu.controller.model.channel import (
     AddGroup,
     Change,
     Channel,
+    Counters,
     DeleteFlow,
     DeleteGroup,
 )
@@ -44,6 +44,7 @@ class _Connection:
     cookies: set[int] = field(default_factory=set)
     groups: dict[int, tuple[int, ...]] = field(default_factory=dict)
     flows: dict[Rule, AddFlow] = field(default_factory=dict)
+    changed_ports: set[int] = field(default_factory=set)
 
     async def sync(self, wanted: set[Rule], *, spare: bool) -> dict[Rule, str]:
         """Groups, then flows, then removals, with a barrier after each. Returns the refused rules.
@@ -60,6 +61,8 @@ class _Connection:
         return {change.rule: why for change, why in refused.items() if isinstance(change, AddFlow)}
 
     async def _sync(self, wanted: set[Rule], known: bool, spare: bool) -> dict[Change, str]:
+        for rule in (self.flows.keys() ^ wanted) if known else (self.flows.keys() | wanted):
+            self.changed_ports.update(rule.ports if rule.priority == Priority.STREAM else ())
         if not known:
             self.cookies, self.groups = set(await self.channel.flows()), await self.channel.groups()
             self.flows = {}
@@ -82,11 +85,13 @@ class _Connection:
         await self._apply(map(DeleteGroup, stale_groups.keys() - self.groups.keys()))
         return refused
 
-    async def count(self) -> tuple[dict[int, int], dict[Rule, int]]:
-        """Bytes by port, and by rule of a multicast session."""
+    async def count(self) -> Counters:
+        """Read the counters, and notice if the flows of multicast sessions are not those that we installed."""
         ports, flows = await asyncio.gather(self.channel.sent_bytes(), self.channel.flows(streams_only=True))
         self.known = self.known and flows.keys() == {each for each in self.cookies if each & STREAM_BIT}
-        return ports, {rule: flows[flow.cookie] for rule, flow in self.flows.items() if flow.cookie in flows}
+        rules = {rule: flows[flow.cookie] for rule, flow in self.flows.items() if flow.cookie in flows}
+        changed, self.changed_ports = frozenset(self.changed_ports), set()
+        return Counters(asyncio.get_running_loop().time(), ports, rules, changed)
 
     async def _apply(self, changes: Iterable[Change]) -> dict[Change, str]:
         batch = list(changes)
@@ -152,8 +157,7 @@ class Switches:
         async def visit(dpid: int, connection: _Connection) -> None:
             with contextlib.suppress(DeviceError):
                 async with connection.lock:
-                    ports, rules = await connection.count()
-                found[dpid] = Counters(asyncio.get_running_loop().time(), ports, rules)
+                    found[dpid] = await connection.count()
             if not connection.known:
                 await self.tidy(dpid)
 

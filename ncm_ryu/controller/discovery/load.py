@@ -1,25 +1,16 @@
 """Measures from the switches' counters what each link carries, and how much of it no multicast session explains."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-from ncm_ryu.controller.model.rules import IN_PORT, Port, Priority, Rule
+from ncm_ryu.controller.model.channel import Counters
+from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.view import Cable, Placed, View
 
 _COUNTER_LAG = 1.5
 """Open vSwitch updates flow counters up to half a second later than port counters."""
 _NOISE, _NOISE_MBPS = 0.02, 0.05
 """Probes and hellos stay under this share of a link, or this rate, and must not keep a unit flow off it."""
-
-
-@dataclass(frozen=True)
-class Counters:
-    """One switch's byte counts."""
-
-    at_s: float
-    ports: Mapping[int, int]
-    rules: Mapping[Rule, int]
 
 
 class Load:
@@ -42,10 +33,20 @@ class Load:
             for port, placed in leaving[dpid]:
                 sent = max(0, now.ports.get(port.number, 0) - before.ports.get(port.number, 0))
                 carried = self.carried_mbps[placed.cable] = sent * to_mbps
-                # A rule that came or went took its count with it, so this interval cannot be told apart.
-                if earlier[port.number].keys() == current[port.number].keys():
-                    ours = to_mbps * (sum(current[port.number].values()) - sum(earlier[port.number].values()))
-                    self._estimate(placed, carried, max(0.0, ours), reserved_mbps.get(placed.cable, 0.0))
+                if port.number in now.changed_ports:
+                    self._lower(placed.cable, carried)
+                else:
+                    ours = to_mbps * max(0, current[port.number] - earlier[port.number])
+                    self._estimate(placed, carried, ours, reserved_mbps.get(placed.cable, 0.0))
+
+    def _lower(self, cable: Cable, carried: float) -> None:
+        """A rule that is removed takes its count with it, so our own traffic cannot be told from the rest.
+
+        Such an interval never raises the estimate. It only shows that the rest was no more than the whole.
+        """
+        self._unexplained_mbps[cable] = min(carried, self._unexplained_mbps.get(cable, 0.0))
+        if carried < self.foreign_mbps.get(cable, 0.0):
+            self.foreign_mbps[cable] = carried if carried > _NOISE_MBPS else 0.0
 
     def _estimate(self, placed: Placed, carried: float, ours: float, reserved: float) -> None:
         """Only what shows in two intervals running counts, since a stream's start shows first at the port."""
@@ -57,9 +58,9 @@ class Load:
         )
 
 
-def _by_output(counters: Counters) -> defaultdict[int, dict[Rule, int]]:
-    found: defaultdict[int, dict[Rule, int]] = defaultdict(dict)
+def _by_output(counters: Counters) -> Counter[int]:
+    """The bytes that the rules of multicast sessions have sent out of each port."""
+    found: Counter[int] = Counter()
     for rule, count in counters.rules.items():
-        for output in rule.outputs if rule.priority == Priority.STREAM else ():
-            found[int(dict(rule.match)["in_port"]) if output == IN_PORT else output][rule] = count
+        found.update(dict.fromkeys(rule.ports, count))
     return found

@@ -50,6 +50,19 @@ class PortState:
     up: bool
 
 
+@dataclass(frozen=True)
+class Counters:
+    """One reading of a switch's byte counts, for each port and for each rule of a multicast session.
+
+    `changed_ports` are the outputs of all such rules that were added or removed since the last reading.
+    """
+
+    at_s: float
+    ports: Mapping[int, int]
+    rules: Mapping[Rule, int]
+    changed_ports: frozenset[int]
+
+
 class Channel(Protocol):
     """Each coroutine raises DeviceError when the switch does not answer."""
 

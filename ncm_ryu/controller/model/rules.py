@@ -41,6 +41,11 @@ class Rule:
         """A switch holds one rule for each slot, and swaps it atomically."""
         return self.priority, self.match
 
+    @property
+    def ports(self) -> tuple[int, ...]:
+        """The outputs, with IN_PORT replaced by the port's number."""
+        return tuple(int(dict(self.match)["in_port"]) if port == IN_PORT else port for port in self.outputs)
+
 
 Rules = Mapping[int, tuple[Rule, ...]]
 """Rules by datapath id."""

@@ -65,3 +65,30 @@ def test_a_sessions_own_traffic_is_not_counted_twice(simulate):
     sim.wait(7)
     assert max(sim.controller.load.carried_mbps.values()) > 0.4
     assert sim.create(unit_mbps=0.5, group="239.1.1.2").state == "active"
+
+
+def test_streams_that_come_and_go_between_two_readings_are_not_background_traffic(simulate):
+    sim = simulate(duplex("ab", "a", "b"), capacity=1.0)
+    sim.wait(4.1 - sim.loop.time())  # The counters were read just now, and are read again every 2 s.
+    for _ in range(4):
+        next_round_s = sim.loop.time() + 2
+        session = sim.create(unit_mbps=1.0, mode="tm")
+        sim.stream("a", 200, gap_s=0.005)
+        sim.wait(1.1)
+        sim.run(sim.controller.sessions.delete(session.id))
+        sim.wait(next_round_s - sim.loop.time())
+        assert max(sim.controller.load.carried_mbps.values()) > 0.3
+        assert not any(sim.controller.load.foreign_mbps.values())
+
+
+def test_background_traffic_is_forgotten_even_while_streams_keep_changing(simulate):
+    sim = simulate(duplex("ab", "a", "b"), capacity=1.0)
+    frame = packet(sim.hosts["a"], sim.hosts["b"], 1216)
+    for number in range(350):
+        sim.loop.call_later(number * 0.02, sim.hosts["a"].links[0], frame)
+    sim.wait(7)
+    assert any(sim.controller.load.foreign_mbps.values())
+    for number in range(4):
+        sim.create(unit_mbps=0.1, mode="tm", group=f"239.2.0.{number}")
+        sim.wait(1)
+    assert not any(sim.controller.load.foreign_mbps.values())
