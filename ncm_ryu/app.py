@@ -10,7 +10,7 @@ from ncm_ryu.controller.settings import read_settings
 from ncm_ryu.openflow import under_ryu
 from ncm_ryu.openflow.connection import OpenFlowChannel, port_state
 from ncm_ryu.openflow.framework import DEAD_DISPATCHER, IS_RYU, MAIN_DISPATCHER, App, ofp, ofp_event, set_ev_cls
-from ncm_ryu.runtime import Service
+from ncm_ryu.runtime import Runtime
 
 _WATCH_S = 0.03
 _REPLIES = [
@@ -28,17 +28,17 @@ class NcmApp(App):
         super().__init__(*args, **kwargs)
         start = under_ryu.starting() if IS_RYU else nullcontext((self.CONF.wsapi_host, self.CONF.wsapi_port))
         with start as (host, port):
-            self._service = Service(read_settings(self.CONF.config_file), host, port)
-        self._controller, self._tell = self._service.controller, self._service.tell
+            self._runtime = Runtime(read_settings(self.CONF.config_file), host, port)
+        self._controller, self._tell = self._runtime.controller, self._runtime.tell
         self._channels: dict[Any, OpenFlowChannel] = {}
 
     def start(self) -> None:
         super().start()
-        self._service.start()
+        self._runtime.start()
         threading.Thread(target=self._watch_sockets, name="sockets", daemon=True).start()
 
     def close(self) -> None:
-        self._service.close()
+        self._runtime.close()
 
     def _watch_sockets(self) -> None:
         """os-ken reports a closed connection only once a write to it fails, so make one fail."""

@@ -4,17 +4,15 @@ import importlib.metadata
 import logging
 import os
 import signal
-import socket
 import sys
 import threading
 
 from ncm_ryu.openflow.framework import ConfigError, cfg, log, ofp_event
+from ncm_ryu.openflow.listening import LOOPBACK, OPENFLOW_PORT, check_openflow_port
 from ncm_ryu.openflow.loading import load_applications
 from ncm_ryu.openflow.tls import prepare_tls
 from topologies import BadInput, NcmError
 
-LOOPBACK = "127.0.0.1"
-OPENFLOW_PORT = 6653
 _LOG_FORMAT = "%(asctime)s %(levelname)s %(message)s"
 
 
@@ -78,17 +76,6 @@ def _run(applications: list[str]) -> None:
     finally:
         for application in manager.applications.values():
             application.close()
-
-
-def check_openflow_port(port: int, *, tls: bool) -> None:
-    """The framework binds in a thread, where a failure is only logged."""
-    host = cfg.CONF.ofp_listen_host
-    try:
-        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
-    except (OSError, OverflowError) as error:
-        flags = f"--ofp-listen-host and --ofp-{'ssl' if tls else 'tcp'}-listen-port"
-        raise NcmError(f"cannot listen for OpenFlow on {host}:{port}: {error}; see {flags}") from None
-    logging.info("OpenFlow%s on %s:%d", " over TLS" if tls else "", host, port)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,8 @@ from typing import Any
 
 from ncm_ryu.api.server import listen
 from ncm_ryu.controller.core import Controller
-from ncm_ryu.controller.routing.planning import Job, Routing, route
+from ncm_ryu.controller.model.deployment import Routing
+from ncm_ryu.controller.routing.planning import Job, route
 from ncm_ryu.controller.routing.worker import Worker
 from ncm_ryu.controller.settings import Settings
 from ncm_ryu.controller.storage.store import Store
@@ -22,13 +23,13 @@ _OVERRUN_S = 20.0
 """A worker counts as stuck this long after its time limit."""
 
 
-class Service:
+class Runtime:
     def __init__(self, settings: Settings, host: str, port: int) -> None:
-        store = Store(settings.state_file, settings.description)
+        store = Store(settings.state_file, settings.config)
         self.controller = Controller(settings, read_or_create_key(settings.key_file), self._route, store)
         self._serve_http = listen(self.controller, self.ask, settings, host, port)
         self._loop = asyncio.new_event_loop()  # After all that can fail, as an unclosed loop complains at exit.
-        self._workers = {quick: Worker() for quick in (False, True)}
+        self._workers = {fast_reroute: Worker() for fast_reroute in (False, True)}
         log.info("%d multicast sessions restored from %s", len(store.saved.sessions), settings.state_file)
         log.info("HTTP API on http://%s:%d/; relays need the key in %s", host, port, settings.key_file)
 
@@ -41,7 +42,7 @@ class Service:
             threading.Thread(target=run, name=name, daemon=True).start()
 
     def close(self) -> None:
-        """Rules and recipes stay, so streams go on."""
+        """Stop the controller. Rules and recipes stay on the devices, so streams go on."""
         self.tell(self._loop.stop)
         for worker in self._workers.values():
             worker.close()
@@ -60,4 +61,4 @@ class Service:
         return asyncio.run_coroutine_threadsafe(answer(), self._loop).result()
 
     async def _route(self, job: Job) -> Routing:
-        return await self._workers[job.quick].call(route, job, job.spec.time_limit_s + _OVERRUN_S)
+        return await self._workers[job.options.fast_reroute].call(route, job, job.method.time_limit_s + _OVERRUN_S)

@@ -1,4 +1,4 @@
-"""The shapes of the API's answers, for the OpenAPI document. `controller.reports` builds the answers."""
+"""The API's answers. `reports` fills these models in, and the OpenAPI document is made from them."""
 
 from typing import Annotated, Literal
 
@@ -15,8 +15,15 @@ class Error(BaseModel):
     field: str = Field("", description="The field at fault, such as `weights.1`, if it is just one.")
 
 
-class Health(BaseModel):
-    format: Literal[1]
+class Answer(BaseModel):
+    """A whole answer, which carries the version of its format."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+    format: Literal[1] = 1
+
+
+class Health(Answer):
     status: Literal["ok"]
 
 
@@ -27,7 +34,7 @@ class Switch(BaseModel):
 
 
 class Link(BaseModel):
-    """One direction of a cable. An end at a relay host has no port."""
+    """A one-way link. An end at a relay host has no port."""
 
     source: str
     target: str
@@ -59,8 +66,7 @@ class Relay(BaseModel):
     mtu: int
 
 
-class Topology(BaseModel):
-    format: Literal[1]
+class Topology(Answer):
     switches: list[Switch]
     links: list[Link]
     hosts: list[Host]
@@ -78,12 +84,11 @@ class Objectives(BaseModel):
     delay_ms: float
 
 
-class SessionSummary(SessionSpec):
+class SessionSummary(SessionSpec, Answer):
     """What was asked for, and what is served."""
 
-    model_config = ConfigDict(extra="ignore", json_schema_serialization_defaults_required=True)
+    model_config = ConfigDict(extra="ignore")
 
-    format: Literal[1]
     id: int
     state: Literal["active", "degraded", "idle"]
     served: list[str]
@@ -98,8 +103,7 @@ class SessionSummary(SessionSpec):
     counters: dict[str, int]
 
 
-class SessionList(BaseModel):
-    format: Literal[1]
+class SessionList(Answer):
     sessions: list[SessionSummary]
 
 
@@ -150,10 +154,9 @@ class SessionStatus(SessionSummary):
     installed: list[Plan] = Field(description="One plan, all the trees of `tm-multi`, or none.")
 
 
-class Preview(BaseModel):
+class Preview(Answer):
     """What a request would get now. A plan's `mbps` is what it would be after that request."""
 
-    format: Literal[1]
     rate: int
     unit_mbps: Mbps
     chosen: int | None = Field(description="The index in `plans` that the weights choose; null if there is none.")
@@ -172,10 +175,9 @@ class Bend(BaseModel):
     points: list[Point]
 
 
-class Layout(BaseModel):
+class Layout(Answer):
     """Where to draw the switches. The same network always gets the same layout."""
 
-    format: Literal[1]
     aspect: float | None = Field(description="Width over height; null if the layout may be stretched.")
     places: dict[str, Point]
     bends: list[Bend]

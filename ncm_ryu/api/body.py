@@ -29,7 +29,7 @@ def read_json(data: bytes) -> object:
 
 
 def check_network(network: Network) -> None:
-    """The controller's loop stores and walks the network, and a change waits out the delays of its links."""
+    """Refuse a network that is large enough to stall the loop, or whose delays would make every change slow."""
     if len(network.nodes) > MAX_NODES or len(network.links) > MAX_LINKS:
         raise BadField("network", f"it may have {MAX_NODES:,} nodes and {MAX_LINKS:,} one-way links; cut it down")
     for link in network.links:

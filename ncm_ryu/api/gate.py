@@ -13,7 +13,7 @@ Ask = Callable[[Callable[[], Any]], Any]
 Answer = TypeVar("Answer")
 
 MAX_PENDING = 16
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 
 
 class Busy(NcmError):
@@ -21,6 +21,8 @@ class Busy(NcmError):
 
 
 class Gate:
+    """The way from the HTTP server's threads to the controller's loop."""
+
     def __init__(self, ask: Ask) -> None:
         self._ask = ask
         self._askers = futures.ThreadPoolExecutor(4, "http-read")
@@ -28,11 +30,11 @@ class Gate:
         self._lock = threading.Lock()
         self.pending = 0
 
-    def read(self, question: Callable[[], Answer], patience_s: float = _PATIENCE_S) -> Answer:
-        """Once a question is overdue, the next ones fail at once, until the loop has answered it."""
+    def read(self, question: Callable[[], Answer], timeout_s: float = _TIMEOUT_S) -> Answer:
+        """Run a function on the loop. After one has timed out, later ones fail at once until the loop has run it."""
         if self._overdue is None or self._overdue.done():
             answer: futures.Future[Answer] = self._askers.submit(self._ask, question)
-            if futures.wait([answer], patience_s).done:
+            if futures.wait([answer], timeout_s).done:
                 return answer.result()
             if not answer.cancel():
                 self._overdue = answer

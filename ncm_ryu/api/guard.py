@@ -13,7 +13,7 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::[0-9]{1,5})?")
 
 
 def check_origin(request: Request) -> None:
-    """Browsers set these headers, and no script can. Other clients send neither."""
+    """Refuse a request from another site's page. Only browsers send these headers, and scripts cannot forge them."""
     host, origin = request.headers.get("Host", "").lower(), request.headers.get("Origin")
     foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
     if foreign or request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin"):
@@ -21,7 +21,7 @@ def check_origin(request: Request) -> None:
 
 
 def check_host(request: Request, own_name: str) -> None:
-    """A page whose own domain was rebound to this machine passes for the same origin, but Host gives it away."""
+    """Refuse DNS rebinding, where another site's name points to this machine and so passes the origin check."""
     found = _HOST.fullmatch(request.headers.get("Host", "localhost").lower())
     name = (found[1] or found[2]).removesuffix(".") if found else ""
     if name in ("localhost", own_name.lower()):

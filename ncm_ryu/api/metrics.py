@@ -1,6 +1,6 @@
 """The controller's figures, for Prometheus."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
@@ -14,7 +14,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 @dataclass(frozen=True, eq=False)
 class Snapshot(Collector):
-    """Taken on the controller's loop, and written out off it."""
+    """The metrics at one moment. They are read on the controller's loop, and turned into text in another thread."""
 
     metrics: tuple[Metric, ...]
 
@@ -37,10 +37,10 @@ def _network(controller: Controller) -> Iterator[Metric]:
     view = controller.directory.view
     switches = ["connected" if each.connected else "disconnected" for each in controller.topology.switches.values()]
     yield _by_state("ncm_switches", "Known switches.", ("connected", "disconnected"), switches)
-    links = ["up" if placed.up else "down" for placed in view.links.values()]
+    links = ["up" if mapped.up else "down" for mapped in view.links.values()]
     yield _by_state("ncm_links", "One-way links.", ("up", "down"), links)
     yield GaugeMetricFamily("ncm_hosts", "Attached hosts.", len(set(view.endpoints.values())))
-    yield GaugeMetricFamily("ncm_relays", "Attached relays.", len(view.stations))
+    yield GaugeMetricFamily("ncm_relays", "Attached relays.", len(view.relays))
 
 
 def _loads(controller: Controller) -> Iterator[Metric]:
@@ -49,7 +49,7 @@ def _loads(controller: Controller) -> Iterator[Metric]:
         ("reserved", "Mbit/s that multicast sessions hold.", controller.sessions.admission.reserved_mbps()),
         ("carried", "Measured Mbit/s.", controller.load.carried_mbps),
     ):
-        values = {tuple(link): mbps.get(placed.cable, 0.0) for link, placed in links.items()}
+        values = {tuple(link): mbps.get(mapped.ports, 0.0) for link, mapped in links.items()}
         yield _gauge(f"ncm_link_{kind}_mbps", meaning, labels, values)
 
 
@@ -62,7 +62,7 @@ def _plans(controller: Controller) -> Iterator[Metric]:
     coding = GaugeMetricFamily("ncm_plan_coding_links", "Coding links of the installed plan.", labels=["session"])
     delay = GaugeMetricFamily("ncm_plan_delay_ms", "Mean delay of the installed plan.", labels=["session"])
     for session in sessions:
-        if plans := [layer.plan for layer in session.service.routing.layers]:
+        if plans := [subflow.plan for subflow in session.current.routing.subflows]:
             cost.add_metric([str(session.id)], sum(plan.link_cost for plan in plans))
             coding.add_metric([str(session.id)], sum(plan.coding_links for plan in plans))
             delay.add_metric([str(session.id)], max(plan.delay_ms for plan in plans))
@@ -72,7 +72,9 @@ def _plans(controller: Controller) -> Iterator[Metric]:
 def _events(controller: Controller) -> Iterator[Metric]:
     yield CounterMetricFamily("ncm_deployments", "Plans installed.", controller.sessions.deployments)
     yield CounterMetricFamily("ncm_repairs", "Broken plans repaired.", controller.supervisor.repairs)
-    yield CounterMetricFamily("ncm_muted_ports", "Times that a flooding port was muted.", controller.floods.muted_total)
+    yield CounterMetricFamily(
+        "ncm_muted_ports", "Times that a flooding port was muted.", controller.rate_limiter.muted_total
+    )
     counted = CounterMetricFamily("ncm_relay_events", "What relays counted.", labels=["relay", "session", "counter"])
     for name, relay in controller.topology.relays.items():
         for number, counters in relay.hello.counters.items():
@@ -81,7 +83,7 @@ def _events(controller: Controller) -> Iterator[Metric]:
     yield counted
 
 
-def _by_state(name: str, meaning: str, states: Iterable[str], found: list[str]) -> Metric:
+def _by_state(name: str, meaning: str, states: Iterable[str], found: Sequence[str]) -> Metric:
     return _gauge(name, meaning, ("state",), {(state,): found.count(state) for state in states})
 
 

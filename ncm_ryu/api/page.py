@@ -1,4 +1,4 @@
-"""Serves the operator's page. Its files hold no data, so they are served ahead of the API and its guards."""
+"""Serves the web UI. Its files hold no data, so they are served ahead of the API and its guards."""
 
 import functools
 from collections.abc import Iterable

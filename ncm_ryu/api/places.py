@@ -1,14 +1,15 @@
-"""Where the page draws each switch: as `ncm plan --plot` does, and by a quicker method in a large network."""
+"""Where the web UI draws each switch: as `ncm plan --plot` does, and by a quicker method in a large network."""
 
 import functools
 import threading
 from collections.abc import Mapping
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ncm_ryu.api.reports import Document
-from ncm_ryu.controller.model.view import Description, View
+from ncm_ryu.api.answers import Bend, Layout
+from ncm_ryu.controller.model.view import TopologyConfig, View
 from topologies import Link, Network
 
 _Pair = tuple[str, str]
@@ -21,22 +22,21 @@ _PIVOTS = 30
 _one_at_a_time = threading.Lock()
 
 
-def layout_document(view: View, description: Description) -> Document:
-    """Links that are down count too, so that a failure moves nothing. This must not run on the controller's loop."""
+def layout_document(view: View, config: TopologyConfig) -> Layout:
+    """Lay the switches out. Links that are down count too, so that a fault moves nothing. Keep it off the loop."""
     switches = set(view.switches.values())
-    pairs = {link[:2] for link, placed in view.links.items() if placed.link.capacity_mbps and None not in placed.cable}
-    known = sorted((node, spot) for node, spot in description.network.coordinates.items() if node in switches)
+    pairs = {link[:2] for link, mapped in view.links.items() if mapped.link.capacity_mbps and None not in mapped.ports}
+    known = sorted((node, spot) for node, spot in config.network.coordinates.items() if node in switches)
     with _one_at_a_time:
         return _document(tuple(sorted(switches)), tuple(sorted(pairs)), tuple(known))
 
 
 @functools.lru_cache(maxsize=1)
-def _document(nodes: tuple[str, ...], pairs: tuple[_Pair, ...], known: tuple[tuple[str, _Spot], ...]) -> Document:
+def _document(nodes: tuple[str, ...], pairs: tuple[_Pair, ...], known: tuple[tuple[str, _Spot], ...]) -> Layout:
     if len(nodes) < 2:
-        return {"format": 1, "aspect": None, "places": dict.fromkeys(nodes, (0.5, 0.5)), "bends": []}
-    from optimizer.export.drawing.layout import (
-        lay_out,  # SciPy is slow to import, and a controller may never be watched.
-    )
+        return Layout(aspect=None, places=dict.fromkeys(nodes, (0.5, 0.5)), bends=[])
+    # SciPy is slow to import, and nobody may ever open the web UI.
+    from optimizer.export.drawing.layout import lay_out
 
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(nodes)
@@ -54,17 +54,14 @@ def _document(nodes: tuple[str, ...], pairs: tuple[_Pair, ...], known: tuple[tup
     points = np.vstack([*layout.places.values(), *layout.bends.values()])
     middle, extent = (points.min(axis=0) + points.max(axis=0)) / 2, np.maximum(np.ptp(points, axis=0), 1.0)
 
-    def scaled(spots: object) -> object:
+    def scaled(spots: object) -> Any:
         return ((np.asarray(spots) - middle) / extent * (1, -1) + 0.5).round(4).tolist()
 
-    return {
-        "format": 1,
-        "aspect": None if layered else round(float(extent[0] / extent[1]), 4),
-        "places": {node: scaled(spot) for node, spot in layout.places.items()},
-        "bends": [
-            {"source": tail, "target": head, "points": scaled(spots)} for (tail, head), spots in layout.bends.items()
-        ],
-    }
+    return Layout(
+        aspect=None if layered else round(float(extent[0] / extent[1]), 4),
+        places={node: scaled(spot) for node, spot in layout.places.items()},
+        bends=[Bend(source=tail, target=head, points=scaled(spots)) for (tail, head), spots in layout.bends.items()],
+    )
 
 
 def _by_distance(graph: "nx.Graph[str]") -> dict[str, _Spot]:

@@ -1,153 +1,159 @@
-"""The JSON documents that the API returns."""
+"""Fills in the models of `answers` from the controller's state.
+
+A function that takes the controller must run on its loop. One that takes a `Routing` may be slow, and must not.
+"""
 
 from collections import Counter
 from typing import Any
 
+from ncm_ryu.api import answers
 from ncm_ryu.controller.core import Controller
+from ncm_ryu.controller.model.deployment import FULL_PACKET, Routing
+from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.session import Session
-from ncm_ryu.controller.routing.compiler import FULL_PACKET
-from ncm_ryu.controller.routing.planning import Routing, read_front
+from ncm_ryu.controller.routing.planning import read_front
 from ncm_ryu.controller.sessions.admission import Preview
 from ncm_ryu.relay.wire import CORE_MTU
-from optimizer.coding.code import build_codes
+from optimizer.coding.code import Code, build_codes
 from optimizer.documents import plan_document, point_document
+from optimizer.model.plan import Plan
 
-Document = dict[str, Any]
 
-
-def topology_document(controller: Controller) -> Document:
-    topology, view, load = controller.topology, controller.directory.view, controller.load
+def topology(controller: Controller) -> answers.Topology:
+    view, load = controller.directory.view, controller.load
     reserved_mbps = controller.sessions.admission.reserved_mbps()
-    return {
-        "format": 1,
-        "switches": [
-            {"name": name, "dpid": f"{dpid:016x}", "connected": topology.switches[dpid].connected}
-            for dpid, name in view.switches.items()
-        ],
-        "links": [
-            {
-                "source": link.tail,
-                "target": link.head,
-                "key": link.key,
-                "source_port": placed.cable.tail and placed.cable.tail.number,
-                "target_port": placed.cable.head and placed.cable.head.number,
-                "up": placed.up,
-                "mtu": placed.mtu,
-                "cost": placed.link.cost,
-                "delay": placed.link.delay_ms,
-                "capacity": placed.link.capacity_mbps,
-                "load": placed.link.load_mbps,
-                "reserved": reserved_mbps.get(placed.cable, 0.0),
-                "carried": round(load.carried_mbps.get(placed.cable, 0.0), 3),
-                "foreign": round(load.foreign_mbps.get(placed.cable, 0.0), 3),
-            }
-            for link, placed in view.links.items()
-        ],
-        "hosts": [
-            {
-                "name": host.name,
-                "address": host.address,
-                "node": host.node,
-                "port": host.port and host.port.number,
-            }
-            for host in dict.fromkeys(view.endpoints.values())
-        ],
-        "relays": [
-            {
-                "name": station.name,
-                "node": node,
-                "port": station.port and station.port.number,
-                "mtu": station.mtu,
-            }
-            for node, station in view.stations.items()
-        ],
-    }
+    switches = [
+        answers.Switch(name=name, dpid=f"{dpid:016x}", connected=controller.topology.switches[dpid].connected)
+        for dpid, name in view.switches.items()
+    ]
+    links = [
+        answers.Link(
+            source=link.tail,
+            target=link.head,
+            key=link.key,
+            source_port=_number(mapped.ports.tail),
+            target_port=_number(mapped.ports.head),
+            up=mapped.up,
+            mtu=mapped.mtu,
+            cost=mapped.link.cost,
+            delay=mapped.link.delay_ms,
+            capacity=mapped.link.capacity_mbps,
+            load=mapped.link.load_mbps,
+            reserved=reserved_mbps.get(mapped.ports, 0.0),
+            carried=round(load.carried_mbps.get(mapped.ports, 0.0), 3),
+            foreign=round(load.background_mbps.get(mapped.ports, 0.0), 3),
+        )
+        for link, mapped in view.links.items()
+    ]
+    hosts = [
+        answers.Host(name=host.name, address=host.address, node=host.node, port=_number(host.port))
+        for host in dict.fromkeys(view.endpoints.values())
+    ]
+    relays = [
+        answers.Relay(name=relay.name, node=node, port=_number(relay.port), mtu=relay.mtu)
+        for node, relay in view.relays.items()
+    ]
+    return answers.Topology(switches=switches, links=links, hosts=hosts, relays=relays)
 
 
-def session_summary(session: Session, controller: Controller) -> Document:
-    topology, service, deployment = controller.topology, session.service, session.service.deployment
+def summary(session: Session, controller: Controller) -> answers.SessionSummary:
+    routing, deployment = session.current.routing, session.current.deployment
+    relays, directory = controller.topology.relays, controller.directory
     rules = [(dpid, rule) for dpid, found in deployment.rules.items() for rule in found]
     counters: Counter[str] = Counter()
-    for name in deployment.recipes.keys() & topology.relays.keys():
-        counters.update(topology.relays[name].hello.counters.get(session.id, {}))
+    for name in deployment.recipes.keys() & relays.keys():
+        counters.update(relays[name].hello.counters.get(session.id, {}))
     warnings = []
     if deployment.max_packet < FULL_PACKET:
         warnings.append(
             f"IP packets above {deployment.max_packet} bytes are dropped at the source; "
             f"give the links between switches and the relays' interfaces an MTU of {CORE_MTU}"
         )
-    return {
-        "format": 1,
-        "id": session.id,
-        **session.spec.model_dump(mode="json"),
-        "state": session.state,
-        "served": [receiver.name for receiver in session.served],
-        "served_rate": service.routing.rate,
-        "protected": bool(service.routing.protect) and deployment.needs <= controller.directory.view.facts,
-        "unprotected": point_document(service.routing.unprotected),
-        "problems": [
-            {"receiver": controller.directory.name(address) if address else None, "reason": reason}
+    return answers.SessionSummary(
+        **dict(session.spec),
+        id=session.id,
+        state=session.state,
+        served=[receiver.name for receiver in session.served],
+        served_rate=routing.rate,
+        protected=bool(routing.protect) and deployment.dependencies <= directory.view.resources,
+        unprotected=_unprotected(routing),
+        problems=[
+            answers.Problem(receiver=directory.name(address) if address else None, reason=reason)
             for address, reason in session.problems.items()
         ],
-        "warnings": warnings,
-        "flows": len(rules),
-        "groups": len({(dpid, rule.outputs) for dpid, rule in rules if len(rule.outputs) > 1}),
-        "relays": sorted(deployment.recipes),
-        "counters": dict(counters),
-    }
+        warnings=warnings,
+        flows=len(rules),
+        groups=len({(dpid, rule.outputs) for dpid, rule in rules if len(rule.outputs) > 1}),
+        relays=sorted(deployment.recipes),
+        counters=dict(counters),
+    )
 
 
-def session_status(session: Session, controller: Controller) -> Document:
-    """The summary, with its hosts by their present names and what each receiver's relay has counted."""
-    directory, relays = controller.directory, controller.topology.relays
-    nodes = {host.address: host.node for host in session.service.receivers}
-
-    def delivery(address: str) -> Document:
-        station = directory.view.stations.get(nodes.get(address, ""))
-        decodes = station and station.name in session.service.deployment.recipes
-        counters = relays[station.name].hello.counters.get(session.id, {}) if station and decodes else {}
-        return {
-            "receiver": directory.name(address),
-            "node": nodes.get(address),
-            "named": address in session.named,
-            "datagrams_out": counters.get("datagrams_out"),
-            "datagrams_lost": counters.get("datagrams_lost"),
-        }
-
-    return session_summary(session, controller) | {
-        "source_host": directory.name(session.source),
-        "deliveries": [delivery(address) for address in dict.fromkeys((*session.named, *nodes))],
-    }
-
-
-def preview_document(preview: Preview) -> Document:
-    """Like `routing_document`, it must not run on the controller's loop."""
-    return {
-        "format": 1,
-        "rate": preview.routing.rate,
-        "unit_mbps": preview.spec.unit_mbps,
-        **routing_document(preview.routing),
-        "unprotected": point_document(preview.routing.unprotected),
-        "tree": next(iter(layer_documents(preview.tree)), None),
-    }
+def status(session: Session, controller: Controller) -> answers.SessionStatus:
+    """The summary, with what each receiver's relay has counted. The caller adds the `installed` plans off the loop."""
+    directory, version = controller.directory, session.current
+    nodes = {host.address: host.node for host in version.receivers}
+    deliveries = []
+    for address in dict.fromkeys((*session.named, *nodes)):
+        relay = directory.view.relays.get(nodes.get(address, ""))
+        counters: dict[str, int] = {}
+        if relay and relay.name in version.deployment.recipes:
+            counters.update(controller.topology.relays[relay.name].hello.counters.get(session.id, {}))
+        deliveries.append(
+            answers.Delivery(
+                receiver=directory.name(address),
+                node=nodes.get(address),
+                named=address in session.named,
+                datagrams_out=counters.get("datagrams_out"),
+                datagrams_lost=counters.get("datagrams_lost"),
+            )
+        )
+    return answers.SessionStatus(
+        **dict(summary(session, controller)),
+        source_host=directory.name(session.source),
+        deliveries=deliveries,
+        installed=[],
+    )
 
 
-def layer_documents(routing: Routing) -> list[Document]:
-    return [plan_document(layer.plan, layer.code) | {"mbps": layer.mbps} for layer in routing.layers]
+def with_front(session: answers.SessionSummary, routing: Routing) -> answers.Session:
+    return answers.Session(**dict(session), **_front(routing))
 
 
-def routing_document(routing: Routing) -> Document:
-    """A plan's `mbps` is what it takes of each of its links, and 0 unless it is installed.
+def preview(found: Preview) -> answers.Preview:
+    assert found.spec.unit_mbps, "the controller fills in its default"
+    return answers.Preview(
+        rate=found.routing.rate,
+        unit_mbps=found.spec.unit_mbps,
+        unprotected=_unprotected(found.routing),
+        tree=next(iter(installed_plans(found.tree)), None),
+        **_front(found.routing),
+    )
 
-    This builds a code for every plan of the front, so it must not run on the controller's loop.
-    """
-    installed = layer_documents(routing)
+
+def installed_plans(routing: Routing) -> list[answers.Plan]:
+    return [_plan(subflow.plan, subflow.code, subflow.mbps) for subflow in routing.subflows]
+
+
+def _front(routing: Routing) -> dict[str, Any]:
+    """The fields `chosen`, `search_s` and `plans`. This builds a code for every plan of the front."""
+    installed = installed_plans(routing)
     front, chosen, plans = read_front(routing), 0 if installed else None, installed
     if front:
-        chosen = front.index(routing.layers[0].plan)
-        plans = [
-            plan_document(plan, code) | {"mbps": 0.0}
-            for plan, code in zip(front, build_codes(front, None), strict=True)
-        ]
+        chosen = front.index(routing.subflows[0].plan)
+        plans = [_plan(plan, code, 0.0) for plan, code in zip(front, build_codes(front, None), strict=True)]
         plans[chosen] = installed[0]
     return {"chosen": chosen, "search_s": round(routing.search_s, 3), "plans": plans}
+
+
+def _plan(plan: Plan, code: Code | None, mbps: float) -> answers.Plan:
+    return answers.Plan(**plan_document(plan, code), mbps=mbps)
+
+
+def _unprotected(routing: Routing) -> answers.Objectives | None:
+    document = point_document(routing.unprotected)
+    return answers.Objectives.model_validate(document) if document else None
+
+
+def _number(port: Port | None) -> int | None:
+    return port.number if port else None

@@ -1,4 +1,4 @@
-"""The routes. No request thread touches the controller itself: it asks the controller's loop."""
+"""The HTTP routes. A request's thread never touches the controller; it hands a function to the controller's loop."""
 
 import functools
 from collections.abc import Awaitable, Callable
@@ -7,26 +7,17 @@ import flask
 from flask.typing import ResponseReturnValue
 from werkzeug.routing import IntegerConverter
 
-from ncm_ryu.api import guard, metrics
+from ncm_ryu.api import answers, guard, metrics, reports
 from ncm_ryu.api.body import MAX_BODY_BYTES, check_network, read_json
 from ncm_ryu.api.failures import answer_failure
 from ncm_ryu.api.gate import Ask, Gate
 from ncm_ryu.api.openapi import openapi_document
 from ncm_ryu.api.page import with_page
 from ncm_ryu.api.places import layout_document
-from ncm_ryu.api.reports import (
-    Document,
-    layer_documents,
-    preview_document,
-    routing_document,
-    session_status,
-    session_summary,
-    topology_document,
-)
 from ncm_ryu.controller.core import Controller
+from ncm_ryu.controller.model.deployment import Routing
 from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.spec import DescriptionSpec, Model, SessionChange, SessionRequest, parse
-from ncm_ryu.controller.routing.planning import Routing
 from topologies import BadInput
 
 _PROMPT_S = 1.0
@@ -42,7 +33,7 @@ class _Id(IntegerConverter):
 
 
 def create_api(controller: Controller, ask: Ask, token: str | None = None, host: str = "localhost") -> flask.Flask:
-    """`host` is the name that the server listens under."""
+    """Build the application. `host` is the name that the server listens under."""
     api = flask.Flask(__name__, static_folder=None)
     api.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
     api.json.sort_keys = False  # type: ignore[attr-defined]
@@ -74,9 +65,9 @@ def _add_reads(api: flask.Flask, controller: Controller, gate: Gate) -> None:
     sessions, describe_api = controller.sessions, functools.cache(openapi_document)
 
     @api.get("/health")
-    def get_health() -> ResponseReturnValue:
+    def get_health() -> flask.Response:
         gate.read(lambda: None, _PROMPT_S)
-        return {"format": 1, "status": "ok"}
+        return _json(answers.Health(status="ok"))
 
     @api.get("/metrics")
     def get_metrics() -> ResponseReturnValue:
@@ -88,30 +79,30 @@ def _add_reads(api: flask.Flask, controller: Controller, gate: Gate) -> None:
         return describe_api()
 
     @api.get("/topology")
-    def get_topology() -> ResponseReturnValue:
-        return gate.read(lambda: topology_document(controller))
+    def get_topology() -> flask.Response:
+        return _json(gate.read(lambda: reports.topology(controller)))
 
     @api.get("/layout")
-    def get_layout() -> ResponseReturnValue:
-        return layout_document(*gate.read(lambda: (controller.directory.view, controller.directory.description)))
+    def get_layout() -> flask.Response:
+        return _json(layout_document(*gate.read(lambda: (controller.directory.view, controller.directory.config))))
 
     @api.get("/sessions")
-    def list_sessions() -> ResponseReturnValue:
-        summaries = gate.read(lambda: [session_summary(each, controller) for each in sessions.all()])
-        return {"format": 1, "sessions": summaries}
+    def list_sessions() -> flask.Response:
+        summaries = gate.read(lambda: [reports.summary(each, controller) for each in sessions.all()])
+        return _json(answers.SessionList(sessions=summaries))
 
     @api.get("/sessions/<id:number>")
-    def get_session(number: int) -> ResponseReturnValue:
-        return _with_front(*gate.read(lambda: _snapshot(sessions.get(number), controller)))
+    def get_session(number: int) -> flask.Response:
+        return _json(reports.with_front(*gate.read(lambda: _snapshot(sessions.get(number), controller))))
 
     @api.get("/sessions/<id:number>/status")
-    def get_session_status(number: int) -> ResponseReturnValue:
-        def look() -> tuple[Document, Routing]:
+    def get_session_status(number: int) -> flask.Response:
+        def look() -> tuple[answers.SessionStatus, Routing]:
             session = sessions.get(number)
-            return session_status(session, controller), session.service.routing
+            return reports.status(session, controller), session.current.routing
 
         status, routing = gate.read(look)
-        return status | {"installed": layer_documents(routing)}
+        return _json(status.model_copy(update={"installed": reports.installed_plans(routing)}))
 
 
 def _add_changes(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask) -> None:
@@ -119,36 +110,36 @@ def _add_changes(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask)
 
     @api.before_request
     def refuse_parameters() -> None:
-        """To ignore `?dry_run=1` would do what the caller meant to avoid."""
+        """A caller who adds `?dry_run=1` expects no change, so an unknown parameter must not be ignored."""
         if flask.request.method not in ("GET", "HEAD") and flask.request.query_string:
             raise BadInput("changes take no query parameters; put the fields in a JSON body")
 
-    def outcome(change: Callable[[], Awaitable[Session]]) -> Document:
-        async def make() -> tuple[Document, Routing]:
+    def outcome(change: Callable[[], Awaitable[Session]]) -> answers.Session:
+        async def make() -> tuple[answers.SessionSummary, Routing]:
             return _snapshot(await change(), controller)
 
-        return _with_front(*ask(make))
+        return reports.with_front(*ask(make))
 
     @api.put("/network")
     @gate.change()
     def describe_network() -> ResponseReturnValue:
-        description = _body(DescriptionSpec).description()
-        check_network(description.network)
-        ask(lambda: controller.directory.describe(description))
+        config = _body(DescriptionSpec).config()
+        check_network(config.network)
+        ask(lambda: controller.directory.configure(config))
         return "", 204
 
     @api.post("/sessions")
     @gate.change()
     def create_session() -> ResponseReturnValue:
         request = _body(SessionRequest)
-        document = outcome(lambda: sessions.create(request))
-        return document, 201, {"Location": f"/sessions/{document['id']}"}
+        session = outcome(lambda: sessions.create(request))
+        return _json(session), 201, {"Location": f"/sessions/{session.id}"}
 
     @api.patch("/sessions/<id:number>")
     @gate.change()
-    def change_session(number: int) -> ResponseReturnValue:
+    def change_session(number: int) -> flask.Response:
         change = _body(SessionChange)
-        return outcome(lambda: sessions.change(number, change))
+        return _json(outcome(lambda: sessions.change(number, change)))
 
     @api.delete("/sessions/<id:number>")
     @gate.change()
@@ -158,20 +149,24 @@ def _add_changes(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask)
 
 
 def _add_previews(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask) -> None:
-    """They wait for the optimizer as changes do, so they count among those."""
+    """Previews wait for the optimizer as changes do, so they count towards the limit on pending changes."""
     sessions = controller.sessions
 
     @api.post("/plans")
     @gate.change()
-    def preview_session() -> ResponseReturnValue:
+    def preview_session() -> flask.Response:
         request = _body(SessionRequest)
-        return preview_document(ask(lambda: sessions.preview(request)))
+        return _json(reports.preview(ask(lambda: sessions.preview(request))))
 
     @api.post("/sessions/<id:number>/plans")
     @gate.change()
-    def preview_change(number: int) -> ResponseReturnValue:
+    def preview_change(number: int) -> flask.Response:
         change = _body(SessionChange)
-        return preview_document(ask(lambda: sessions.preview_change(number, change)))
+        return _json(reports.preview(ask(lambda: sessions.preview_change(number, change))))
+
+
+def _json(answer: answers.Answer) -> flask.Response:
+    return flask.Response(answer.model_dump_json() + "\n", mimetype="application/json")
 
 
 def _body(model: type[Model]) -> Model:
@@ -179,9 +174,6 @@ def _body(model: type[Model]) -> Model:
     return parse(model, read_json(flask.request.get_data()))
 
 
-def _snapshot(session: Session, controller: Controller) -> tuple[Document, Routing]:
-    return session_summary(session, controller), session.service.routing
-
-
-def _with_front(summary: Document, routing: Routing) -> Document:
-    return summary | routing_document(routing)
+def _snapshot(session: Session, controller: Controller) -> tuple[answers.SessionSummary, Routing]:
+    """Read on the controller's loop what the request's thread needs to build the answer."""
+    return reports.summary(session, controller), session.current.routing

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.discovery.hosts import Hosts
 from ncm_ryu.controller.discovery.igmp import Kind, Membership, read_report
-from ncm_ryu.controller.discovery.links import Discovery
-from ncm_ryu.controller.discovery.rate_limit import Floods
+from ncm_ryu.controller.discovery.links import LinkDiscovery
+from ncm_ryu.controller.discovery.rate_limit import RateLimiter
 from ncm_ryu.controller.model.rules import ARP, IGMP, IPV4, LLDP, Port
 from ncm_ryu.controller.model.topology import Host, Topology
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
@@ -17,18 +17,18 @@ from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
 @dataclass(frozen=True)
 class PacketIn:
     topology: Topology
-    discovery: Discovery
+    discovery: LinkDiscovery
     relays: Relays
     hosts: Hosts
     membership: Membership
-    floods: Floods
+    rate_limiter: RateLimiter
     pass_arp: Callable[[Iterable[Port], bytes], None]
     ask_members: Callable[[Iterable[Port]], None]
 
     def __call__(self, port: Port, frame: bytes) -> None:
-        """Signed frames in their right place are free; all others count towards the port's limit."""
+        """Handle one frame. It counts towards its port's rate limit unless it is signed and was expected there."""
         ethertype, now_s = int.from_bytes(frame[12:14]), asyncio.get_running_loop().time()
-        if self.floods.is_muted(port, ethertype):
+        if self.rate_limiter.is_muted(port, ethertype):
             return
         if ethertype == LLDP:
             free = self._probe(port, frame, now_s)
@@ -43,18 +43,18 @@ class PacketIn:
         else:
             return  # Another application asked for it.
         if not free:
-            self.floods.charge(port, ethertype, now_s)
+            self.rate_limiter.charge(port, ethertype, now_s)
 
     def _probe(self, head: Port, frame: bytes, now_s: float) -> bool:
-        """A port leads to hosts or to a switch, never to both: a host must not pose as a wire."""
+        """Handle an LLDP probe. A port with a live host never becomes a link, or a host could pose as a switch."""
         tail = self.discovery.sender(frame)
         if tail is None:
             return False
-        wire = self.topology.wires.get(tail)
-        known = wire is not None and wire.up and wire.head == head
+        link = self.topology.links.get(tail)
+        known = link is not None and link.up and link.head == head
         hosts = [] if known else self.hosts.at(tail) + self.hosts.at(head)
         for address in hosts:
-            self.hosts.doubt(address, now_s)
+            self.hosts.verify(address, now_s)
         if not hosts:
             self.discovery.heard(tail, head, frame, now_s)
         return known

@@ -11,7 +11,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ncm_ryu.controller.model.spec import DescriptionSpec, Model, SessionSpec, Strict, parse
-from ncm_ryu.controller.model.view import Description
+from ncm_ryu.controller.model.view import TopologyConfig
 from ncm_ryu.relay.control.keys import default_key_file, state_directory
 from topologies import BadInput, load_network
 from topologies.model import DEFAULT_UNIT_MBPS
@@ -23,7 +23,7 @@ def default_state_file() -> Path:
 
 @dataclass(frozen=True)
 class Settings:
-    description: Description = field(default_factory=Description)
+    config: TopologyConfig = field(default_factory=TopologyConfig)
     groups: tuple[SessionSpec, ...] = ()
     key_file: Path = field(default_factory=default_key_file)
     state_file: Path = field(default_factory=default_state_file)
@@ -68,28 +68,28 @@ def read_settings(files: Sequence[str]) -> Settings:
     main = _section(_Main, sections.get("ncm", {}), f"{where}: [ncm]")
     switches = {name: _dpid(text, f"{where}: [switches] {name}") for name, text in sections.get("switches", {}).items()}
     names = _section(DescriptionSpec, {"switches": switches, "hosts": sections.get("hosts", {})}, f"{where}:")
-    description = names.description()
+    config = names.config()
     if main.network:
         file_there = folder / main.network
         network = load_network(str(file_there) if file_there.exists() else main.network)
-        description = replace(description, network=network)
+        config = replace(config, network=network)
     groups = tuple(
-        _group(title.split()[1], values, description, f"{where}: [{title}]")
+        _group(title.split()[1], values, config, f"{where}: [{title}]")
         for title, values in sections.items()
         if len(title.split()) > 1 and title.split()[0] == "group"
     )
     values = main.model_dump(exclude={"network"}, exclude_none=True)
     paths = {name: folder / Path(text).expanduser() for name, text in values.items() if name.endswith("_file")}
     values.update(paths)
-    return Settings(description, groups, **values)
+    return Settings(config, groups, **values)
 
 
-def _group(address: str, values: Mapping[str, str], description: Description, where: str) -> SessionSpec:
+def _group(address: str, values: Mapping[str, str], config: TopologyConfig, where: str) -> SessionSpec:
     """The fields of `POST /sessions`, with hosts by address. Members join by IGMP unless that is turned off."""
 
     def host(name: str) -> str:
         try:
-            return description.hosts.get(name) or str(IPv4Address(name))
+            return config.hosts.get(name) or str(IPv4Address(name))
         except ValueError:
             raise BadInput(f"{where} {name!r} is neither an IPv4 address nor a name in [hosts]") from None
 

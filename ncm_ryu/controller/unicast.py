@@ -19,17 +19,17 @@ _Hops = frozenset[tuple[Port, int, int]]
 
 def _hops(view: View) -> _Hops:
     return frozenset(
-        (placed.cable.tail, placed.cable.head.dpid, 1 if placed.link.capacity_mbps else _NO_CAPACITY)
-        for placed in view.links.values()
-        if placed.up and placed.cable.tail and placed.cable.head
+        (mapped.ports.tail, mapped.ports.head.dpid, 1 if mapped.link.capacity_mbps else _NO_CAPACITY)
+        for mapped in view.links.values()
+        if mapped.up and mapped.ports.tail and mapped.ports.head
     )
 
 
 def _host_ports(view: View) -> dict[str, Port]:
     first_links = {
-        placed.link.head: placed.cable.tail
-        for placed in view.links.values()
-        if placed.cable.head is None and not placed.host_link
+        mapped.link.head: mapped.ports.tail
+        for mapped in view.links.values()
+        if mapped.ports.head is None and not mapped.host_link
     }
     ports = {host.address: host.port or first_links.get(host.node) for host in view.endpoints.values()}
     return {address: port for address, port in ports.items() if port}
@@ -65,4 +65,6 @@ class Unicast:
             basis = _hops(self._view), _host_ports(self._view)
             if basis != self._basis:
                 self._basis = basis
-                await asyncio.gather(*map(self._switches.tidy, self._switches.want("unicast", unicast_rules(*basis))))
+                await asyncio.gather(
+                    *map(self._switches.reconcile, self._switches.set_desired("unicast", unicast_rules(*basis)))
+                )

@@ -1,4 +1,4 @@
-"""A switch's connection: our changes and questions as OpenFlow 1.3 messages."""
+"""One switch's connection, which turns the controller's changes and queries into OpenFlow 1.3 messages."""
 
 import asyncio
 from collections.abc import Iterable, Mapping, Sequence
@@ -98,7 +98,7 @@ class OpenFlowChannel:
             del self._awaited[xid]
 
     def _send(self, messages: Iterable[Any]) -> list[int]:
-        """One write for the whole batch: the framework's queue holds only 16."""
+        """Send the messages in one write, since the framework's queue holds only 16 writes. Return their ids."""
         xids, wire = [], bytearray()
         for message in messages:
             self._datapath.set_xid(message)  # What it returns may be that of another application's thread.

@@ -11,7 +11,7 @@ PACKAGE = "ryu" if IS_RYU else "os_ken"
 
 
 def module(name: str) -> Any:
-    """The two frameworks have the same modules."""
+    """Import a module of whichever framework is running. Both have the same modules."""
     return importlib.import_module(f"{PACKAGE}.{name}")
 
 

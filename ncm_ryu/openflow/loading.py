@@ -11,7 +11,7 @@ from topologies import BadInput
 
 
 def load_applications(arguments: list[str]) -> Any:
-    """The framework's manager, ready to instantiate them. Each is a module or a file."""
+    """Load each named module or file, and return the framework's manager, ready to instantiate them."""
     provide_ryu()
     names = [name for argument in arguments for name in argument.split(",") if name]
     manager = app_manager.AppManager.get_instance()

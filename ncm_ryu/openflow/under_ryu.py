@@ -1,4 +1,4 @@
-"""What our own manager would have done, for a start under that of the original Ryu.
+"""Makes the checks of our own manager when the application is started by the original Ryu's manager instead.
 
 There, eventlet has made every thread green before we are imported. Our loop, the HTTP server and the
 switches' connections then take turns on one native thread, which is what makes a send to a switch safe.
@@ -10,8 +10,8 @@ import signal
 import sys
 from collections.abc import Iterator
 
-from ncm_ryu.manager import LOOPBACK, OPENFLOW_PORT, check_openflow_port
 from ncm_ryu.openflow.framework import ConfigError, app_manager, cfg, hub, module
+from ncm_ryu.openflow.listening import LOOPBACK, OPENFLOW_PORT, check_openflow_port
 from topologies import BadInput, NcmError
 
 
@@ -25,7 +25,7 @@ def starting() -> Iterator[tuple[str, int]]:
     except NcmError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
-    # Python would raise it in whichever green thread is running, and end only that one.
+    # Python would raise KeyboardInterrupt in whichever green thread is running, and end only that one.
     main = hub.getcurrent()
     signal.signal(signal.SIGINT, lambda *_: hub.spawn(main.throw, KeyboardInterrupt))
 

@@ -8,7 +8,9 @@ _Device = TypeVar("_Device")
 _Item = TypeVar("_Item")
 
 
-class Wanted(Generic[_Device, _Item]):
+class DesiredState(Generic[_Device, _Item]):
+    """Rules or recipes by device and by owner. An owner is a multicast session or a service such as unicast."""
+
     def __init__(self) -> None:
         self._by_owner: defaultdict[_Device, dict[Hashable, tuple[_Item, ...]]] = defaultdict(dict)
 

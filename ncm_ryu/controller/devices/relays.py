@@ -1,15 +1,16 @@
-"""Learns relays from their hellos, and brings each to the recipes that are wanted there."""
+"""Learns relays from their hellos, and brings each to its desired recipes."""
 
 import asyncio
 import contextlib
 import logging
 import secrets
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import NamedTuple
 
-from ncm_ryu.controller.devices.desired import Wanted
+from ncm_ryu.controller.devices.desired import DesiredState
 from ncm_ryu.controller.model.channel import Emit
+from ncm_ryu.controller.model.deployment import Recipes
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Relay, Topology
@@ -18,9 +19,6 @@ from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.recipes import Recipe
 
 log = logging.getLogger(__name__)
-
-Recipes = Mapping[str, tuple[Recipe, ...]]
-"""Recipes by relay name."""
 
 CONFIRM_S = 3.0
 _RESEND_S = 0.25
@@ -42,26 +40,28 @@ class _Nonce(NamedTuple):
 
 
 class Relays:
+    """The controller's end of the in-band control channel to every relay."""
+
     def __init__(self, topology: Topology, key: bytes, emit: Emit) -> None:
         self._topology, self._key, self._emit = topology, key, emit
-        self._wanted = Wanted[str, Recipe]()
+        self._desired = DesiredState[str, Recipe]()
         self._digests: dict[str, str] = {}
         self._inbox = Reassembler(key)
         self._silence: dict[Port, tuple[float, int]] = {}
-        self._ordered: dict[str, _Sent] = {}
+        self._sent: dict[str, _Sent] = {}
         self._nonces: dict[Port, _Nonce] = {}
         self._answered: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
         self._warned: set[Port] = set()
 
-    def want(self, owner: Hashable, recipes: Recipes) -> set[str]:
+    def set_desired(self, owner: Hashable, recipes: Recipes) -> set[str]:
         """Replace all of the owner's recipes. Returns the relays where that changes something."""
-        changed = self._wanted.replace(owner, recipes)
+        changed = self._desired.replace(owner, recipes)
         for name in changed:
             self._digests.pop(name, None)
         return changed
 
     async def confirm(self, name: str) -> None:
-        """Raises DeviceError unless the relay reports the wanted recipes in time."""
+        """Raises DeviceError unless the relay reports the desired recipes in time."""
         loop = asyncio.get_running_loop()
         deadline_s = loop.time() + CONFIRM_S
         while not self._in_step(name):
@@ -69,12 +69,12 @@ class Relays:
                 raise DeviceError("it is not running")
             if loop.time() >= deadline_s:
                 raise DeviceError(f"it did not confirm its recipes in {CONFIRM_S:g} s")
-            self._order(name, loop.time())
+            self._configure(name, loop.time())
             self._answered[name].clear()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._answered[name].wait(), _RESEND_S)
 
-    async def tidy(self, name: str) -> None:
+    async def reconcile(self, name: str) -> None:
         """Reconcile one relay if it answers; otherwise that happens when it is back."""
         try:
             await self.confirm(name)
@@ -115,11 +115,11 @@ class Relays:
                     other.ports = {link: at for link, at in other.ports.items() if at != port}
             self._topology.changed("relay %s is at %s", hello.name, self._topology.label(port))
         if not self._in_step(hello.name):
-            self._order(hello.name, now_s)
+            self._configure(hello.name, now_s)
         self._answered[hello.name].set()
 
     def _is_fresh(self, port: Port, hello: Hello, now_s: float) -> bool:
-        """Whether the hello echoes the nonce that went out of this port, as no recording can. If not, ask for that."""
+        """Whether the hello echoes the nonce sent out of this port, which a replayed one cannot. If not, send one."""
         nonce = self._nonces.pop(port, None)
         if nonce is None or nonce.expires_s <= now_s:
             nonce = _Nonce(secrets.token_hex(16), now_s + _FRESH_S, now_s)
@@ -132,7 +132,7 @@ class Relays:
         return False
 
     def tick(self, now_s: float) -> None:
-        """A relay answers any order, so a void one tells a lost hello from a dead relay."""
+        """Ask a quiet relay for a hello with an empty message, to tell a lost hello from a dead relay."""
         self._nonces = {port: nonce for port, nonce in self._nonces.items() if nonce.expires_s > now_s}
         for name, relay in self._topology.relays.items():
             for link, port in list(relay.ports.items()):
@@ -151,21 +151,21 @@ class Relays:
 
     def _digest(self, name: str) -> str:
         if name not in self._digests:
-            self._digests[name] = digest(self._wanted.at(name))
+            self._digests[name] = digest(self._desired.at(name))
         return self._digests[name]
 
     def _in_step(self, name: str) -> bool:
-        """An order on its way may still change the recipes that the relay last reported."""
+        """Whether the relay reports the desired recipes, and no message that could change them is on its way."""
         if not self._alive(name):
             return False
         hello = self._topology.relays[name].hello
-        in_flight = name in self._ordered and self._ordered[name].challenge == hello.challenge
+        in_flight = name in self._sent and self._sent[name].challenge == hello.challenge
         return hello.applied == self._digest(name) and not in_flight
 
-    def _order(self, name: str, now_s: float) -> None:
-        relay, last = self._topology.relays[name], self._ordered.get(name)
+    def _configure(self, name: str, now_s: float) -> None:
+        relay, last = self._topology.relays[name], self._sent.get(name)
         sent = _Sent(relay.hello.challenge, self._digest(name), now_s)
         if last is None or last[:2] != sent[:2] or now_s - last.at_s >= _RESEND_S / 2:
-            self._ordered[name] = sent
-            frames = sign(ConfigMessage(relay.hello.challenge, self._wanted.at(name)), self._key)
+            self._sent[name] = sent
+            frames = sign(ConfigMessage(relay.hello.challenge, self._desired.at(name)), self._key)
             self._emit((port, frame) for port in relay.ports.values() for frame in frames)

@@ -1,4 +1,4 @@
-"""Moves the network from one deployment to the next, making before it breaks."""
+"""Moves the network from one deployment to the next by make-before-break, so that no datagram is lost."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Hashable
@@ -6,15 +6,15 @@ from dataclasses import replace
 
 from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.devices.switches import Switches
+from ncm_ryu.controller.model.deployment import Deployment
 from ncm_ryu.controller.model.errors import DeviceError
-from ncm_ryu.controller.routing.compiler import Deployment
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
 
 
-def overlay(below: Deployment, above: Deployment, *, sending: Deployment, patience_ms: float) -> Deployment:
-    """Both deployments at once. `above` wins where they clash, and the source encodes for `sending`.
+def overlay(below: Deployment, above: Deployment, *, sending: Deployment, timeout_ms: float) -> Deployment:
+    """Return the state in which both deployments run. `above` wins a conflict, and the source encodes for `sending`.
 
-    Decoders wait at least `patience_ms`, since the new way may overtake the old.
+    Decoders wait at least `timeout_ms` for a gap, since frames on the new paths may overtake those on the old.
     """
     rules = {
         dpid: tuple({rule.slot: rule for each in (below, above) for rule in each.rules.get(dpid, ())}.values())
@@ -27,37 +27,42 @@ def overlay(below: Deployment, above: Deployment, *, sending: Deployment, patien
         recipes[name] = (
             *(recipe for recipe in sending.recipes.get(name, ()) if isinstance(recipe, Encode)),
             *(recipe for recipe in both if isinstance(recipe, Mix)),
-            *(replace(decoder, hold_ms=max(decoder.hold_ms, patience_ms)) for decoder in decoders[-1:]),
+            *(replace(decoder, hold_ms=max(decoder.hold_ms, timeout_ms)) for decoder in decoders[-1:]),
         )
     return Deployment(rules=rules, recipes=recipes)
 
 
 class Rollout:
+    """Sets the desired state of switches and relays step by step, and waits for each step to be confirmed."""
+
     def __init__(self, switches: Switches, relays: Relays, switch_name: Callable[[int], str]) -> None:
         self._switches, self._relays, self._switch_name = switches, relays, switch_name
 
     def adopt(self, owner: Hashable, deployment: Deployment) -> None:
-        """Want a deployment that the devices are believed to hold; each is reconciled when it turns up."""
-        self._switches.want(owner, deployment.rules)
-        self._relays.want(owner, deployment.recipes)
+        """Make a restored deployment the desired state. Each device is reconciled with it when it connects."""
+        self._switches.set_desired(owner, deployment.rules)
+        self._relays.set_desired(owner, deployment.recipes)
 
-    async def switch_over(self, owner: Hashable, old: Deployment, new: Deployment, patience_ms: float) -> None:
-        """Prepare the new way, then send by it. After a DeviceError, `settle` on `old` rolls back."""
-        await self._install(owner, overlay(new, old, sending=old, patience_ms=patience_ms), new)
-        await self._install(owner, overlay(old, new, sending=new, patience_ms=patience_ms), new)
+    async def switch_over(self, owner: Hashable, old: Deployment, new: Deployment, timeout_ms: float) -> None:
+        """Install `new` beside `old`, then let the source use it. After a DeviceError, `settle` on `old` rolls back."""
+        await self._install(owner, overlay(new, old, sending=old, timeout_ms=timeout_ms), new)
+        await self._install(owner, overlay(old, new, sending=new, timeout_ms=timeout_ms), new)
 
     async def settle(self, owner: Hashable, deployment: Deployment, drain_ms: float = 0.0) -> None:
         """Keep only this deployment, once the datagrams on any other have arrived."""
         await asyncio.sleep(drain_ms / 1000)
         await self._install(owner, deployment, Deployment())
 
-    async def _install(self, owner: Hashable, wanted: Deployment, needed: Deployment) -> None:
-        """Only the devices of `needed` must confirm: the others may be the fault that is being repaired."""
-        dpids, names = self._switches.want(owner, wanted.rules), self._relays.want(owner, wanted.recipes)
-        steps = [self._switches.tidy(dpid) for dpid in dpids - needed.rules.keys()]
-        steps += [self._relays.tidy(name) for name in names - needed.recipes.keys()]
+    async def _install(self, owner: Hashable, desired: Deployment, needed: Deployment) -> None:
+        """Reconcile the devices. Only those of `needed` must confirm, since the others may be the ones that failed."""
+        dpids, names = (
+            self._switches.set_desired(owner, desired.rules),
+            self._relays.set_desired(owner, desired.recipes),
+        )
+        steps = [self._switches.reconcile(dpid) for dpid in dpids - needed.rules.keys()]
+        steps += [self._relays.reconcile(name) for name in names - needed.recipes.keys()]
         for dpid in dpids & needed.rules.keys():
-            confirm = self._switches.confirm(dpid, wanted.rules[dpid])
+            confirm = self._switches.confirm(dpid, desired.rules[dpid])
             steps.append(_blame(f"switch {self._switch_name(dpid)}", confirm))
         steps += [_blame(f"relay {name}", self._relays.confirm(name)) for name in names & needed.recipes.keys()]
         for outcome in await asyncio.gather(*steps, return_exceptions=True):

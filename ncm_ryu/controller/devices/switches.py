@@ -1,4 +1,4 @@
-"""Brings each switch to the rules that are wanted there, whatever it held before."""
+"""Brings each switch to the desired rules, whatever it held before."""
 
 import asyncio
 import contextlib
@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
-from ncm_ryu.controller.devices.desired import Wanted
+from ncm_ryu.controller.devices.desired import DesiredState
 from ncm_ryu.controller.model.channel import (
     COOKIE_MARK,
     GROUP_IDS,
@@ -36,7 +36,7 @@ def cookie(rule: Rule, group: int | None) -> int:
 
 @dataclass
 class _Connection:
-    """A connected switch, and what it holds. `known` is false until that was read, and after any doubt."""
+    """A connected switch, and what it holds. `known` is false whenever that must be read from the switch again."""
 
     channel: Channel
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -46,39 +46,39 @@ class _Connection:
     flows: dict[Rule, AddFlow] = field(default_factory=dict)
     changed_ports: set[int] = field(default_factory=set)
 
-    async def sync(self, wanted: set[Rule], *, spare: bool) -> dict[Rule, str]:
-        """Groups, then flows, then removals, with a barrier after each. Returns the refused rules.
+    async def sync(self, desired: set[Rule], *, keep_unknown: bool) -> dict[Rule, str]:
+        """Add groups, then add flows, then remove what is left over, with a barrier after each. Return refused rules.
 
-        A group never changes: a flow moves to another one, which is atomic.
+        A group is never modified. Its flow moves to another group instead, which is atomic.
         """
         was_known, self.known = self.known, True
         try:
-            refused = await self._sync(wanted, was_known, spare)
+            refused = await self._sync(desired, was_known, keep_unknown)
         except BaseException:
             self.known = False
             raise
         self.known = self.known and not refused
         return {change.rule: why for change, why in refused.items() if isinstance(change, AddFlow)}
 
-    async def _sync(self, wanted: set[Rule], known: bool, spare: bool) -> dict[Change, str]:
-        for rule in (self.flows.keys() ^ wanted) if known else (self.flows.keys() | wanted):
+    async def _sync(self, desired: set[Rule], known: bool, keep_unknown: bool) -> dict[Change, str]:
+        for rule in (self.flows.keys() ^ desired) if known else (self.flows.keys() | desired):
             self.changed_ports.update(rule.ports if rule.priority == Priority.STREAM else ())
         if not known:
             self.cookies, self.groups = set(await self.channel.flows()), await self.channel.groups()
             self.flows = {}
         ids = {outputs: group for group, outputs in self.groups.items()}
         free = (group for group in GROUP_IDS if group not in self.groups)
-        needed = {rule.outputs for rule in wanted if len(rule.outputs) > 1}
+        needed = {rule.outputs for rule in desired if len(rule.outputs) > 1}
         new_groups = [AddGroup(next(free), outputs) for outputs in needed - ids.keys()]
         ids |= {change.outputs: change.group for change in new_groups}
         refused = await self._apply(new_groups)
 
         ours = {flow.cookie for flow in self.flows.values()}
-        self.flows = {rule: self.flows.get(rule) or _flow(rule, ids.get(rule.outputs)) for rule in wanted}
+        self.flows = {rule: self.flows.get(rule) or _flow(rule, ids.get(rule.outputs)) for rule in desired}
         refused |= await self._apply(flow for flow in self.flows.values() if flow.cookie not in self.cookies)
 
         stale_flows, self.cookies = self.cookies, {flow.cookie for flow in self.flows.values()}
-        if spare:
+        if keep_unknown:
             self.cookies |= {each for each in stale_flows if not each & STREAM_BIT} - ours
         stale_groups, self.groups = self.groups, {ids[outputs]: outputs for outputs in needed}
         await self._apply(map(DeleteFlow, stale_flows - self.cookies))
@@ -103,26 +103,26 @@ def _flow(rule: Rule, group: int | None) -> AddFlow:
 
 
 class Switches:
-    """Holds the wanted rules by owner. Install, removal and reconnection are all one reconciliation."""
+    """The desired rules of all switches. Installing, removing and reconnecting all use the same reconciliation."""
 
     def __init__(self) -> None:
-        self._wanted = Wanted[int, Rule]()
+        self._desired = DesiredState[int, Rule]()
         self._connections: dict[int, _Connection] = {}
-        self.spare_others = False
-        """Keep an earlier run's unicast rules, which only rediscovery can derive again."""
+        self.keep_unknown = False
+        """While this is set, unicast rules from before a restart stay, until discovery has derived them again."""
 
     def connect(self, dpid: int, channel: Channel) -> None:
         self._connections[dpid] = _Connection(channel)
 
     def disconnect(self, dpid: int, channel: Channel) -> bool:
-        """False if a newer connection has taken this one's place."""
+        """Forget a connection. Return False if a newer one has already taken its place."""
         current = dpid in self._connections and self._connections[dpid].channel is channel
         if current:
             del self._connections[dpid]
         return current
 
     def lost(self, dpid: int, cookie: int) -> bool:
-        """A switch reports a removed flow. True if that is the first news that someone else changed it."""
+        """Note that a switch has removed a flow. Return True if that is the first sign that someone else changed it."""
         connection = self._connections.get(dpid)
         if connection is None or not connection.known or cookie not in connection.cookies:
             return False
@@ -136,9 +136,9 @@ class Switches:
         for dpid in by_switch.keys() & self._connections.keys():
             self._connections[dpid].channel.emit(by_switch[dpid])
 
-    def want(self, owner: Hashable, rules: Rules) -> set[int]:
+    def set_desired(self, owner: Hashable, rules: Rules) -> set[int]:
         """Replace all of the owner's rules. Returns the switches where that changes something."""
-        return self._wanted.replace(owner, rules)
+        return self._desired.replace(owner, rules)
 
     async def confirm(self, dpid: int, rules: Iterable[Rule] = ()) -> None:
         """Reconcile one switch. Raises DeviceError unless it then holds `rules`."""
@@ -146,7 +146,7 @@ class Switches:
         if connection is None:
             raise DeviceError("it is not connected")
         async with connection.lock:
-            refused = await connection.sync({*BASE_RULES, *self._wanted.at(dpid)}, spare=self.spare_others)
+            refused = await connection.sync({*BASE_RULES, *self._desired.at(dpid)}, keep_unknown=self.keep_unknown)
         if reasons := [refused[rule] for rule in rules if rule in refused]:
             raise DeviceError(f"it refused a rule ({reasons[0]})")
 
@@ -159,12 +159,12 @@ class Switches:
                 async with connection.lock:
                     found[dpid] = await connection.count()
             if not connection.known:
-                await self.tidy(dpid)
+                await self.reconcile(dpid)
 
         await asyncio.gather(*(visit(dpid, connection) for dpid, connection in self._connections.items()))
         return found
 
-    async def tidy(self, dpid: int) -> None:
+    async def reconcile(self, dpid: int) -> None:
         """Reconcile one switch if it answers; otherwise that happens when it is back."""
         try:
             await self.confirm(dpid)

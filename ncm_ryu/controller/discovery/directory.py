@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 from ncm_ryu.controller.discovery.hosts import Hosts
 from ncm_ryu.controller.model.spec import BadField
 from ncm_ryu.controller.model.topology import Topology
-from ncm_ryu.controller.model.view import Description, Endpoint, View, build_view
+from ncm_ryu.controller.model.view import Endpoint, TopologyConfig, View, build_view
 
 _ANSWER_S = 1.0
 _POLL_S = 0.01
@@ -17,22 +17,22 @@ _ASKED_AT_ONCE = 256
 
 class Directory:
     def __init__(
-        self, topology: Topology, hosts: Hosts, description: Description, save: Callable[[Description], None]
+        self, topology: Topology, hosts: Hosts, config: TopologyConfig, save: Callable[[TopologyConfig], None]
     ) -> None:
-        self._topology, self._hosts, self.description, self._save = topology, hosts, description, save
+        self._topology, self._hosts, self.config, self._save = topology, hosts, config, save
         self._view: View | None = None
         topology.listeners.append(self._outdate)
 
     @property
     def view(self) -> View:
         if self._view is None:
-            self._view = build_view(self._topology, self.description)
+            self._view = build_view(self._topology, self.config)
         return self._view
 
-    def describe(self, description: Description) -> None:
-        self._save(description)
-        self.description = description
-        self._topology.changed("the network has a new description")
+    def configure(self, config: TopologyConfig) -> None:
+        self._save(config)
+        self.config = config
+        self._topology.changed("the network has a new topology configuration")
 
     def address(self, name: str) -> str | None:
         try:
@@ -59,7 +59,7 @@ class Directory:
         return next((name for name, known in self.view.addresses.items() if known == address), address)
 
     def find(self, field: str, name: str) -> Endpoint:
-        """A switch's name stands for its host, if it has just one."""
+        """Return the host with this name or address. A switch's name stands for its host, if it has just one."""
         view = self.view
         if name in view.endpoints:
             return view.endpoints[name]

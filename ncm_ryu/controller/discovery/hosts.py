@@ -18,7 +18,7 @@ _ARP_FRAME_BYTES = 42
 class Hosts:
     def __init__(self, topology: Topology, emit: Emit) -> None:
         self._topology, self._emit = topology, emit
-        self._doubted: dict[str, float] = {}
+        self._verifying: dict[str, float] = {}
         self._passed_on: dict[bytes, tuple[Port, float]] = {}
 
     def ask(self, address: str, ports: Iterable[Port]) -> None:
@@ -27,22 +27,22 @@ class Hosts:
         frame = bytes(l2.Ether(src=CONTROLLER_MAC, dst="ff:ff:ff:ff:ff:ff") / probe)
         self._emit((port, frame) for port in ports)
 
-    def doubt(self, address: str, now_s: float) -> None:
+    def verify(self, address: str, now_s: float) -> None:
         """Forget this host unless it answers where we know it."""
-        if address not in self._doubted:
-            self._doubted[address] = now_s + _ANSWER_S
+        if address not in self._verifying:
+            self._verifying[address] = now_s + _ANSWER_S
             self.ask(address, [self._topology.hosts[address].port])
 
     def learn(self, address: str, host: Host, now_s: float) -> bool:
-        """False if the address is not taken to be there. It moves only once its old place is silent."""
+        """Record where an address is, or return False. A known address moves only when its old port stops answering."""
         topology, known = self._topology, self._topology.hosts.get(address)
         parsed = IPv4Address(address)
         if parsed.is_unspecified or parsed.is_multicast or parsed.is_loopback or parsed.is_reserved:
             return False
         if known and known.port != host.port and topology.is_up(known.port):
-            self.doubt(address, now_s)
+            self.verify(address, now_s)
             return False
-        self._doubted.pop(address, None)
+        self._verifying.pop(address, None)
         if known != host:
             if not known and len(self.at(host.port)) >= MAX_HOSTS_PER_PORT:
                 return False
@@ -59,7 +59,7 @@ class Hosts:
         if port not in edge or len(frame) < _ARP_FRAME_BYTES or frame[14:20] != _ARP_OVER_ETHERNET:
             return set()
         arp = l2.ARP(frame[14:])
-        # What we send out of a port whose wire is not yet discovered comes back in elsewhere.
+        # What we send out of a port whose link is not yet discovered comes back in elsewhere.
         if arp.hwsrc == CONTROLLER_MAC or self._passed_on.get(frame, (port,))[0] != port:
             return set()
         if not self.learn(arp.psrc, Host(port, arp.hwsrc), now_s) or arp.hwdst == CONTROLLER_MAC:
@@ -70,6 +70,6 @@ class Hosts:
 
     def tick(self, now_s: float) -> None:
         self._passed_on = {frame: seen for frame, seen in self._passed_on.items() if seen[1] > now_s}
-        for address in [address for address, until_s in self._doubted.items() if until_s <= now_s]:
-            del self._doubted[address], self._topology.hosts[address]
+        for address in [address for address, until_s in self._verifying.items() if until_s <= now_s]:
+            del self._verifying[address], self._topology.hosts[address]
             self._topology.changed("host %s no longer answers", address)

@@ -1,4 +1,4 @@
-"""Finds the wires between switches with LLDP, and notices when one falls silent."""
+"""Finds the links between switches with LLDP, and notices when one stops carrying frames."""
 
 import hmac
 import math
@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from ncm_ryu.controller.discovery.packets import l2, lldp
 from ncm_ryu.controller.model.channel import CONTROLLER_MAC, Emit
 from ncm_ryu.controller.model.rules import LLDP, Port
-from ncm_ryu.controller.model.topology import Topology, Wire
+from ncm_ryu.controller.model.topology import SwitchLink, Topology
 from ncm_ryu.relay.wire import CORE_MTU
 
 INTERVAL_S = 1.0
 RETRY_S = 0.2
 MISSES = 7
-"""So many unanswered probes in a row take a wire down: 2.4 s at most, and rarely by random loss."""
+"""A link is down after this many unanswered probes in a row. That takes at most 2.4 s, and random loss rarely does."""
 _EDGE_INTERVAL_S = 10.0
-"""For ports that never had a wire. A new cable or switch is probed at once anyway."""
+"""The time between probes on a port with no known link. A port that has just come up is probed at once."""
 _STEADY_S, _LONGEST_HOLD_S = 30.0, 16.0
 _LARGE_EVERY = 5
 _ID_BYTES = 48
@@ -47,11 +47,11 @@ class _Prober:
     unanswered: int = 0
     flaps: int = 0
     up_at_s: float = -math.inf
-    """When the wire was last taken up, or is next allowed to be."""
+    """When the link was last taken up, or is next allowed to be."""
     held: bool = False
 
     def may_return(self, now_s: float) -> bool:
-        """Whether a wire that failed and now answers again may be used. Each early relapse doubles the wait."""
+        """Whether a link that failed and now works may be used again. Each time that it flaps, the wait doubles."""
         if not self.held:
             self.flaps = self.flaps + 1 if now_s - self.up_at_s < _STEADY_S else 0
             self.up_at_s = now_s + (min(_LONGEST_HOLD_S, 2.0 ** min(self.flaps - 1, 10)) if self.flaps else 0.0)
@@ -59,8 +59,8 @@ class _Prober:
         return not self.held
 
 
-class Discovery:
-    """A probe names its port and is signed, so a host cannot make up one from a port that it is not on."""
+class LinkDiscovery:
+    """Sends and receives the probes. Each names its port and is signed, so that a host cannot forge one."""
 
     def __init__(self, topology: Topology, secret: bytes, emit: Emit) -> None:
         self._topology, self._secret, self._emit = topology, secret, emit
@@ -70,14 +70,14 @@ class Discovery:
     def probe(self, ports: Iterable[Port], now_s: float) -> None:
         frames = []
         for port in ports:
-            prober, wire = self._prober(port), self._topology.wires.get(port)
+            prober, link = self._prober(port), self._topology.links.get(port)
             frames.append((port, prober.frame))
-            if wire and not wire.full_mtu and prober.sent % _LARGE_EVERY == 0:
+            if link and not link.full_mtu and prober.sent % _LARGE_EVERY == 0:
                 frames.append((port, _large(prober.frame)))
             prober.sent += 1
             prober.unanswered += 1
-            hurry = (wire is not None and wire.up) or prober.sent < MISSES
-            prober.due_s = now_s + RETRY_S if hurry else _next_round_s(now_s, INTERVAL_S if wire else _EDGE_INTERVAL_S)
+            hurry = (link is not None and link.up) or prober.sent < MISSES
+            prober.due_s = now_s + RETRY_S if hurry else _next_round_s(now_s, INTERVAL_S if link else _EDGE_INTERVAL_S)
         self._emit(frames)
 
     def explore(self, ports: Iterable[Port], now_s: float) -> None:
@@ -90,10 +90,10 @@ class Discovery:
     def tick(self, now_s: float) -> None:
         due = [port for port, prober in self._probers.items() if prober.due_s <= now_s and self._topology.is_up(port)]
         for port in due:
-            wire = self._topology.wires.get(port)
-            if wire and wire.up and self._probers[port].unanswered >= MISSES:
-                wire.up = False
-                self._topology.changed("link %s is down: no probe crosses it", self._label(port, wire))
+            link = self._topology.links.get(port)
+            if link and link.up and self._probers[port].unanswered >= MISSES:
+                link.up = False
+                self._topology.changed("link %s is down: no probe crosses it", self._label(port, link))
         self.probe(due, now_s)
 
     def sender(self, frame: bytes) -> Port | None:
@@ -101,26 +101,26 @@ class Discovery:
         return self._senders.get(frame[len(_BEFORE) : len(_BEFORE) + _ID_BYTES])
 
     def heard(self, tail: Port, head: Port, frame: bytes, now_s: float) -> None:
-        topology, wire = self._topology, self._topology.wires.get(tail)
+        topology, link = self._topology, self._topology.links.get(tail)
         if tail.dpid == head.dpid or not (topology.is_up(tail) and topology.is_up(head)):
             return
-        if wire is None or not wire.up:
+        if link is None or not link.up:
             # The direct copy of a probe comes first; later ones were flooded by another application.
-            if any(other.up and other.head == head for other in topology.wires.values()):
+            if any(other.up and other.head == head for other in topology.links.values()):
                 return
-            if wire and not self._probers[tail].may_return(now_s):
+            if link and not self._probers[tail].may_return(now_s):
                 return
-            wire = topology.wires[tail] = Wire(head, full_mtu=bool(wire and wire.head == head and wire.full_mtu))
-            topology.changed("link %s is up", self._label(tail, wire))
+            link = topology.links[tail] = SwitchLink(head, full_mtu=bool(link and link.head == head and link.full_mtu))
+            topology.changed("link %s is up", self._label(tail, link))
             self._emit([(tail, _large(self._probers[tail].frame))])
-            if not (head in topology.wires and topology.wires[head].up):
+            if not (head in topology.links and topology.links[head].up):
                 self.probe([head], now_s)
-        if wire.head != head:
+        if link.head != head:
             return
         self._probers[tail].unanswered, self._probers[tail].due_s = 0, _next_round_s(now_s, INTERVAL_S)
-        if len(frame) >= 14 + CORE_MTU and not wire.full_mtu:
-            wire.full_mtu = True
-            topology.changed("link %s carries full-size coded frames", self._label(tail, wire))
+        if len(frame) >= 14 + CORE_MTU and not link.full_mtu:
+            link.full_mtu = True
+            topology.changed("link %s carries full-size coded frames", self._label(tail, link))
 
     def _prober(self, port: Port) -> _Prober:
         if port not in self._probers:
@@ -129,15 +129,15 @@ class Discovery:
             self._probers[port], self._senders[port_id] = _Prober(_BEFORE + port_id + _AFTER), port
         return self._probers[port]
 
-    def _label(self, tail: Port, wire: Wire) -> str:
-        return f"{self._topology.label(tail)}→{self._topology.label(wire.head)}"
+    def _label(self, tail: Port, link: SwitchLink) -> str:
+        return f"{self._topology.label(tail)}→{self._topology.label(link.head)}"
 
 
 def _next_round_s(now_s: float, interval_s: float) -> float:
-    """Probes that go together wake each switch once."""
+    """Return the next multiple of the interval, so that a switch's probes go out together and wake it only once."""
     return (now_s // interval_s + 1) * interval_s
 
 
 def _large(frame: bytes) -> bytes:
-    """OpenFlow does not tell a port's MTU, so we see whether the largest coded frame gets across."""
+    """Pad a probe to the size of the largest coded frame. OpenFlow does not report a port's MTU, so we try it."""
     return frame.ljust(14 + CORE_MTU, b"\0")

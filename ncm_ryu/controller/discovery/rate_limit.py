@@ -12,7 +12,7 @@ BURST = 300
 MUTE_S = 10.0
 
 
-class Floods:
+class RateLimiter:
     """A token bucket for each port and EtherType. When one runs dry, the switch itself drops those frames
     for a while: even reading them would take the controller's time.
     """

@@ -11,6 +11,12 @@ class Conflict(NcmError):
     """The request clashes with a multicast session that exists."""
 
 
+class GroupTaken(Conflict):
+    """Another multicast session has this source and group."""
+
+    field = "group"
+
+
 class DeviceError(NcmError):
     """A switch or a relay refused a change, or did not confirm it."""
 

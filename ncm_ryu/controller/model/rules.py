@@ -21,6 +21,8 @@ class Port(NamedTuple):
 
 
 class Priority(IntEnum):
+    """The priorities of our rules. The manual promises them to other applications on the same switch."""
+
     MUTE = 60001
     CONTROL = 60000
     STREAM = 50000
@@ -52,7 +54,7 @@ Rules = Mapping[int, tuple[Rule, ...]]
 
 
 def rule(priority: Priority, outputs: Iterable[int], **fields: int | str) -> Rule:
-    """A switch drops output to the ingress port unless it is spelled IN_PORT."""
+    """Build a rule. An output to the ingress port becomes IN_PORT, since a switch would otherwise drop it."""
     ports = {IN_PORT if port == fields.get("in_port") else port for port in outputs}
     return Rule(int(priority), tuple(sorted(fields.items())), tuple(sorted(ports)))
 

@@ -1,23 +1,26 @@
-"""A multicast session: what was asked for, and what it is getting."""
+"""A multicast session: what was asked for, what it is getting, and the bandwidth that it has reserved."""
 
 import asyncio
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
+from ncm_ryu.controller.model.deployment import Deployment, Routing
 from ncm_ryu.controller.model.spec import SessionSpec
-from ncm_ryu.controller.model.view import Cable, Endpoint
-from ncm_ryu.controller.routing.compiler import Deployment
-from ncm_ryu.controller.routing.planning import Routing
+from ncm_ryu.controller.model.view import Endpoint, PortPair
 
 
 @dataclass(frozen=True)
-class Service:
-    """One version of a multicast session. A `provisional` plan was made in haste, and is to be improved."""
+class SessionVersion:
+    """Whom a multicast session serves at one time, and how.
+
+    `needs_search` marks a plan that a full search should replace, such as one from a fast reroute.
+    """
 
     receivers: tuple[Endpoint, ...] = ()
     routing: Routing = field(default_factory=Routing)
     deployment: Deployment = field(default_factory=Deployment)
-    provisional: bool = False
+    needs_search: bool = False
 
     @property
     def addresses(self) -> set[str]:
@@ -26,21 +29,27 @@ class Service:
 
 @dataclass(eq=False)
 class Session:
-    """`source` and `named` are addresses, so that a new description of the network cannot redirect a stream."""
+    """A multicast session. Only its own methods change its version and its reservations.
+
+    A change takes three steps: `reserve` the new version's links, `commit` once the devices run it, and
+    `release` whichever version lost. `source` and `named` (the receivers that the request lists) are addresses,
+    so that a new topology configuration cannot redirect a stream.
+    """
 
     id: int
     spec: SessionSpec
     source: str
     named: tuple[str, ...]
     declared: bool = False
-    """It comes from the configuration file."""
-    service: Service = field(default_factory=Service)
+    """Whether it comes from the configuration file."""
+    current: SessionVersion = field(default_factory=SessionVersion)
     problems: Mapping[str, str] = field(default_factory=dict)
-    """Why a host, by address, or the whole (under "") does not get what was asked."""
-    others: tuple[Deployment, ...] = ()
-    """Deployments that are being installed or drained, and hold their links meanwhile."""
+    """Why a host does not get what was asked, by address. The key "" stands for the whole multicast session."""
     listed: bool = False
+    """False while it is being created or deleted, when the API does not show it."""
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    _in_transit: Deployment | None = None
+    _released: asyncio.Event = field(default_factory=asyncio.Event)
 
     @property
     def group(self) -> str:
@@ -49,18 +58,52 @@ class Session:
 
     @property
     def served(self) -> list[Endpoint]:
-        """A broken plan may stay installed, for want of any other."""
-        return [receiver for receiver in self.service.receivers if receiver.address not in self.problems]
+        """The receivers that get the stream. A broken plan may stay installed if there is no other."""
+        return [receiver for receiver in self.current.receivers if receiver.address not in self.problems]
 
     @property
-    def state(self) -> str:
-        """Degraded if someone is not served, or not in full; idle if nobody asks to be."""
-        return "degraded" if self.problems else "active" if self.service.receivers else "idle"
+    def state(self) -> Literal["active", "degraded", "idle"]:
+        """It is degraded if someone is not served in full, and idle if nobody asks to be served."""
+        return "degraded" if self.problems else "active" if self.current.receivers else "idle"
 
-    def reserved_mbps(self) -> dict[Cable, float]:
-        """Each datagram takes one version's way, so versions that share a link share its reservation."""
-        reserved: dict[Cable, float] = {}
-        for deployment in (self.service.deployment, *self.others):
-            for cable, mbps in deployment.reserved_mbps.items():
-                reserved[cable] = max(mbps, reserved.get(cable, 0.0))
+    @property
+    def is_changing(self) -> bool:
+        """Whether a second version, which is being installed or drained, also holds links."""
+        return self._in_transit is not None
+
+    def reserve(self, version: SessionVersion) -> None:
+        """Hold the links of a version that is about to be installed, beside those of the current one."""
+        self._in_transit = version.deployment
+        self._released.clear()
+
+    def commit(self, spec: SessionSpec, named: tuple[str, ...], version: SessionVersion) -> None:
+        """Make the reserved version the current one. The old one keeps its links until `release`."""
+        self._in_transit = self.current.deployment
+        self.spec, self.named, self.current = spec, named, version
+
+    def release(self) -> None:
+        """Free every link that the current version does not use."""
+        self._in_transit = None
+        self._released.set()
+
+    async def wait_for_release(self) -> None:
+        """Return once the change that is under way, if any, has freed its links."""
+        if self.is_changing:
+            await self._released.wait()
+
+    def keep_current(self) -> None:
+        """Give up the reserved version, because a search found nothing better than the current one."""
+        self.current = replace(self.current, needs_search=False)
+        self.release()
+
+    def redeclare(self, spec: SessionSpec) -> None:
+        """Take a changed request from the configuration file. The current plan runs until it is replaced."""
+        self.spec, self.named, self.declared = spec, spec.receivers, True
+        self.current = replace(self.current, needs_search=True)
+
+    def reserved_mbps(self) -> dict[PortPair, float]:
+        """The bandwidth held on each link. A datagram follows only one version, so the larger of the two counts."""
+        reserved = dict(self.current.deployment.reserved_mbps)
+        for ports, mbps in self._in_transit.reserved_mbps.items() if self._in_transit else ():
+            reserved[ports] = max(mbps, reserved.get(ports, 0.0))
         return reserved

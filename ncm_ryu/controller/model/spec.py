@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from ncm_ryu.controller.model.view import Description
+from ncm_ryu.controller.model.view import TopologyConfig
 from ncm_ryu.relay.wire import MAX_RATE
 from optimizer.model.plan import Paths, as_paths
 from optimizer.search import ALGORITHMS, DEFAULT_ALGORITHM
@@ -47,7 +47,7 @@ class BadField(BadInput):
 
 
 def _name(text: str) -> str:
-    """The names of a network's nodes are cleaned in the same way, so no other name could match one."""
+    """Refuse a name that could never match a node, since the names of a network's nodes are always clean."""
     if clean(text) != text:
         raise ValueError("must be printable text in Unicode's composed form, with no space at either end")
     return text
@@ -93,8 +93,8 @@ _Path = Annotated[tuple[_Link, ...], Field(min_length=1, max_length=_MAX_PATH_LI
 _Paths = dict[Name, Annotated[tuple[_Path, ...], Field(min_length=1, max_length=MAX_RATE + 1)]]
 
 
-class SessionSpec(Strict):
-    """What a multicast session is to do."""
+class _Stream(Strict):
+    """Whose traffic goes to whom, and how much of it."""
 
     source: Name
     receivers: Receivers = ()
@@ -102,13 +102,25 @@ class SessionSpec(Strict):
     rate: Rate = 1
     protect: Protect = 0
     group: Annotated[_IPv4Text, AfterValidator(_group)] | None = None
+    unit_mbps: Unit | None = None
+
+
+class Method(Strict):
+    """How a plan is searched for and chosen."""
+
     mode: Literal["ncm", "tm", "tm-multi"] = "ncm"
     weights: Weights = (1.0, 1.0, 1.0)
-    unit_mbps: Unit | None = None
     algorithm: _Algorithm = DEFAULT_ALGORITHM
     tree: Literal["shortest-path", "steiner"] = "shortest-path"
     seed: Annotated[StrictInt, Field(ge=0, lt=2**32)] = 0
     time_limit_s: Annotated[StrictFloat, Field(gt=0, le=MAX_SEARCH_S)] = 20.0
+
+
+class SessionSpec(Method, _Stream):
+    """What a multicast session is to do."""
+
+    def method(self) -> Method:
+        return Method.model_construct(**{name: getattr(self, name) for name in Method.model_fields})
 
     @model_validator(mode="after")
     def _someone_receives(self) -> Self:
@@ -169,16 +181,17 @@ class DescriptionSpec(Strict):
                     raise ValueError(f"host {address} cannot go by {name}, which is another address")
         return self
 
-    def description(self) -> Description:
+    def config(self) -> TopologyConfig:
         if self.network is None:
-            return Description(switches=self.switches, hosts=self.hosts)
-        return Description(from_node_link(self.network, "network"), self.switches, self.hosts)
+            return TopologyConfig(switches=self.switches, hosts=self.hosts)
+        return TopologyConfig(from_node_link(self.network, "network"), self.switches, self.hosts)
 
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def parse(model: type[Model], document: object) -> Model:
+    """Validate a JSON value, and raise BadField for the first field that is wrong."""
     if not isinstance(document, dict):
         raise BadField("", "the body must be a JSON object")
     try:

@@ -1,4 +1,4 @@
-"""What discovery has found: switches, the wires between them, hosts and relays."""
+"""What discovery has found: switches, the links between them, hosts and relays."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
@@ -19,8 +19,8 @@ class Switch:
 
 
 @dataclass
-class Wire:
-    """One direction of a cable between switches. It is remembered while it is down, to keep keys stable."""
+class SwitchLink:
+    """A one-way link between switches. It is remembered while it is down, so that parallel links keep their keys."""
 
     head: Port
     up: bool = True
@@ -42,11 +42,11 @@ class Relay:
 
 
 class Topology:
-    """Whoever changes the fields calls `changed`, which tells the listeners."""
+    """The discovered network, by datapath id and port. Whoever changes a field calls `changed` afterwards."""
 
     def __init__(self) -> None:
         self.switches: dict[int, Switch] = {}
-        self.wires: dict[Port, Wire] = {}
+        self.links: dict[Port, SwitchLink] = {}
         self.hosts: dict[str, Host] = {}
         self.relays: dict[str, Relay] = {}
         self.listeners: list[Callable[[], None]] = []
@@ -71,8 +71,8 @@ class Topology:
                 yield from (Port(dpid, number) for number, state in switch.ports.items() if state.up)
 
     def host_ports(self) -> set[Port]:
-        """Where an ordinary host may be: not towards a switch, nor a relay, but a relay host's first link."""
-        others = {*self.wires, *(wire.head for wire in self.wires.values())}
+        """The ports where a host may be. Of a relay's ports, only the first link of a relay on an end host counts."""
+        others = {*self.links, *(link.head for link in self.links.values())}
         for relay in self.relays.values():
             others.update(port for link, port in relay.ports.items() if link or not relay.hello.address)
         return set(self.live_ports()) - others
@@ -96,7 +96,7 @@ class Topology:
             self.changed("port %s is %s", self.label(port), "up" if state.up else "down")
 
     def _drop_dead(self) -> None:
-        for tail, wire in self.wires.items():
-            wire.up = wire.up and self.is_up(tail) and self.is_up(wire.head)
+        for tail, link in self.links.items():
+            link.up = link.up and self.is_up(tail) and self.is_up(link.head)
         for relay in self.relays.values():
             relay.ports = {link: port for link, port in relay.ports.items() if self.is_up(port)}

@@ -1,4 +1,4 @@
-"""How long relays wait for a missing frame. The wait costs nothing while nothing is lost."""
+"""Computes how long relays wait for a missing frame. These timeouts add no delay while nothing is lost."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ncm_ryu.controller.model.deployment import Subflow
 from ncm_ryu.controller.model.view import View
-from ncm_ryu.controller.routing.planning import Layer
 from optimizer.coding.protection.failures import Wiring
 from optimizer.model.plan import Plan, feeders
 from topologies import LinkId
@@ -33,16 +33,17 @@ class Timing(NamedTuple):
         return round(self.latest_ms - self.earliest_ms, 1)
 
 
-def link_timing(view: View, layer: Layer) -> dict[LinkId, Timing]:
+def link_timing(view: View, subflow: Subflow) -> dict[LinkId, Timing]:
+    """Return when a generation's frame can reach the far end of each link of the plan."""
     timing: dict[LinkId, Timing] = {}
-    outages = _Outages(layer.plan) if layer.plan.protect else None
-    for link, before in feeders(layer.plan).items():
+    outages = _Outages(subflow.plan) if subflow.plan.protect else None
+    for link, before in feeders(subflow.plan).items():
         inputs = [timing[feeder] for feeder in before] or [Timing(0.0, JITTER_MS)]
         earliest_ms, latest_ms = map(max, zip(*inputs, strict=True))
         delay_ms = view.links[link].link.delay_ms
-        waits_ms = min(_FRAME_KBIT / layer.mbps, _MOST_HOP_MS) + MIXER_STEP_MS * (len(before) > 1)
+        waits_ms = min(_FRAME_KBIT / subflow.mbps, _MOST_HOP_MS) + MIXER_STEP_MS * (len(before) > 1)
         if outages:
-            # A mixer that has given its slowest feeder up sends with its fastest.
+            # A recoder that has stopped waiting for a dead input sends as soon as its fastest input arrives.
             earliest_ms = span(inputs).earliest_ms
             latest_ms = max(latest_ms, outages.leave_ms(link, before, span(inputs).hold_ms, delay_ms))
         timing[link] = Timing(earliest_ms + delay_ms, latest_ms + delay_ms + waits_ms)
@@ -50,7 +51,7 @@ def link_timing(view: View, layer: Layer) -> dict[LinkId, Timing]:
 
 
 class _Outages:
-    """A protected plan must be in time in every failure, and one cut can make several mixers in a row time out."""
+    """A protected plan's timing under each single link failure, which can make several recoders in a row time out."""
 
     def __init__(self, plan: Plan) -> None:
         self._silences = [failure.silent for failure in Wiring(plan).failures()]
@@ -70,14 +71,14 @@ def span(timings: Iterable[Timing]) -> Timing:
     return Timing(min(earliest_ms), max(latest_ms))
 
 
-def receiver_timing(view: View, layers: Sequence[Layer]) -> dict[str, Timing]:
+def receiver_timing(view: View, subflows: Sequence[Subflow]) -> dict[str, Timing]:
     """When each receiver's first stream can come, and when its last must have."""
     streams: defaultdict[str, list[Timing]] = defaultdict(list)
     # Time-shared trees queue behind each other on the links that they share.
-    queue_ms = 2 * (len(layers) - 1) * _FRAME_KBIT / sum(layer.mbps for layer in layers) if layers else 0.0
-    for layer in layers:
-        timing = link_timing(view, layer)
-        for receiver, paths in layer.plan.paths.items():
+    queue_ms = 2 * (len(subflows) - 1) * _FRAME_KBIT / sum(subflow.mbps for subflow in subflows) if subflows else 0.0
+    for subflow in subflows:
+        timing = link_timing(view, subflow)
+        for receiver, paths in subflow.plan.paths.items():
             streams[receiver] += [
                 Timing(timing[path[-1]].earliest_ms, timing[path[-1]].latest_ms + min(queue_ms, _MOST_QUEUE_MS))
                 for path in paths

@@ -1,4 +1,7 @@
-"""Runs the optimizer in a process of its own, so that a search never delays an OpenFlow echo."""
+"""Runs the optimizer in a process of its own, so that a search never delays an OpenFlow echo.
+
+The study uses loky for this, but under the original Ryu, whose eventlet patches threads, loky's pool never answers.
+"""
 
 import asyncio
 import contextlib

@@ -2,40 +2,29 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.model.deployment import Deployment, Routing
 from ncm_ryu.controller.model.errors import Conflict
-from ncm_ryu.controller.model.session import Service, Session
+from ncm_ryu.controller.model.session import Session, SessionVersion
 from ncm_ryu.controller.model.spec import SessionSpec
-from ncm_ryu.controller.model.view import Cable, Endpoint, View
-from ncm_ryu.controller.routing.compiler import Audience, Deployment, compile_coded, compile_tree
-from ncm_ryu.controller.routing.planning import Job, Routing, usable_network
-from ncm_ryu.relay.wire import MAX_VERSION
-from optimizer.model.plan import Paths
+from ncm_ryu.controller.model.view import Endpoint, PortPair, View
+from ncm_ryu.controller.routing.compiler import compile_session
+from ncm_ryu.controller.routing.planning import Job, PlanOptions, usable_network
 from topologies import Infeasible
 
 Router = Callable[[Job], Awaitable[Routing]]
+"""Runs `planning.route`, usually in a worker process."""
+Problems = dict[str, str]
+"""Why each receiver is not served, by address."""
 _ATTEMPTS = 5
-_POLL_S = 0.05
-
-
-@dataclass(frozen=True)
-class Wish:
-    """What to plan for; hosts go by address. See `Job` for the last four."""
-
-    spec: SessionSpec
-    receivers: tuple[str, ...]
-    lenient: bool = False
-    newcomers: frozenset[str] = frozenset()
-    quick: bool = False
-    given: Paths | None = None
 
 
 @dataclass(frozen=True)
 class Preview:
-    """What a wish would get now, and one traditional tree to the same receivers. Nothing is reserved for either."""
+    """What a request would get now, and one traditional tree to the same receivers. Nothing is reserved for either."""
 
     spec: SessionSpec
     routing: Routing
@@ -43,126 +32,130 @@ class Preview:
 
 
 class Admission:
+    """Decides what each multicast session may have. The reservations themselves are kept in the sessions."""
+
     def __init__(
         self,
         directory: Directory,
         route: Router,
         sessions: Callable[[], Iterable[Session]],
-        foreign_mbps: Mapping[Cable, float],
+        background_mbps: Mapping[PortPair, float],
     ) -> None:
-        """`foreign_mbps` is kept up to date with the measured traffic that no multicast session accounts for."""
-        self._directory, self._route, self._sessions, self._foreign_mbps = directory, route, sessions, foreign_mbps
-        # Searches take turns, so each sees what the last reserved. Repairs have a queue of their own.
-        self._turns = {quick: asyncio.Lock() for quick in (False, True)}
+        """The caller keeps `background_mbps` up to date with the traffic that no multicast session accounts for."""
+        self._directory, self._route, self._sessions = directory, route, sessions
+        self._background_mbps = background_mbps
+        # Searches take turns, so that each sees what the last reserved. Fast reroutes have a queue of their own.
+        self._turns = {fast_reroute: asyncio.Lock() for fast_reroute in (False, True)}
 
-    def reserved_mbps(self) -> dict[Cable, float]:
-        total: defaultdict[Cable, float] = defaultdict(float)
+    def reserved_mbps(self) -> dict[PortPair, float]:
+        """The bandwidth that all multicast sessions together hold on each link."""
+        total: defaultdict[PortPair, float] = defaultdict(float)
         for session in self._sessions():
-            for cable, mbps in session.reserved_mbps().items():
-                total[cable] += mbps
+            for ports, mbps in session.reserved_mbps().items():
+                total[ports] += mbps
         return total
 
-    async def admit(self, session: Session, wish: Wish) -> tuple[Service, dict[str, str]]:
-        """The new service, with its links reserved in `session.others`, and why each host left out is.
+    async def admit(
+        self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
+    ) -> tuple[SessionVersion, Problems]:
+        """Plan the session and reserve its bandwidth. Return the new version, and a reason for each unserved receiver.
 
-        The last check and the reservation have no await between them, so no link is ever overbooked.
+        Nothing is awaited between the last check and the reservation, so no link is ever overbooked.
         """
-        async with self._turns[wish.quick]:
-            for _ in range(_ATTEMPTS):
-                moving = [other for other in self._sessions() if other.others and other is not session]
-                try:
-                    service, problems = await self._propose(session, wish)
-                except Infeasible:
-                    if wish.quick or not moving:
-                        raise
-                    while any(other.others for other in moving):  # They may be about to free what is missing.
-                        await asyncio.sleep(_POLL_S)
-                    continue
-                if self._fits(session, service.deployment):
-                    session.others += (service.deployment,)
-                    return service, problems
+        for _ in range(_ATTEMPTS):
+            try:
+                async with self._turns[options.fast_reroute]:
+                    changing = [other for other in self._sessions() if other.is_changing and other is not session]
+                    version, problems = await self._propose(session, spec, receivers, options)
+                    if self._fits(session, version.deployment):
+                        session.reserve(version)
+                        return version, problems
+            except Infeasible:
+                if options.fast_reroute or not changing:
+                    raise
+                for other in changing:  # They may be about to free what is missing. Other searches go on meanwhile.
+                    await other.wait_for_release()
         raise Conflict(f"the network changed during each of {_ATTEMPTS} searches; try again")
 
-    async def preview(self, session: Session, wish: Wish) -> Preview:
-        """What `session` holds counts as free. It need not be registered."""
-        job, _, _ = self.prepare(session, wish)
+    async def preview(
+        self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
+    ) -> Preview:
+        """Plan without reserving. The links that `session` holds count as free, and it need not be registered."""
+        job, _, _ = self.prepare(session, spec, receivers, options)
         routing = await self._route(job)
-        spec = wish.spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0})
+        tree_spec = spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0})
         try:
-            job, _, _ = self.prepare(session, Wish(spec, wish.receivers))
+            job, _, _ = self.prepare(session, tree_spec, receivers, PlanOptions())
             tree = await self._route(replace(job, earlier={}))
-        except Infeasible:  # A tree has only the first link of a host, and that one may be full.
+        except Infeasible:  # A tree can use only the first link of a host, and that one may be full.
             tree = Routing()
-        return Preview(wish.spec, routing, tree)
+        return Preview(spec, routing, tree)
 
-    def prepare(self, session: Session, wish: Wish) -> tuple[Job, Audience, dict[str, str]]:
-        """The job for the worker, the hosts in it, and why each other host cannot be."""
-        view, spec = self._directory.view, wish.spec
+    def prepare(
+        self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
+    ) -> tuple[Job, tuple[Endpoint, ...], Problems]:
+        """Return the job for the search, the receivers that it covers, and why each of the others is left out."""
+        view = self._directory.view
         source = view.endpoints.get(session.source)
         if source is None:
             raise Infeasible(f"the source {spec.source} is not attached, or does not answer ARP")
         problems = {
             address: problem
-            for address in wish.receivers
+            for address in receivers
             if (problem := _obstacle(view, spec, source, view.endpoints.get(address)))
         }
-        if problems and not wish.lenient:
+        if problems and not options.best_effort:
             address, problem = next(iter(problems.items()))
             raise Infeasible(f"receiver {self._directory.name(address)} cannot be served: {problem}")
-        receivers = tuple(view.endpoints[address] for address in wish.receivers if address not in problems)
-        nodes = tuple(dict.fromkeys(host.node for host in receivers if host.node != source.node))
-        settled = {host.node for host in receivers if host.address not in wish.newcomers}
+        hosts = tuple(view.endpoints[address] for address in receivers if address not in problems)
+        nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
+        established = session.current.addresses | set(session.named)
+        newcomers = frozenset(nodes) - {host.node for host in hosts if host.address in established}
         network, request = usable_network(view, spec, source.node, nodes, self._loads_mbps(session, view))
-        layers = session.service.routing.layers
-        earlier = layers[0].plan.paths if layers and spec.mode == "tm" else {}
-        job = Job(network, request, spec, wish.lenient, frozenset(nodes) - settled, wish.quick, wish.given, earlier)
-        return job, Audience(session.id, session.group, source, receivers), problems
+        subflows = session.current.routing.subflows
+        earlier = subflows[0].plan.paths if subflows and spec.mode == "tm" else {}
+        return Job(network, request, spec.method(), options, newcomers, earlier), hosts, problems
 
-    async def _propose(self, session: Session, wish: Wish) -> tuple[Service, dict[str, str]]:
+    async def _propose(
+        self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
+    ) -> tuple[SessionVersion, Problems]:
+        """Search for a plan, and compile it into rules and recipes."""
         view = self._directory.view
-        job, audience, problems = self.prepare(session, wish)
+        job, hosts, problems = self.prepare(session, spec, receivers, options)
         routing = await self._route(job)
-        problems |= {
-            each.address: routing.left_out[each.node] for each in audience.receivers if each.node in routing.left_out
-        }
-        audience = replace(
-            audience, receivers=tuple(each for each in audience.receivers if each.address not in problems)
-        )
-        current = session.service.deployment
-        deployment = _compile(view, wish.spec, audience, routing, current)
-        return Service(audience.receivers, routing, deployment, wish.quick and wish.spec.mode != "tm"), problems
+        problems |= {host.address: routing.left_out[host.node] for host in hosts if host.node in routing.left_out}
+        served = tuple(host for host in hosts if host.address not in problems)
+        coded = spec.mode != "tm"
+        deployment = compile_session(view, session, served, routing.subflows, coded=coded)
+        return SessionVersion(served, routing, deployment, needs_search=options.fast_reroute and coded), problems
 
-    def _loads_mbps(self, session: Session, view: View) -> dict[Cable, float]:
+    def _loads_mbps(self, session: Session, view: View) -> dict[PortPair, float]:
         """What others take of each link. A session keeps what it holds, whatever traffic has come since."""
         reserved, own, loads = self.reserved_mbps(), session.reserved_mbps(), {}
-        for placed in view.links.values():
-            cable, held = placed.cable, own.get(placed.cable, 0.0)
-            load = max(placed.link.load_mbps, self._foreign_mbps.get(cable, 0.0)) + reserved.get(cable, 0.0) - held
-            loads[cable] = max(0.0, min(load, placed.link.capacity_mbps - held) if held else load)
+        for mapped in view.links.values():
+            ports, held = mapped.ports, own.get(mapped.ports, 0.0)
+            background = max(mapped.link.load_mbps, self._background_mbps.get(ports, 0.0))
+            load = background + reserved.get(ports, 0.0) - held
+            loads[ports] = max(0.0, min(load, mapped.link.capacity_mbps - held) if held else load)
         return loads
 
     def _fits(self, session: Session, deployment: Deployment) -> bool:
+        """Whether the network, which may have changed during the search, still has all that the deployment needs."""
         view = self._directory.view
         loads, needed = self._loads_mbps(session, view), deployment.reserved_mbps
-        used = [placed for placed in view.links.values() if placed.cable in needed]
-        return deployment.needs <= view.facts and all(
-            placed.link.has_room(needed[placed.cable] + loads[placed.cable] - placed.link.load_mbps) for placed in used
+        used = [mapped for mapped in view.links.values() if mapped.ports in needed]
+        return deployment.dependencies <= view.resources and all(
+            mapped.link.has_room(needed[mapped.ports] + loads[mapped.ports] - mapped.link.load_mbps) for mapped in used
         )
 
 
 def _obstacle(view: View, spec: SessionSpec, source: Endpoint, receiver: Endpoint | None) -> str | None:
+    """Why no plan can serve this receiver, whatever the links' capacity; None if one might."""
     if receiver is None:
         return "it is not attached, or does not answer ARP"
-    for host in (source, receiver) if spec.mode != "tm" and receiver.node != source.node else ():
-        if host.node not in view.stations:
+    if spec.mode == "tm" or receiver.node == source.node:
+        return None  # No relay is needed.
+    for host in (source, receiver):
+        if host.node not in view.relays:
             return f"switch {host.node} has no relay; run `ncm relay --bridge BRIDGE` there, or ask for mode tm"
     return None
-
-
-def _compile(view: View, spec: SessionSpec, audience: Audience, routing: Routing, current: Deployment) -> Deployment:
-    """The version stays if the streams do, as when a second host joins at one switch."""
-    compiler = compile_tree if spec.mode == "tm" else compile_coded
-    same = compiler(view, audience, routing.layers, current.version)
-    if not current.streams or same.streams == current.streams:
-        return same
-    return compiler(view, audience, routing.layers, (current.version + 1) % (MAX_VERSION + 1))

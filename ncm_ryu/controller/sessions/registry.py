@@ -1,4 +1,4 @@
-"""Creates, changes and removes multicast sessions."""
+"""Creates, changes and removes multicast sessions. `POST /sessions` starts at `Sessions.create`."""
 
 import asyncio
 import itertools
@@ -9,12 +9,13 @@ from ipaddress import IPv4Address
 
 from ncm_ryu.controller.devices.rollout import Rollout
 from ncm_ryu.controller.discovery.directory import Directory
-from ncm_ryu.controller.model.errors import Conflict, NotFound
-from ncm_ryu.controller.model.session import Service, Session
+from ncm_ryu.controller.model.deployment import Deployment
+from ncm_ryu.controller.model.errors import Conflict, GroupTaken, NotFound
+from ncm_ryu.controller.model.session import Session, SessionVersion
 from ncm_ryu.controller.model.spec import BadField, SessionChange, SessionRequest, SessionSpec
-from ncm_ryu.controller.model.view import Cable
-from ncm_ryu.controller.routing.compiler import Deployment
-from ncm_ryu.controller.sessions.admission import Admission, Preview, Router, Wish
+from ncm_ryu.controller.model.view import PortPair
+from ncm_ryu.controller.routing.planning import PlanOptions
+from ncm_ryu.controller.sessions.admission import Admission, Preview, Router
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.wire import MAX_SESSION
 from topologies import BadInput
@@ -22,30 +23,26 @@ from topologies import BadInput
 log = logging.getLogger(__name__)
 
 _CACHE_S = 0.02
-"""Open vSwitch answers a barrier just before it revises its cached flows, which may still drop the group."""
+"""Open vSwitch answers a barrier just before it updates its flow cache, which may still drop the group's traffic."""
 _FIRST_GROUP = IPv4Address("239.192.0.0")
 
 
-class GroupTaken(Conflict):
-    """Another multicast session has this source and group."""
-
-    field = "group"
-
-
 class Sessions:
+    """All multicast sessions, by id."""
+
     def __init__(
         self,
         directory: Directory,
         rollout: Rollout,
         route: Router,
-        foreign_mbps: Mapping[Cable, float],
+        background_mbps: Mapping[PortPair, float],
         store: Store,
         unit_mbps: float,
     ) -> None:
         self._directory, self._rollout, self._store, self._unit_mbps = directory, rollout, store, unit_mbps
         self._sessions: dict[int, Session] = {}
         self._ids: Iterator[int] = itertools.cycle(range(1, MAX_SESSION + 1))
-        self.admission = Admission(directory, route, self._sessions.values, foreign_mbps)
+        self.admission = Admission(directory, route, self._sessions.values, background_mbps)
         self.listeners: list[Callable[[], None]] = []
         self.deployments = 0
 
@@ -58,11 +55,12 @@ class Sessions:
         return self._sessions[number]
 
     async def create(self, request: SessionRequest) -> Session:
+        """Find the hosts, admit the request and install it. A failure leaves nothing behind."""
         spec = request.spec()
         session = self._register(spec, *await self._find_hosts(spec))
         try:
-            service, _ = await self.admission.admit(session, Wish(session.spec, session.named, given=request.given()))
-            await self.deploy(session, service, "created")
+            version, _ = await self.admission.admit(session, session.spec, session.named, PlanOptions(request.given()))
+            await self.deploy(session, session.spec, session.named, version, "created")
         except Exception:
             del self._sessions[session.id]
             raise
@@ -70,52 +68,14 @@ class Sessions:
         self._list(session)
         return session
 
-    async def preview(self, request: SessionRequest) -> Preview:
-        """Plan as `create` would."""
-        spec = request.spec()
-        source, named = await self._find_hosts(spec)
-        if spec.group:
-            self._check_group(source, spec)
-        session = Session(0, self._filled_in(spec, 0), source, named)
-        return await self.admission.preview(session, Wish(session.spec, named, given=request.given()))
-
-    async def preview_change(self, number: int, change: SessionChange) -> Preview:
-        """Plan as `change` would. It takes no lock, so that a repair never waits for it."""
-        session = self.get(number)
-        wish, _ = await self._wish(session, change)
-        return await self.admission.preview(session, wish)
-
-    def restore(self, saved: Sequence[Session], declared: Sequence[SessionSpec]) -> None:
-        """Take up the stored multicast sessions, and those of the configuration, which get a plan when they can.
-
-        The configuration has the last word on the ones that it declares, or used to declare.
-        """
-        wanted = {(spec.source, spec.group): spec for spec in declared}
-        if len(wanted) < len(declared):
-            raise BadInput("two [group] sections have the same address and source")
-        for session in saved:
-            spec = wanted.pop((session.source, session.group), None)
-            if spec is None and session.declared:
-                self._store.delete_session(session.id)
-                continue
-            if spec and (spec := self._filled_in(spec, session.id)) != session.spec:
-                session.spec, session.named, session.declared = spec, spec.receivers, True
-                session.service = replace(session.service, provisional=True)
-            self._sessions[session.id], session.listed = session, True
-            self._rollout.adopt(session.id, session.service.deployment)
-        # Ids go on from the highest, so that a recent one does not come to mean something else.
-        self._ids = itertools.islice(self._ids, max(self._sessions, default=0), None)
-        for spec in wanted.values():
-            session = self._register(spec, spec.source, spec.receivers)
-            session.declared = session.listed = True
-
     async def change(self, number: int, change: SessionChange) -> Session:
-        """All or nothing: the named receivers, and the members that are served now, must all get the new rate."""
+        """Change a session, or fail and leave it as it was. All who are served now must get the new rate too."""
         async with self.get(number).lock:
             session = self.get(number)
-            wish, named = await self._wish(session, change)
-            service, _ = await self.admission.admit(session, wish)
-            await self.deploy(session, service, "changed by request", asked=(wish.spec, named))
+            spec, named, receivers = await self._changed(session, change)
+            version, _ = await self.admission.admit(session, spec, receivers, PlanOptions(change.given()))
+            await self.deploy(session, spec, named, version, "changed by request")
+            session.problems = {}
         self._list(session)
         return session
 
@@ -130,46 +90,85 @@ class Sessions:
         self._notify()
 
     async def deploy(
-        self, session: Session, service: Service, why: str, asked: tuple[SessionSpec, tuple[str, ...]] | None = None
+        self, session: Session, spec: SessionSpec, named: tuple[str, ...], version: SessionVersion, why: str
     ) -> None:
-        """Move to an admitted service, or back to the old one if a device or the disk fails."""
-        old, new = session.service.deployment, service.deployment
-        # Frames may be under way on whichever version loses. A repair waits for them only if they can be decoded.
+        """Install and store an admitted version. If a device or the disk fails, go back to the current one."""
+        old, new = session.current.deployment, version.deployment
         drain_ms = max(old.drain_ms, new.drain_ms) if old.streams and old.version != new.version else 0.0
-        hasty = service.provisional and not session.service.routing.protect
+        # After a fault, the frames still on an unprotected plan cannot be decoded, so decoders do not wait for them.
+        old_is_lost = version.needs_search and not session.current.routing.protect
         try:
-            await self._rollout.switch_over(session.id, old, new, patience_ms=0.0 if hasty else drain_ms)
-            spec, named = asked or (session.spec, session.named)
-            self._store.save_session(replace(session, spec=spec, named=named, service=service))
-            session.spec, session.named, session.service, session.others = spec, named, service, (old,)
-            session.problems = {} if asked else session.problems
+            await self._rollout.switch_over(session.id, old, new, timeout_ms=0.0 if old_is_lost else drain_ms)
+            self._store.save_session(replace(session, spec=spec, named=named, current=version))
+            session.commit(spec, named, version)
             self.deployments += 1
             log.info("multicast session %d: %s; %s", session.id, why, _outline(session))
         finally:
             try:
-                await self._rollout.settle(session.id, session.service.deployment, drain_ms)
+                await self._rollout.settle(session.id, session.current.deployment, drain_ms)
             finally:
-                session.others = ()
+                session.release()
+
+    async def preview(self, request: SessionRequest) -> Preview:
+        """Plan as `create` would, and install nothing."""
+        spec = request.spec()
+        source, named = await self._find_hosts(spec)
+        if spec.group:
+            self._check_group(source, spec)
+        session = Session(0, self._with_defaults(spec, 0), source, named)
+        return await self.admission.preview(session, session.spec, named, PlanOptions(request.given()))
+
+    async def preview_change(self, number: int, change: SessionChange) -> Preview:
+        """Plan as `change` would, and install nothing. It takes no lock, so that a repair never waits for it."""
+        session = self.get(number)
+        spec, _, receivers = await self._changed(session, change)
+        return await self.admission.preview(session, spec, receivers, PlanOptions(change.given()))
+
+    def restore(self, saved: Sequence[Session], declared: Sequence[SessionSpec]) -> None:
+        """Register the stored multicast sessions, and those of the configuration file, which are planned later.
+
+        Where the two disagree about a session that the file declares or used to declare, the file wins.
+        """
+        by_stream = {(spec.source, spec.group): spec for spec in declared}
+        if len(by_stream) < len(declared):
+            raise BadInput("two [group] sections have the same address and source")
+        for session in saved:
+            spec = by_stream.pop((session.source, session.group), None)
+            if spec is None and session.declared:
+                self._store.delete_session(session.id)
+                continue
+            if spec and (spec := self._with_defaults(spec, session.id)) != session.spec:
+                session.redeclare(spec)
+            self._sessions[session.id], session.listed = session, True
+            self._rollout.adopt(session.id, session.current.deployment)
+        # New ids start above the highest, so that a recently used id does not come to mean another session.
+        self._ids = itertools.islice(self._ids, max(self._sessions, default=0), None)
+        for spec in by_stream.values():
+            session = self._register(spec, spec.source, spec.receivers)
+            session.declared = session.listed = True
 
     async def _find_hosts(self, spec: SessionSpec) -> tuple[str, tuple[str, ...]]:
+        """Return the addresses of the source and of the named receivers."""
         await self._directory.look_for([spec.source, *spec.receivers])
         source = self._directory.find("source", spec.source).address
         return source, self._find_receivers(source, spec.receivers)
 
-    async def _wish(self, session: Session, change: SessionChange) -> tuple[Wish, tuple[str, ...]]:
-        """What the change asks for, and the receivers that are named after it."""
+    async def _changed(
+        self, session: Session, change: SessionChange
+    ) -> tuple[SessionSpec, tuple[str, ...], tuple[str, ...]]:
+        """Return the request after this change, its named receivers, and those together with the present members."""
         spec, named = change.applied_to(session.spec), session.named
         if change.receivers is not None:
             await self._directory.look_for(change.receivers)
             named = self._find_receivers(session.source, change.receivers)
-        members = sorted(session.service.addresses - set(session.named)) if spec.igmp else []
-        return Wish(spec, tuple(dict.fromkeys((*named, *members))), given=change.given()), named
+        members = sorted(session.current.addresses - set(session.named)) if spec.igmp else []
+        return spec, named, tuple(dict.fromkeys((*named, *members)))
 
     def _register(self, spec: SessionSpec, source: str, named: tuple[str, ...]) -> Session:
         if len(self._sessions) >= MAX_SESSION:
             raise Conflict(f"all {MAX_SESSION} multicast sessions are in use; delete one")
         number = next(number for number in self._ids if number not in self._sessions)
-        spec = self._filled_in(spec, number)
+        spec = self._with_defaults(spec, number)
         self._check_group(source, spec)
         session = self._sessions[number] = Session(number, spec, source, named)
         return session
@@ -179,7 +178,7 @@ class Sessions:
             if (other.source, other.group) == (source, spec.group):
                 raise GroupTaken(f"multicast session {other.id} already carries {spec.source} to {spec.group}")
 
-    def _filled_in(self, spec: SessionSpec, number: int) -> SessionSpec:
+    def _with_defaults(self, spec: SessionSpec, number: int) -> SessionSpec:
         defaults = {"group": spec.group or str(_FIRST_GROUP + number), "unit_mbps": spec.unit_mbps or self._unit_mbps}
         return spec.model_copy(update=defaults)
 
@@ -199,10 +198,10 @@ class Sessions:
 
 
 def _outline(session: Session) -> str:
-    service = session.service
-    plans = [layer.plan for layer in service.routing.layers]
+    version = session.current
+    plans = [subflow.plan for subflow in version.routing.subflows]
     return (
-        f"{session.source} to {session.group}, {len(service.receivers)} receivers, rate {service.routing.rate}"
-        f"{' protected' * service.routing.protect}, "
+        f"{session.source} to {session.group}, {len(version.receivers)} receivers, rate {version.routing.rate}"
+        f"{' protected' * version.routing.protect}, "
         f"cost {sum(plan.link_cost for plan in plans):g}, {sum(plan.coding_links for plan in plans)} coding links"
     )

@@ -14,8 +14,8 @@ from ncm_ryu.controller.model.errors import StateError
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.topology import Host
-from ncm_ryu.controller.model.view import Description
-from ncm_ryu.controller.storage.records import description_record, read_description, read_session, session_record
+from ncm_ryu.controller.model.view import TopologyConfig
+from ncm_ryu.controller.storage.records import config_record, read_config, read_session, session_record
 from topologies import BadInput, NcmError
 
 FORMAT = 1
@@ -31,17 +31,17 @@ _SCHEMA = f"""
 
 @dataclass(frozen=True)
 class Saved:
-    """`description` is the last one from the API, unless the configuration's has changed since."""
+    """What the file held at start-up. `config` is the last one from the API, unless the configuration file changed."""
 
-    description: Description
+    config: TopologyConfig
     sessions: tuple[Session, ...]
     hosts: Mapping[str, Host]
 
 
 class Store:
-    def __init__(self, path: Path, configured: Description) -> None:
+    def __init__(self, path: Path, configured: TopologyConfig) -> None:
         """Locks the file and reads all of it into `saved`. A file that is refused is left as it was."""
-        self._path, self._configured = path, zlib.crc32(json.dumps(description_record(configured)).encode())
+        self._path, self._configured = path, zlib.crc32(json.dumps(config_record(configured)).encode())
         self._lock = _lock(path)
         self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=1)
         try:
@@ -57,8 +57,8 @@ class Store:
     def delete_session(self, number: int) -> None:
         self._write("DELETE FROM records WHERE kind = 'session' AND id = ?", number)
 
-    def save_description(self, description: Description) -> None:
-        self._put("description", 0, {"configured": self._configured, "given": description_record(description)})
+    def save_config(self, config: TopologyConfig) -> None:
+        self._put("description", 0, {"configured": self._configured, "given": config_record(config)})
 
     def save_hosts(self, hosts: Mapping[str, Host]) -> None:
         self._put("hosts", 0, [(address, *host.port, host.mac) for address, host in hosts.items()])
@@ -68,7 +68,7 @@ class Store:
         os.close(self._lock)
 
     def _put(self, kind: str, number: int, record: object) -> None:
-        """SQLite checks its own structure, but not the text in it, hence the checksum."""
+        """Write one record with a checksum, because SQLite checks its own structure but not the text in it."""
         text = json.dumps(record, separators=(",", ":"))
         self._write("REPLACE INTO records VALUES (?, ?, ?, ?)", kind, number, text, zlib.crc32(text.encode()))
 
@@ -92,7 +92,7 @@ class Store:
         except (sqlite3.Error, UnicodeError) as error:
             raise self._refusal(f"is damaged ({error})") from None
 
-    def _read(self, description: Description) -> Saved:
+    def _read(self, config: TopologyConfig) -> Saved:
         sessions, hosts = [], {}
         try:
             for kind, number, text, crc in self._database.execute(
@@ -106,10 +106,10 @@ class Store:
                 elif kind == "hosts":
                     hosts = {address: Host(Port(dpid, port), mac) for address, dpid, port, mac in record}
                 elif kind == "description" and record["configured"] == self._configured:
-                    description = read_description(record["given"])
+                    config = read_config(record["given"])
         except (sqlite3.Error, NcmError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise self._refusal(f"is damaged ({error})") from None
-        return Saved(description, tuple(sessions), hosts)
+        return Saved(config, tuple(sessions), hosts)
 
     def _pragma(self, name: str) -> Any:
         return self._database.execute(f"PRAGMA {name}").fetchone()[0]

@@ -13,7 +13,7 @@ from ncm_ryu.api import answers
 from ncm_ryu.api.places import layout_document
 from ncm_ryu.api.routes import create_api
 from ncm_ryu.controller.model.rules import Port
-from ncm_ryu.controller.model.view import Cable, Description, Placed, View
+from ncm_ryu.controller.model.view import MappedLink, PortPair, TopologyConfig, View
 from tests.ncm_ryu.api.test_routes import REQUEST, asker
 from tests.ncm_ryu.controller.networks import duplex, instance
 from tests.ncm_ryu.controller.simulation import GROUP
@@ -102,14 +102,14 @@ def test_a_group_that_is_taken_is_named_as_the_field_at_fault(sim):
         assert (answer.status_code, answer.json["field"]) == (409, "group")
 
 
-@pytest.mark.parametrize(("mode", "layers", "counted"), [("ncm", 1, 40), ("tm", 1, None), ("tm-multi", 3, 40)])
-def test_the_status_has_the_installed_plans_and_each_receivers_count(sim, monkeypatch, mode, layers, counted):
+@pytest.mark.parametrize(("mode", "subflows", "counted"), [("ncm", 1, 40), ("tm", 1, None), ("tm-multi", 3, 40)])
+def test_the_status_has_the_installed_plans_and_each_receivers_count(sim, monkeypatch, mode, subflows, counted):
     sim.create(mode=mode)
     sim.stream("s", 40)
     sim.wait(3)
     monkeypatch.delattr("ncm_ryu.api.reports.build_codes")  # It is polled, so it must not build any.
     status = client(sim).get("/sessions/1/status").json
-    assert (status["source_host"], len(status["installed"])) == ("VH-s", layers)
+    assert (status["source_host"], len(status["installed"])) == ("VH-s", subflows)
     counts = [(each["receiver"], each["node"], each["datagrams_out"]) for each in status["deliveries"]]
     assert counts == [("VH-t1", "t1", counted), ("VH-t2", "t2", counted)]
 
@@ -136,9 +136,9 @@ def test_an_acyclic_network_is_drawn_downwards_and_a_failure_moves_nothing(sim):
 
 
 def laid_out(network):
-    cable = Cable(Port(1, 1), Port(2, 1))
-    links = {link.id: Placed(link, cable, True, 1600) for link in network.links}
-    return layout_document(View(dict(enumerate(network.nodes)), links, {}, {}, {}), Description(network))["places"]
+    cable = PortPair(Port(1, 1), Port(2, 1))
+    links = {link.id: MappedLink(link, cable, True, 1600) for link in network.links}
+    return layout_document(View(dict(enumerate(network.nodes)), links, {}, {}, {}), TopologyConfig(network)).places
 
 
 def chain(count, *, closed):

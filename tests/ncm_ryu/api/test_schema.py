@@ -13,7 +13,7 @@ from schemathesis.specs.openapi import checks
 
 from ncm_ryu.api import answers
 from ncm_ryu.api.routes import create_api
-from ncm_ryu.controller.storage.records import description_record, read_description
+from ncm_ryu.controller.storage.records import config_record, read_config
 from tests.ncm_ryu.api.test_routes import REQUEST, asker
 
 DOCUMENT = json.loads((Path(__file__).parents[3] / "docs" / "openapi.json").read_text())
@@ -142,8 +142,8 @@ def test_any_odd_value_in_a_network_is_refused_or_can_be_planned_on_and_stored(s
         status = http.put("/network", data=json.dumps(description)).status_code
         statuses.add(status)
         if status == 204:
-            stored = read_description(json.loads(json.dumps(description_record(sim.controller.directory.description))))
-            assert stored.network.links == sim.controller.directory.description.network.links
+            stored = read_config(json.loads(json.dumps(config_record(sim.controller.directory.config))))
+            assert stored.network.links == sim.controller.directory.config.network.links
             created = http.post("/sessions", json=REQUEST | {"mode": mode})
             assert created.status_code in (201, 409)
             http.delete(f"/sessions/{created.json.get('id')}")

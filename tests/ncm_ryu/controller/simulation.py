@@ -121,7 +121,7 @@ class Simulation:
         for node in sorted(self.layout.relays if relays is None else relays):
             relay = self.relays[node] = SimulatedRelay(self.loop, f"relay-{node}", [])
             relay.links.append(self._plug(node, partial(relay.receive, 0)))
-        self.settings = Settings(parse(DescriptionSpec, self.layout.topology_config()).description(), **settings)
+        self.settings = Settings(parse(DescriptionSpec, self.layout.topology_config()).config(), **settings)
         self._folder = tempfile.TemporaryDirectory(dir="/dev/shm")
         self.state_file = Path(self._folder.name, "state.db")
         self._tick_relays()
@@ -159,7 +159,7 @@ class Simulation:
             await asyncio.sleep(0.05)
             return route(job)
 
-        self.store = Store(self.state_file, self.settings.description)
+        self.store = Store(self.state_file, self.settings.config)
         self.controller = Controller(self.settings, KEY, route_here, self.store)
         self.controller.start()
         for node in sorted(self.switches.keys() - set(without)):

@@ -79,8 +79,8 @@ class Chaos(RuleBasedStateMachine):
         self.send(40, 0.05)
         sim.wait(19)  # The longest hold of a flapping link, and more than the grace after a restart.
         supervisor = sim.controller.supervisor
-        assert not supervisor._stirred.is_set() and not any(care.task for care in supervisor._care.values())
-        deployment = self.session.service.deployment
+        assert not supervisor._woken.is_set() and not any(retry.task for retry in supervisor._retries.values())
+        deployment = self.session.current.deployment
         for node in sim.switches.keys() - self.away:
             assert sim.stream_rules().get(node, set()) == set(deployment.rules.get(sim.dpids[node], ()))
             assert set(sim.switches[node].group_table) == {flow.group for flow in sim.switches[node].table.values()} - {

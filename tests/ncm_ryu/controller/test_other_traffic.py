@@ -50,7 +50,7 @@ def test_measured_traffic_counts_against_a_link_until_it_stops(simulate):
     for number in range(400):
         sim.loop.call_later(number * 0.02, sim.hosts["a"].links[0], frame)
     sim.wait(7)
-    assert max(sim.controller.load.foreign_mbps.values()) == pytest.approx(0.5, rel=0.05)
+    assert max(sim.controller.load.background_mbps.values()) == pytest.approx(0.5, rel=0.05)
     with pytest.raises(Infeasible):
         sim.create(unit_mbps=0.6)
     sim.create(unit_mbps=0.4, group="239.1.1.2")
@@ -78,7 +78,7 @@ def test_streams_that_come_and_go_between_two_readings_are_not_background_traffi
         sim.run(sim.controller.sessions.delete(session.id))
         sim.wait(next_round_s - sim.loop.time())
         assert max(sim.controller.load.carried_mbps.values()) > 0.3
-        assert not any(sim.controller.load.foreign_mbps.values())
+        assert not any(sim.controller.load.background_mbps.values())
 
 
 def test_background_traffic_is_forgotten_even_while_streams_keep_changing(simulate):
@@ -87,8 +87,8 @@ def test_background_traffic_is_forgotten_even_while_streams_keep_changing(simula
     for number in range(350):
         sim.loop.call_later(number * 0.02, sim.hosts["a"].links[0], frame)
     sim.wait(7)
-    assert any(sim.controller.load.foreign_mbps.values())
+    assert any(sim.controller.load.background_mbps.values())
     for number in range(4):
         sim.create(unit_mbps=0.1, mode="tm", group=f"239.2.0.{number}")
         sim.wait(1)
-    assert not any(sim.controller.load.foreign_mbps.values())
+    assert not any(sim.controller.load.background_mbps.values())

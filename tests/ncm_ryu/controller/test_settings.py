@@ -13,9 +13,9 @@ def test_a_file_gives_the_network_the_names_and_the_key(tmp_path):
     text = "[DEFAULT]\nverbose = true\n[ncm]\nnetwork = fig1\nkey_file = a.key\nunit_mbps = 2.5  # small\n"
     text += "[switches]\nK = 10\nV = 0x10\nA = 0000000000000020\n[hosts]\nCamera = 10.0.0.7\n"
     settings = read(tmp_path, text, "utf-8-sig")
-    assert len(settings.description.network.links) == 9
-    assert settings.description.switches == {"K": 10, "V": 16, "A": 32}
-    assert settings.description.hosts == {"Camera": "10.0.0.7"}
+    assert len(settings.config.network.links) == 9
+    assert settings.config.switches == {"K": 10, "V": 16, "A": 32}
+    assert settings.config.hosts == {"Camera": "10.0.0.7"}
     assert (settings.key_file, settings.unit_mbps) == (tmp_path / "a.key", 2.5)
 
 

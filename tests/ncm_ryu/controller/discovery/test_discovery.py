@@ -5,13 +5,13 @@ from scapy.layers.inet6 import ICMPv6ND_RS, IPv6
 from scapy.layers.l2 import ARP, Ether
 
 from ncm_ryu.controller.model.rules import Port
-from ncm_ryu.controller.model.view import Description, build_view
+from ncm_ryu.controller.model.view import TopologyConfig, build_view
 from tests.ncm_ryu.controller.networks import duplex
 from topologies import Link
 
 
 def live_links(sim):
-    return {link for link, placed in sim.controller.directory.view.links.items() if placed.up}
+    return {link for link, mapped in sim.controller.directory.view.links.items() if mapped.up}
 
 
 def announce(host, address=None):
@@ -33,7 +33,7 @@ def test_described_figures_apply_and_a_direction_left_out_has_no_capacity(simula
 def test_switches_go_by_their_bridges_unless_two_bridges_share_a_name(simulate):
     topology = simulate(duplex("ab bc"), ["a"]).controller.topology
     topology.switches[3] = replace(topology.switches[3], bridge="s2")
-    assert list(build_view(topology, Description()).switches.values()) == ["s1", f"{2:016x}", f"{3:016x}"]
+    assert list(build_view(topology, TopologyConfig()).switches.values()) == ["s1", f"{2:016x}", f"{3:016x}"]
 
 
 def test_a_cut_link_goes_at_once_and_its_twin_keeps_its_key(simulate):
@@ -102,7 +102,7 @@ def test_an_address_moves_only_when_its_old_place_is_silent(simulate):
 
 def test_a_relay_that_stops_is_dropped(simulate):
     sim = simulate("fig1")
-    assert "K" in sim.controller.directory.view.stations
+    assert "K" in sim.controller.directory.view.relays
     sim.relays["K"].running = False
     sim.wait(3)
-    assert "K" not in sim.controller.directory.view.stations
+    assert "K" not in sim.controller.directory.view.relays

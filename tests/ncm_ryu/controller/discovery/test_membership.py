@@ -26,7 +26,7 @@ def tell(sim, node, message, wait_s=1):
 
 
 def served(session):
-    return sorted(receiver.name.removeprefix("VH-") for receiver in session.service.receivers)
+    return sorted(receiver.name.removeprefix("VH-") for receiver in session.current.receivers)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_those_who_stay_lose_repeat_and_reorder_nothing_while_others_come_and_go
     for _ in range(14):
         weights = [sim.random.random() for _ in range(3)]
         sim.change(session, receivers=[stayer, *sim.random.sample(others, sim.random.randint(0, 3))], weights=weights)
-        versions.add(session.service.deployment.streams or frozenset(session.service.deployment.rules.items()))
+        versions.add(session.current.deployment.streams or frozenset(session.current.deployment.rules.items()))
     sim.wait(7)
     assert len(versions) >= 4
     assert sim.hosts[stayer].datagrams() == sent
@@ -114,7 +114,7 @@ def test_a_change_of_rate_loses_nothing_and_an_impossible_one_changes_nothing(si
     with pytest.raises(Infeasible):
         sim.change(session, rate=3)
     sim.wait(2)
-    assert (session.spec.rate, session.service.routing.rate, sim.stream_rules()) == (2, 2, before)
+    assert (session.spec.rate, session.current.routing.rate, sim.stream_rules()) == (2, 2, before)
     assert sim.hosts["t1"].datagrams() == sim.hosts["t2"].datagrams() == sent
 
 
@@ -122,13 +122,13 @@ def test_a_given_plan_is_installed_and_a_wrong_one_refused(simulate):
     sim = simulate(duplex("ab bc ac", "a", "c"))
     detour = {"c": [[["a", "b", 0], ["b", "c", 0]]]}
     session = sim.create(paths=detour)
-    assert session.service.routing.layers[0].plan.link_cost == 2
+    assert session.current.routing.subflows[0].plan.link_cost == 2
     with pytest.raises(BadInput, match="network lacks"):
         sim.change(session, paths={"c": [[["a", "c", 7]]]})
 
 
 def test_time_shared_trees_reserve_their_shares(simulate):
     sim = simulate("fig1")
-    layers = sim.create(mode="tm-multi").service.routing.layers
-    assert sum(layer.mbps for layer in layers) == pytest.approx(15)
+    subflows = sim.create(mode="tm-multi").current.routing.subflows
+    assert sum(subflow.mbps for subflow in subflows) == pytest.approx(15)
     assert max(sim.controller.sessions.admission.reserved_mbps().values()) == pytest.approx(10)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from ncm_ryu.controller.model.deployment import Subflow
 from ncm_ryu.controller.model.rules import IN_PORT
-from ncm_ryu.controller.routing.compiler import Audience, compile_coded
-from ncm_ryu.controller.routing.planning import Layer
+from ncm_ryu.controller.model.session import Session
+from ncm_ryu.controller.routing.compiler import compile_session
 from ncm_ryu.relay.layer import CodedFrame
 from optimizer.coding.code import build_code
 from optimizer.model.plan import make_plan
 from tests.ncm_ryu.controller.networks import duplex, instance
-from tests.ncm_ryu.controller.simulation import GROUP
 from topologies import Infeasible, Link, LinkId
 
 
@@ -81,8 +81,9 @@ def test_a_stream_may_leave_by_the_port_that_it_came_in_by(simulate):
     path = tuple(LinkId(*ends) for ends in ("sa", "ab", "ba", "at"))
     plan = make_plan(sim.layout.network, {"t": (path,)})
     view = sim.controller.directory.view
-    audience = Audience(1, GROUP, view.endpoints["VH-s"], (view.endpoints["VH-t"],))
-    deployment = compile_coded(view, audience, [Layer(plan, build_code(plan), 10)], 0)
+    session = Session(1, sim.spec(source="s", receivers=["t"]), sim.hosts["s"].address, ())
+    subflows = [Subflow(plan, build_code(plan), 10)]
+    deployment = compile_session(view, session, [view.endpoints["VH-t"]], subflows, coded=True)
     assert [rule.outputs for rule in deployment.rules[sim.dpids["b"]]] == [(IN_PORT,)]
     sim.run(sim.controller.rollout.settle(1, deployment))
     sent = sim.stream("s", 3)
@@ -92,7 +93,7 @@ def test_a_stream_may_leave_by_the_port_that_it_came_in_by(simulate):
 
 def test_a_core_with_a_small_mtu_lowers_the_largest_packet(simulate):
     sim = simulate("fig1", mtu=1500)
-    assert sim.create().service.deployment.max_packet == 1482
+    assert sim.create().current.deployment.max_packet == 1482
     for size in (1455, 1454):
         sim.hosts["s"].send(bytes(size))
     sim.wait(1)
@@ -101,9 +102,9 @@ def test_a_core_with_a_small_mtu_lowers_the_largest_packet(simulate):
 
 def test_a_delay_beyond_what_relays_can_wait_is_explained(simulate):
     sim = simulate(duplex("ab", "a", "b"))
-    described = sim.controller.directory.description
+    described = sim.controller.directory.config
     slow = replace(described.network, links=(Link("a", "b", delay_ms=90_000),))
-    sim.controller.directory.describe(replace(described, network=slow))
+    sim.controller.directory.configure(replace(described, network=slow))
     with pytest.raises(Infeasible, match="takes 90 s"):
         sim.create()
 
@@ -113,4 +114,4 @@ def test_the_largest_packet_rises_once_the_mtu_is_mended(simulate):
     session = sim.create()
     sim._far_ends = {port: (receive, delay_s, 1600) for port, (receive, delay_s, _) in sim._far_ends.items()}
     sim.wait(8)
-    assert session.service.deployment.max_packet == 1500
+    assert session.current.deployment.max_packet == 1500

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from ncm_ryu.api.reports import routing_document, session_summary
+from ncm_ryu.api import reports
 from tests.ncm_ryu.controller.networks import duplex
 from tests.ncm_ryu.controller.sessions.test_repair import used
 from tests.optimizer.coding.test_code import layered_plan
@@ -37,7 +37,7 @@ def assert_survives_each_cut_unattended(sim, session, receivers, settle_s=2):
 def test_the_butterfly_survives_each_cut_with_no_controller(simulate, host_links):
     sim = simulate("fig1", host_links=host_links)
     session = sim.create(rate=1, protect=1)
-    assert session.service.routing.layers[0].plan.coding_links == 1
+    assert session.current.routing.subflows[0].plan.coding_links == 1
     assert_survives_each_cut_unattended(sim, session, ["t1", "t2"])
 
 
@@ -47,7 +47,7 @@ def test_chains_of_mixers_on_very_unequal_links_survive_each_cut(simulate):
     links = tuple(replace(link, delay_ms=(2, 300, 40)[number % 3]) for number, link in enumerate(network.links))
     sim = simulate(replace(network, links=links), ["s", *paths], tick_s=0.005)
     session = sim.create(source="s", receivers=list(paths), rate=2, unit_mbps=FULL_MBPS, protect=1, paths=paths)
-    assert session.service.routing.layers[0].plan.coding_links >= 3
+    assert session.current.routing.subflows[0].plan.coding_links >= 3
     assert_survives_each_cut_unattended(sim, session, paths, settle_s=6)
 
 
@@ -66,7 +66,7 @@ def test_after_a_cut_protection_is_restored_with_no_loss_so_a_second_cut_costs_n
     sim = simulate(duplex(FOUR_WAYS), "stu")
     session = sim.create(source="s", receivers=["t", "u"], rate=2, unit_mbps=FULL_MBPS, protect=1)
     assert_survives(sim, "tu", cut := min(used(session)))
-    summary = session_summary(session, sim.controller)
+    summary = reports.summary(session, sim.controller).model_dump()
     assert (cut in used(session), summary["state"], summary["protected"]) == (False, "active", True)
     assert_survives(sim, "tu", min(used(session)))
 
@@ -75,13 +75,13 @@ def test_with_no_spare_path_left_it_runs_unprotected_and_says_so_until_the_link_
     sim = simulate("fig1")
     session = sim.create(rate=1, protect=1)
     assert_survives(sim, ["t1", "t2"], ("A", "t1", 0))
-    summary = session_summary(session, sim.controller)
+    summary = reports.summary(session, sim.controller).model_dump()
     assert (summary["state"], summary["served_rate"], summary["protected"]) == ("degraded", 1, False)
     assert "not protected" in summary["problems"][0]["reason"]
     sent = sim.stream("s", 400, gap_s=0.005)
     sim.set_cable(("A", "t1", 0), up=True)
     sim.wait(4)
-    assert (session.state, session_summary(session, sim.controller)["protected"]) == ("active", True)
+    assert (session.state, reports.summary(session, sim.controller).model_dump()["protected"]) == ("active", True)
     assert sim.hosts["t1"].datagrams()[150:] == sent
 
 
@@ -91,9 +91,9 @@ def test_protection_is_reported_beside_its_price_and_outlives_a_restart(simulate
     sim.restart_controller()
     sim.wait(3)
     session = sim.controller.sessions.get(session.id)
-    summary, document = session_summary(session, sim.controller), routing_document(session.service.routing)
+    summary = reports.with_front(reports.summary(session, sim.controller), session.current.routing).model_dump()
     assert (summary["protected"], summary["unprotected"]["link_cost"]) == (True, 6)
-    assert document["plans"][document["chosen"]]["link_cost"] == 9
+    assert summary["plans"][summary["chosen"]]["link_cost"] == 9
     assert_survives(sim, "tu", min(used(session)))
 
 
@@ -117,5 +117,5 @@ def test_a_cut_that_makes_several_mixers_in_a_row_wait_loses_nothing(simulate):
     sim = simulate(network_under(paths), "stuvw")
     session = sim.create(source="s", receivers=list(paths), rate=2, unit_mbps=FULL_MBPS, protect=1, paths=paths)
     sim.kill_controller()
-    assert session.service.routing.layers[0].plan.coding_links == 3
+    assert session.current.routing.subflows[0].plan.coding_links == 3
     assert_survives(sim, "tuvw", ("s", "b", 0), settle_s=4)

@@ -8,7 +8,7 @@ from tests.ncm_ryu.controller.test_other_traffic import arps, ask
 
 
 def used(session):
-    return set(session.service.routing.layers[0].code.vectors)
+    return set(session.current.routing.subflows[0].code.vectors)
 
 
 def assert_flows(sim, source, *receivers):
@@ -29,7 +29,7 @@ def test_a_cut_link_is_routed_round_and_another_session_loses_nothing(simulate, 
     sim.wait(0.3)
     assert (cut not in used(session), sim.controller.supervisor.repairs) == (True, 1)
     assert_flows(sim, "s", "t")
-    assert (session.state, session.service.provisional) == ("active", False)
+    assert (session.state, session.current.needs_search) == ("active", False)
     assert sim.hosts["u"].datagrams("239.1.1.2") == sent
 
 
@@ -42,12 +42,12 @@ def test_a_session_goes_on_at_a_lower_rate_then_for_fewer_and_recovers(simulate)
     assert_flows(sim, "s", "t1", "t2")
     sim.set_cable(("V", "t1", 0), up=False)
     sim.wait(1)
-    assert (session.state, list(session.problems), session.service.routing.rate) == ("degraded", ["10.0.0.2"], 2)
+    assert (session.state, list(session.problems), session.current.routing.rate) == ("degraded", ["10.0.0.2"], 2)
     assert_flows(sim, "s", "t2")
     for link in (("A", "t1", 0), ("V", "t1", 0)):
         sim.set_cable(link, up=True)
     sim.wait(2)
-    assert (session.state, session.service.routing.rate) == ("active", 2)
+    assert (session.state, session.current.routing.rate) == ("active", 2)
     assert_flows(sim, "s", "t1", "t2")
 
 
@@ -56,11 +56,11 @@ def test_without_its_coding_relay_the_butterfly_goes_on_at_rate_one_until_it_is_
     session = sim.create()
     sim.relays["K"].running = False
     sim.wait(4)
-    assert (session.state, session.service.routing.rate) == ("degraded", 1)
+    assert (session.state, session.current.routing.rate) == ("degraded", 1)
     assert_flows(sim, "s", "t1", "t2")
     sim.relays["K"].restart()
     sim.wait(2)
-    assert (session.state, session.service.routing.rate) == ("active", 2)
+    assert (session.state, session.current.routing.rate) == ("active", 2)
 
 
 def test_a_stream_outlasts_its_sources_switch_losing_the_controller(simulate):

@@ -78,7 +78,7 @@ def test_coding_happens_only_where_there_is_a_relay(simulate):
     network = instance("copy3")
     sim = simulate(network, relays=[network.request.source, *network.request.receivers])
     session = sim.create(weights=[1, 0, 0])
-    coding_at = {link.tail for plan in read_front(session.service.routing) for link in build_code(plan).coefficients}
+    coding_at = {link.tail for plan in read_front(session.current.routing) for link in build_code(plan).coefficients}
     assert coding_at <= sim.relays.keys()
 
 

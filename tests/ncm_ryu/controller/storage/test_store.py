@@ -10,7 +10,7 @@ import pytest
 from ncm_ryu.controller.core import GRACE_S
 from ncm_ryu.controller.model.errors import StateError
 from ncm_ryu.controller.model.spec import SessionSpec
-from ncm_ryu.controller.model.view import Description
+from ncm_ryu.controller.model.view import TopologyConfig
 from ncm_ryu.controller.storage.store import Store
 from tests.ncm_ryu.controller.discovery.test_membership import IGMPv2_MR, tell
 from tests.ncm_ryu.controller.simulation import GROUP
@@ -39,7 +39,7 @@ def test_a_restart_loses_no_datagram_and_changes_no_rule(simulate, mode, host_li
         sim.wait(1)
         assert {node: table.table for node, table in sim.switches.items()} == tables
     [after] = sim.controller.sessions.all()
-    assert (after.id, after.spec, after.service, after.state) == (before.id, before.spec, before.service, "active")
+    assert (after.id, after.spec, after.current, after.state) == (before.id, before.spec, before.current, "active")
     assert sim.hosts["t1"].datagrams() == sim.hosts["t2"].datagrams() == sent
 
 
@@ -51,7 +51,7 @@ def test_members_changes_and_deletions_outlast_a_restart(simulate):
     sim.run(sim.controller.sessions.delete(gone.id))
     sim.restart_controller()
     sim.wait(GRACE_S + 3)
-    assert [(each.id, each.spec.rate, len(each.service.receivers)) for each in sim.controller.sessions.all()] == [
+    assert [(each.id, each.spec.rate, len(each.current.receivers)) for each in sim.controller.sessions.all()] == [
         (1, 1, 2)
     ]
 
@@ -63,7 +63,7 @@ def test_a_link_that_failed_while_the_controller_was_down_is_routed_round(simula
     sim.set_cable(("K", "V", 0), up=False)
     sim.restart_controller()
     sim.wait(GRACE_S + 3)
-    assert [each.service.routing.rate for each in sim.controller.sessions.all()] == [1]
+    assert [each.current.routing.rate for each in sim.controller.sessions.all()] == [1]
 
 
 def test_the_configuration_has_the_last_word_on_what_it_declares(simulate):
@@ -72,7 +72,7 @@ def test_the_configuration_has_the_last_word_on_what_it_declares(simulate):
     sim.settings = replace(sim.settings, groups=(declared.model_copy(update={"rate": 1}),))
     sim.restart_controller()
     sim.wait(4)
-    assert [each.service.routing.rate for each in sim.controller.sessions.all()] == [1]
+    assert [each.current.routing.rate for each in sim.controller.sessions.all()] == [1]
     sim.settings = replace(sim.settings, groups=())
     sim.restart_controller()
     sim.wait(4)
@@ -89,14 +89,14 @@ def test_a_request_that_cannot_be_stored_is_rolled_back(simulate):
 
 
 def test_a_description_from_the_api_stands_until_the_configured_one_changes(tmp_path):
-    given, changed = Description(switches={"K": 4}), Description(switches={"V": 5})
-    store = Store(tmp_path / "state.db", Description())
-    store.save_description(given)
+    given, changed = TopologyConfig(switches={"K": 4}), TopologyConfig(switches={"V": 5})
+    store = Store(tmp_path / "state.db", TopologyConfig())
+    store.save_config(given)
     store.close()
-    for configured, expected in ((Description(), given), (changed, changed)):
+    for configured, expected in ((TopologyConfig(), given), (changed, changed)):
         store = Store(tmp_path / "state.db", configured)
         store.close()
-        assert store.saved.description == expected
+        assert store.saved.config == expected
 
 
 def test_a_file_of_format_1_opens_whole(simulate, file):
@@ -124,12 +124,12 @@ def test_a_file_of_format_1_opens_whole(simulate, file):
 def test_a_bad_file_is_refused_and_left_untouched(file, harm, message):
     file.write_bytes(content := harm(file.read_bytes()))
     with pytest.raises(BadInput, match=message):
-        Store(file, Description())
+        Store(file, TopologyConfig())
     assert (file.read_bytes(), list(file.parent.iterdir())) == (content, [file])
 
 
 def test_a_second_controller_on_one_file_is_refused(file):
-    first = Store(file, Description())
+    first = Store(file, TopologyConfig())
     with pytest.raises(NcmError, match="another controller"):
-        Store(file, Description())
+        Store(file, TopologyConfig())
     first.close()

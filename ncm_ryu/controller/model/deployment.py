@@ -1,0 +1,73 @@
+"""The results of planning: the paths and codes that were chosen, and the device state that carries them out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ncm_ryu.controller.model.rules import Rules
+from ncm_ryu.controller.model.view import PortPair, Resource
+from ncm_ryu.relay.recipes import Decode, Recipe
+from ncm_ryu.relay.wire import DATA_ETHERTYPE
+from optimizer.coding.code import Code
+from optimizer.model.plan import Plan, Point
+
+FULL_PACKET = 1500
+"""The longest IP packet that an ordinary Ethernet link carries."""
+
+Recipes = Mapping[str, tuple[Recipe, ...]]
+"""Recipes by relay name."""
+
+
+@dataclass(frozen=True)
+class Subflow:
+    """A part of a multicast session's traffic: a plan with its code, which takes `mbps` on each of its links."""
+
+    plan: Plan
+    code: Code
+    mbps: float
+
+
+@dataclass(frozen=True)
+class Routing:
+    """What the search found, in terms of nodes and links.
+
+    `subflows` holds the chosen plan, or all the time-shared trees. It is empty when no receiver is beyond the
+    source's switch. `left_out` gives the reason for each node that is not served. `front` holds all the plans
+    found as JSON text, which is cheap to pass between processes and to store; only `read_front` parses it.
+    `unprotected` is what a protected plan would have cost with no spare path.
+    """
+
+    subflows: tuple[Subflow, ...] = ()
+    front: str = "[]"
+    rate: int = 0
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    search_s: float = 0.0
+    unprotected: Point | None = None
+
+    @property
+    def protect(self) -> int:
+        return self.subflows[0].plan.protect if self.subflows else 0
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """Everything that one version of a multicast session puts on the switches and relays.
+
+    `drain_ms` bounds how long its last datagram stays in the network. It works for as long as all its
+    `dependencies` are alive.
+    """
+
+    version: int = 0
+    rules: Rules = field(default_factory=dict)
+    recipes: Recipes = field(default_factory=dict)
+    reserved_mbps: Mapping[PortPair, float] = field(default_factory=dict)
+    max_packet: int = FULL_PACKET
+    drain_ms: float = 0.0
+    dependencies: frozenset[Resource] = frozenset()
+
+    @property
+    def streams(self) -> frozenset[object]:
+        """The recipes and rules that make and forward coded streams. `version` changes only when these do."""
+        coded = ("eth_type", DATA_ETHERTYPE)
+        coders = (recipe for found in self.recipes.values() for recipe in found if not isinstance(recipe, Decode))
+        forwarding = ((dpid, rule) for dpid, found in self.rules.items() for rule in found if coded in rule.match)
+        return frozenset((*coders, *forwarding))
