@@ -1,4 +1,4 @@
-"""The docs' examples run and show what they say, and their links lead somewhere.
+"""The docs' examples run and show what they say, and the links and paths that they name exist.
 
 `tests/emulation/test_manual.py` runs the examples that need switches.
 """
@@ -17,8 +17,37 @@ from ncm_ryu.controller.settings import read_settings
 from tests.manual import PAGES, ROOT, blocks, commands, lay_out_checkout
 from topologies import load_network
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+FOLDERS = ("benchmarks", "docs", "emulation", "fuzz", "ncm_ryu", "optimizer", "scripts", "systemd", "tests", "topologies")
+
+
+def each_page_with(find):
+    """Runs a test on the pages where `find` finds something, and fails at collection if there are none."""
+    pages = [page for page in PAGES if find(page)]
+    assert pages, "no page of the manual has anything for this test to check"
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+def our_commands(page):
+    return [
+        (words, shown)
+        for words, shown in commands(page)
+        if re.match(r"ncm |python (emulation|benchmarks)/|scripts/", " ".join(words))
+    ]
+
+
+def links(page):
+    return re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+
+
+def paths(page):
+    """The repository's files and folders that a page names. A path may hold a `*`."""
+    return re.findall(rf"(?<![\w/.-])(?:{'|'.join(FOLDERS)})/[\w/.*@-]*(?<!\.)", page.read_text())
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
 def parse(command, arguments):
@@ -29,11 +58,11 @@ def parse(command, arguments):
             parse(command.get_command(context, arguments[verb]), arguments[verb + 1 :])
 
 
-@each_page
+@each_page_with(our_commands)
 def test_commands_take_their_flags_and_those_that_plan_print_what_is_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lay_out_checkout(tmp_path)
-    for (program, *arguments), shown in commands(page):
+    for (program, *arguments), shown in our_commands(page):
         if program == "ncm" and arguments[0] in ("plan", "network", "compare"):
             result = CliRunner().invoke(main, arguments)
             assert bool(result.exit_code) == shown.startswith("error:"), result.output
@@ -41,21 +70,38 @@ def test_commands_take_their_flags_and_those_that_plan_print_what_is_shown(page,
             assert not shown or doctest.OutputChecker().check_output(shown.strip(), printed.strip(), FLAGS), printed
         elif program == "ncm":
             parse(main, arguments)
-        elif program == "python" and re.match(r"(emulation|benchmarks)/", arguments[0]):
+        elif program == "python":
             monkeypatch.syspath_prepend(ROOT / "benchmarks")
             parse(importlib.import_module(arguments[0].removesuffix(".py").replace("/", ".")).main, arguments[1:])
-        elif program.startswith("scripts/"):
+        else:
             assert (ROOT / program).stat().st_mode & 0o100
 
 
-@each_page
+@each_page_with(links)
 def test_links_lead_to_files_and_headings_that_exist(page):
-    for target, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, heading in links(page):
         file = page.parent / target if target else page
         assert file.exists(), target
-        if heading:
-            titles = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
-            assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], target
+        assert not heading or heading in anchors(file), f"{target}#{heading}"
+
+
+@each_page_with(paths)
+def test_repository_paths_exist(page):
+    assert [path for path in paths(page) if not any(ROOT.glob(path))] == []
+
+
+def test_pages_and_headings_named_in_the_source_exist():
+    files = [file for folder in FOLDERS for file in (ROOT / folder).rglob("*") if file.is_file()]
+    named = [
+        (file, ROOT / page, heading)
+        for file in files
+        if file.suffix not in (".pyc", ".so")
+        for page, heading in re.findall(r"(docs/[\w-]+\.md)#?([\w-]*)", file.read_text(errors="replace"))
+    ]
+    assert named
+    for file, page, heading in named:
+        assert page.exists(), file
+        assert not heading or heading in anchors(page), file
 
 
 def test_the_readme_lists_every_page():
@@ -63,10 +109,14 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
 
 
-@each_page
-def test_json_is_valid_and_configurations_are_read(page, tmp_path):
+@each_page_with(lambda page: blocks(page, "json"))
+def test_json_is_valid(page):
     for text in blocks(page, "json"):
         assert json.loads(text)
+
+
+@each_page_with(lambda page: blocks(page, "ini"))
+def test_configurations_are_read(page, tmp_path):
     for text in blocks(page, "ini"):
         (tmp_path / "ncm.conf").write_text(text)
         assert read_settings([str(tmp_path / "ncm.conf")]) != read_settings([])
@@ -74,13 +124,14 @@ def test_json_is_valid_and_configurations_are_read(page, tmp_path):
 
 @pytest.mark.parametrize("language", ["csv", "json"])
 def test_the_example_networks_are_read(language, tmp_path):
-    [text] = blocks(ROOT / "docs/networks.md", language)
+    [text] = [text for text in blocks(ROOT / "docs/commands.md", language) if "target" in text]
     (file := tmp_path / f"network.{language}").write_text(text)
     assert load_network(str(file)).links
 
 
-@each_page
+@each_page_with(lambda page: blocks(page, "pycon"))
 def test_python_sessions_give_what_is_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     session = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
-    assert doctest.DocTestRunner(optionflags=FLAGS).run(session).failed == 0
+    result = doctest.DocTestRunner(optionflags=FLAGS).run(session)
+    assert result.attempted and not result.failed
