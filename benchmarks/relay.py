@@ -1,7 +1,7 @@
 """The relay beside a bare C forwarder, Python with NumPy, and Scapy, on veth with 1,400-byte frames. Needs root.
 
 Speeds are frames taken in for each CPU-second of the forwarding process. A mixer takes two frames and
-sends one, so `ratio` compares it with a bare forwarder that does the same. docs/relay.md has the method.
+sends one, so `ratio` compares it with a bare forwarder that does the same. docs/results.md has the method.
 """
 
 import json

@@ -1,1 +1,1 @@
-"""Fuzzers for the relay's parsers (docs/fuzzing.md)."""
+"""Fuzzers for the relay's parsers (CONTRIBUTING.md)."""

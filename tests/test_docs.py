@@ -18,7 +18,18 @@ from tests.manual import PAGES, ROOT, blocks, commands, lay_out_checkout
 from topologies import load_network
 
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-FOLDERS = ("benchmarks", "docs", "emulation", "fuzz", "ncm_ryu", "optimizer", "scripts", "systemd", "tests", "topologies")
+FOLDERS = (
+    "benchmarks",
+    "docs",
+    "emulation",
+    "fuzz",
+    "ncm_ryu",
+    "optimizer",
+    "scripts",
+    "systemd",
+    "tests",
+    "topologies",
+)
 
 
 def each_page_with(find):

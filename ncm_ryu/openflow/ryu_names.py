@@ -42,5 +42,5 @@ def _lacking(name: str) -> str:
     if "simple_" in name or "example_" in name:
         remedy = "copy that sample's file from Ryu, and name or import the copy"
     else:
-        remedy = "an application that needs it runs only under Ryu's own manager (see docs/ryu.md)"
+        remedy = "an application that needs it runs only under Ryu's own manager (see docs/operating.md)"
     return f"this ryu-manager runs on os-ken, which has no ryu.{name}; {remedy}"

@@ -1,4 +1,4 @@
-"""The relay's GF(2^8) kernel, variant by variant (docs/kernel.md). Calls here do not affect a running relay."""
+"""The relay's GF(2^8) kernel, variant by variant (docs/relay.md). Calls here do not affect a running relay."""
 
 from libc.stdint cimport uint8_t
 

@@ -1,4 +1,4 @@
-"""Constants of the coded frame, shared by the relay and the rule compiler (docs/frames.md)."""
+"""Constants of the coded frame, shared by the relay and the rule compiler (docs/relay.md)."""
 
 DATA_ETHERTYPE = 0x88B5
 CONTROL_ETHERTYPE = 0x88B6

@@ -1,4 +1,4 @@
-"""Two Open vSwitch instances in separate network namespaces, joined by VXLAN as docs/deploying.md describes."""
+"""Two Open vSwitch instances in separate network namespaces, joined by VXLAN as docs/operating.md describes."""
 
 import contextlib
 import socket

@@ -1,4 +1,4 @@
-"""Control messages in authenticated Ethernet frames (docs/frames.md)."""
+"""Control messages in authenticated Ethernet frames (docs/relay.md)."""
 
 import hashlib
 import hmac

@@ -1,4 +1,4 @@
-/* The coded frame (docs/frames.md). */
+/* The coded frame (docs/relay.md). */
 #pragma once
 
 #include <stdbool.h>

@@ -1,4 +1,4 @@
-/* GF(2^8) with polynomial 0x11D (docs/kernel.md). Buffers need no alignment and no slack. */
+/* GF(2^8) with polynomial 0x11D (docs/relay.md). Buffers need no alignment and no slack. */
 #pragma once
 
 #include <stddef.h>

@@ -17,7 +17,7 @@ __all__ = ["write_report"]
 
 
 def write_report(outcome: Outcome, out: Path) -> str:
-    """Write the files of docs/indicators.md into the folder `out`, and return a summary for the terminal."""
+    """Write the files of docs/study.md into the folder `out`, and return a summary for the terminal."""
     make_folder(out)
     scores = Scores(outcome)
     write_atomically(out / "runs.csv", runs_csv(scores))
