@@ -1,8 +1,8 @@
 """The private readers of the formats that have no public one. When a reader moves, only this file changes."""
 
 from ncm_ryu.controller.settings import read_settings
-from ncm_ryu.relay.channel import BadFrame, Reassembler, digest, seal
-from optimizer.planfile import read_plan_file
+from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
+from optimizer.export.planfile import read_plan_file
 
 __all__ = ["BadFrame", "digest", "read_configuration", "read_control_frame", "read_plan_file", "write_control_frames"]
 
@@ -20,9 +20,9 @@ def read_configuration(*files):
 
 
 def read_control_frame(frame, key):
-    """The hello or order of a message that fits one frame."""
+    """The hello or configuration message that fits one frame."""
     return Reassembler(key).feed(frame)
 
 
 def write_control_frames(message, key):
-    return seal(message, key)
+    return sign(message, key)

@@ -13,7 +13,7 @@ from scapy.utils import rdpcap
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.layer import CodedFrame
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
-from tests.relay.tshark import by_scapy, dissect
+from tests.ncm_ryu.relay.tshark import by_scapy, dissect
 from tests.release.pins import RELEASED, lost
 from tests.release.readers import BadFrame, digest, read_control_frame, write_control_frames
 

@@ -12,14 +12,14 @@ import pytest
 from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
-from emulation.layout import lay_out
-from emulation.system import wait_for
-from emulation.testbed import Testbed
-from emulation.traffic import Receiver
+from emulation.system.processes import wait_for
+from emulation.testbed.layout import lay_out
+from emulation.testbed.network import Testbed
+from emulation.testbed.traffic import Receiver
 from ncm_ryu.client import Client, Unreachable
+from tests.emulation.checks import assert_whole, send_and_receive
 from tests.release.pins import RELEASED, lost, lost_fields, released
 from tests.release.surface import console_script
-from tests.testbed.checks import assert_whole, send_and_receive
 from topologies import BadInput, Request, load_network
 
 TOKEN = "a-token-for-this-test"

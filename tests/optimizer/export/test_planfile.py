@@ -1,7 +1,6 @@
 import json
 import os
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -10,17 +9,10 @@ from optimizer.export.output import write_atomically
 from optimizer.export.planfile import SavedPlans, is_plan_file, read_plan_file, write_plan_file
 from optimizer.search import search
 from tests.optimizer.networks import INSTANCES, network_of
+from tests.release.pins import RELEASED
 from topologies import BadInput, NcmError, Request
 
-FORMAT_1 = Path(__file__).parents[2] / "plans" / "format1.json"
-"""As the first release wrote it. Every later one must read it, so it is never written again."""
-
-
-def test_a_file_of_format_1_opens():
-    saved = read_plan_file(FORMAT_1)
-    assert (saved.network.name, len(saved.network.links)) == ("fig1", 9)
-    assert saved.request == Request("s", ("t1", "t2"), 2)
-    assert saved.plans[saved.chosen].point == (9, 1, 16)
+FORMAT_1 = RELEASED / "plan-fig1.json"
 
 
 def test_what_is_saved_is_read_back(tmp_path):
