@@ -12,9 +12,9 @@ def read_configuration(*files):
     settings = read_settings([str(file) for file in files])
     names = ("unit_mbps", "key_file", "state_file", "token_file", "unicast", "igmp_query_s")
     return {name: getattr(settings, name) for name in names} | {
-        "network": settings.description.network,
-        "switches": dict(settings.description.switches),
-        "hosts": dict(settings.description.hosts),
+        "network": settings.config.network,
+        "switches": dict(settings.config.switches),
+        "hosts": dict(settings.config.hosts),
         "groups": [group.model_dump(mode="json") for group in settings.groups],
     }
 
