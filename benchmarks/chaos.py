@@ -25,14 +25,15 @@ from topologies.generated import duplex
 
 NAMED, JOINED = "239.1.1.1", "239.1.1.2"
 _KINDS = {"link": 8, "switch": 3, "relay": 4, "member": 7, "empty": 1, "controller": 1}
-_MOST_BROKEN = 2
+"""The kinds of event and their weights. `empty` deletes all flows of one switch."""
+_MAX_BROKEN = 2
 _IN_PORT = 0xFFFFFFF8
 Rules = set[tuple[int, int, str, frozenset[int]]]
 """Datapath id, ingress port, the stream's address or the group, and the outputs."""
 
 
 class Chaos:
-    """One multicast session with named receivers, and one whose receivers join by IGMP."""
+    """Applies random events to two multicast sessions: one names its receivers, and the other learns them by IGMP."""
 
     def __init__(self, testbed: Testbed, random: Random, stack: contextlib.ExitStack) -> None:
         self.testbed, self.random, self.faults = testbed, random, Faults(testbed)
@@ -51,6 +52,7 @@ class Chaos:
             self.toggle_member(NAMED, host)
 
     def toggle_member(self, group: str, host: str) -> None:
+        """Make the host join the group, or leave it if it is a member."""
         if receiver := self.receivers.pop((group, host), None):
             receiver.read(self.senders[group])
             receiver.close()
@@ -58,9 +60,10 @@ class Chaos:
             self.receivers[group, host] = Receiver(self.testbed, host, group)
             self.arrivals.append(self.receivers[group, host].arrivals)
 
-    def strike(self) -> str:
+    def apply_event(self) -> str:
         """Apply one event, and return its kind."""
-        [kind], layout = self.random.choices(list(_KINDS), list(_KINDS.values())), self.testbed.layout
+        layout = self.testbed.layout
+        [kind] = self.random.choices(list(_KINDS), weights=list(_KINDS.values()))
         if kind == "member":
             self.toggle_member(JOINED, self.random.choice(self.hosts))
         elif kind == "controller":
@@ -68,8 +71,8 @@ class Chaos:
             self.testbed.start_controller()
         elif kind == "empty":
             run("ovs-ofctl", "-O", "OpenFlow13", "del-flows", self.random.choice(self.testbed.net.switches).name)
-        elif len(self.broken) >= _MOST_BROKEN:
-            return f"mend {self.mend()}"
+        elif len(self.broken) >= _MAX_BROKEN:
+            return f"mend {self.restore()}"
         else:
             links = [link.id for link in layout.network.links]
             parts: Sequence[Any] = {"link": links, "switch": layout.network.nodes, "relay": sorted(layout.relays)}[kind]
@@ -78,20 +81,21 @@ class Chaos:
             getattr(self.faults, kind)(part, up=False)
         return kind
 
-    def mend(self) -> str:
+    def restore(self) -> str:
+        """Clear a random one of the current faults, and return its kind."""
         kind, part = self.broken.pop(self.random.randrange(len(self.broken)))
         getattr(self.faults, kind)(part, up=True)
         return kind
 
     def settle(self) -> None:
-        """Wait until everyone who is said to be served gets new datagrams, and the rules are just the wanted ones."""
+        """Wait until every served receiver gets new datagrams, and the switches hold exactly the desired rules."""
         sent = {group: len(sender.sent_s) for group, sender in self.senders.items()}
 
         def settled() -> bool:
             newest = {key: each.read(self.senders[key[0]]).newest for key, each in self.receivers.items()}
             served = [(each["group"], name) for each in self.sessions() for name in each["served"]]
             flowing = all(newest.get(key, sent[key[0]]) >= sent[key[0]] for key in served)
-            return flowing and bool(self.sessions()) and self.held() == self.wanted()
+            return flowing and bool(self.sessions()) and self.installed_rules() == self.desired_rules()
 
         wait_for(settled, f"the network to settle with {self.broken} broken", 40)
 
@@ -102,8 +106,8 @@ class Chaos:
         except Unreachable:
             return []
 
-    def wanted(self) -> Rules:
-        """From the state file, for the switches that are on."""
+    def desired_rules(self) -> Rules:
+        """Read from the state file which rules the running switches should hold."""
         with contextlib.closing(sqlite3.connect(self.testbed.directory / "state.db")) as database:
             texts = database.execute("SELECT json FROM records WHERE kind = 'session'").fetchall()
         rules = [
@@ -115,8 +119,8 @@ class Chaos:
             if ("switch", self.testbed.layout.network.nodes[dpid - 1]) not in self.broken
         }
 
-    def held(self) -> Rules:
-        """From the switches that are on. A group that no flow uses counts as a rule."""
+    def installed_rules(self) -> Rules:
+        """Read the rules that the running switches do hold. A group that no flow uses counts as a rule."""
         found: Rules = set()
         for dpid, node in enumerate(self.testbed.layout.network.nodes, 1):
             if ("switch", node) in self.broken:
@@ -135,21 +139,21 @@ class Chaos:
         return found
 
     def finish(self) -> None:
-        """With all mended, everyone must be served in full; with all deleted, nothing may be left."""
+        """Clear all faults and check for full service, then delete the sessions and check that no rule is left."""
         while self.broken:
-            self.mend()
+            self.restore()
 
-        def whole() -> bool:
+        def fully_served() -> bool:
             served = {
                 (each["group"], name) for each in self.sessions() if not each["problems"] for name in each["served"]
             }
             return served == self.receivers.keys()
 
-        wait_for(whole, "full service", 90)
+        wait_for(fully_served, "full service", 90)
         self.settle()
         for session in self.sessions():
             self.testbed.api.call("DELETE", f"/sessions/{session['id']}")
-        if left := self.held():
+        if left := self.installed_rules():
             raise NcmError(f"rules are left over: {left}")
 
 
@@ -167,7 +171,7 @@ def main(events: int, seed: int, as_json: bool) -> None:
         chaos = Chaos(testbed, Random(seed), stack)
         try:
             for _ in range(events):
-                kinds[chaos.strike()] += 1
+                kinds[chaos.apply_event()] += 1
                 chaos.settle()
             chaos.finish()
         except NcmError as error:
@@ -177,7 +181,7 @@ def main(events: int, seed: int, as_json: bool) -> None:
     delivered = sum(len(each.times_s) for each in chaos.arrivals)
     wrong = {kind: sum(getattr(each, kind) for each in chaos.arrivals) for kind in ("corrupt", "duplicated")}
     figures = {"events": dict(kinds), "delivered": delivered, **wrong, "tracebacks": tracebacks}
-    # There is no peer here, so the headline figure is the share of deliveries that were right.
+    # There is no baseline here, so the headline figure is the share of deliveries that were right.
     result = {
         "ratio": delivered / (delivered + sum(wrong.values())),
         **figures,

@@ -1,4 +1,4 @@
-"""Discovery beside stock os-ken's, and the time from a request to the first decoded datagram. Needs root."""
+"""Times link discovery beside stock os-ken's, and a request up to its first decoded datagram. Needs root."""
 
 import contextlib
 import json
@@ -16,30 +16,33 @@ import click
 from emulation.experiments.experiment import GROUP, multicast_session
 from emulation.experiments.scenario import Scenario
 from emulation.system.isolation import isolate
-from emulation.system.openvswitch import connection
+from emulation.system.openvswitch import set_controller_args
 from emulation.system.processes import Daemon, run, wait_for
 from emulation.testbed.network import CONTROLLER, Testbed
 from emulation.testbed.traffic import Receiver, Sender
 from ncm_ryu.cli import Command
 from topologies import BadInput, NcmError, Request, load_network
 
-_PATIENCE_S = 35
+_DISCOVERY_TIMEOUT_S = 35
 _PROBE_MBPS = 0.016
-"""20 datagrams a second: more would keep two cores busy on 118 switches. The wait for one is counted in."""
+"""20 datagrams a second, as more would keep two cores busy on 118 switches. The result includes the wait for one."""
 
 
-class Found(NamedTuple):
-    """Seconds to the last link, from the first switch's connection and from the last's, and the share found."""
+class Discovery(NamedTuple):
+    """How long a controller took to find its last link, and what `share` of the links it found.
+
+    `seconds` counts from the first switch's connection, and `after_last_switch_s` from the last one's.
+    """
 
     seconds: float
     after_last_switch_s: float
     share: float
 
 
-def discover(testbed: Testbed, name: str, *arguments: object, one_by_one: bool) -> Found:
-    """On emptied switches: from the first switch's connection to the last link, by the controller's log.
+def discover(testbed: Testbed, name: str, *arguments: object, one_by_one: bool) -> Discovery:
+    """Empty the switches, start a controller, and time its link discovery from its log.
 
-    Either the switches connect `one_by_one` to a waiting controller, as when Mininet starts, or all at once.
+    The switches connect either `one_by_one`, as when Mininet starts, or all at once.
     """
     for bridge in testbed.net.switches:
         run("ovs-ofctl", "-O", "OpenFlow13", "del-flows", bridge.name)
@@ -49,8 +52,8 @@ def discover(testbed: Testbed, name: str, *arguments: object, one_by_one: bool) 
     controller: Daemon = testbed.spawn(name, sys.executable, "-m", "ncm_ryu.manager", *arguments)
     wait_for(lambda: ":6653" in run("ss", "-Hltn"), f"{name} to listen")
     for batch in [[each] for each in names] if one_by_one else [names]:
-        vswitch.vsctl(*(word for each in batch for word in connection(each, CONTROLLER)))
-    wanted = 2 * len(list(testbed.layout.duplex_links()))
+        vswitch.vsctl(*(word for each in batch for word in set_controller_args(each, CONTROLLER)))
+    expected = 2 * len(list(testbed.layout.duplex_links()))
 
     def logged(pattern: str) -> dict[str, float]:
         found = re.findall(rf"^(\S+ \S+) INFO {pattern}$", controller.log.read_text(), re.MULTILINE)
@@ -59,18 +62,18 @@ def discover(testbed: Testbed, name: str, *arguments: object, one_by_one: bool) 
     def complete() -> bool:
         controller.check()
         time.sleep(0.5)  # Reading the log must not slow the controller down.
-        return len(logged(r"link (\S+) is up")) >= wanted
+        return len(logged(r"link (\S+) is up")) >= expected
 
     with contextlib.suppress(NcmError):
-        wait_for(complete, "all links", _PATIENCE_S)
+        wait_for(complete, "all links", _DISCOVERY_TIMEOUT_S)
     controller.check()
     controller.kill()
     links, switches = logged(r"link (\S+) is up").values(), logged(r"switch (.+) connected").values()
-    return Found(round(max(links) - min(switches), 3), round(max(links) - max(switches), 3), len(links) / wanted)
+    return Discovery(round(max(links) - min(switches), 3), round(max(links) - max(switches), 3), len(links) / expected)
 
 
 def start_up_s(testbed: Testbed, request: Request) -> float:
-    """From sending the request until every receiver has a datagram, less the search."""
+    """Measure the time from sending the request until every receiver has a datagram, without the search time."""
     name = {node: testbed.layout.host_at(node).name for node in (request.source, *request.receivers)}
     receivers = [Receiver(testbed, name[node], GROUP) for node in request.receivers]
     with Sender(testbed, name[request.source], GROUP, _PROBE_MBPS, 120, sizes=(100,)) as sender:
@@ -85,7 +88,7 @@ def start_up_s(testbed: Testbed, request: Request) -> float:
 
 @click.command(cls=Command, help=__doc__)
 @click.option("--network", "name", default="15hybrid", show_default=True, help="A network with a request.")
-@click.option("--rounds", type=click.IntRange(1, 100), default=5, show_default=True, help="Of requests.")
+@click.option("--rounds", type=click.IntRange(1, 100), default=5, show_default=True, help="How many requests to time.")
 @click.option("--json", "as_json", is_flag=True, help="Print only a JSON object.")
 def main(name: str, rounds: int, as_json: bool) -> None:
     isolate()

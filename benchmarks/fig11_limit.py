@@ -10,7 +10,6 @@ import threading
 import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import click
@@ -19,20 +18,20 @@ from emulation.cli.command import Finite
 from emulation.experiments.experiment import measure
 from emulation.system.isolation import isolate
 from emulation.testbed.layout import lay_out
+from emulation.testbed.meters import cpu_ticks
 from emulation.testbed.network import Testbed
 from ncm_ryu.cli import Command
 from topologies import load_network
 
-_DEFAULT_MBPS, _MOST_STEPS = 10.0, 50
+_DEFAULT_MBPS, _MAX_STEPS = 10.0, 50
 _SAMPLE_S, _WINDOW_SAMPLES = 0.25, 8
 
 
 def busiest_window(pids: Mapping[str, int], done: threading.Event) -> dict[str, float]:
-    """Each process's share of a core, in the 2 s in which all together took most."""
+    """Sample the processes until `done`, and return each one's share of a core in the busiest 2 s."""
     samples = []
     while not done.wait(_SAMPLE_S):
-        stats = {name: Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split() for name, pid in pids.items()}
-        samples.append((time.monotonic(), {name: int(stat[11]) + int(stat[12]) for name, stat in stats.items()}))
+        samples.append((time.monotonic(), {name: cpu_ticks(pid) for name, pid in pids.items()}))
     windows = (
         {name: round((after[name] - before[name]) / os.sysconf("SC_CLK_TCK") / (end_s - start_s), 2) for name in pids}
         for (start_s, before), (end_s, after) in zip(samples, samples[_WINDOW_SAMPLES:], strict=False)
@@ -41,12 +40,12 @@ def busiest_window(pids: Mapping[str, int], done: threading.Event) -> dict[str, 
 
 
 def attempt(unit_mbps: float, duration_s: float) -> dict[str, Any]:
-    """What `run_fig11.py --unit` does in mode ncm."""
+    """Measure mode ncm as `run_fig11.py --unit` does, and say whether it carried the whole load."""
     network = load_network("fig1")
     assert network.request
     ends = [network.request.source, *network.request.receivers]
     with Testbed(lay_out(network, ends, unit_mbps, host_links=2)) as testbed, ThreadPoolExecutor(1) as pool:
-        daemons = (*testbed.carriers, *testbed.relays.values(), testbed.controller)
+        daemons = (*testbed.forwarders, *testbed.relays.values(), testbed.controller)
         pids = {"traffic": os.getpid()} | {daemon.log.stem: daemon.process.pid for daemon in daemons}
         done = threading.Event()
         cpu = pool.submit(busiest_window, pids, done)
@@ -71,15 +70,15 @@ def describe(run: Mapping[str, Any]) -> str:
 
 @click.command(cls=Command, help=__doc__, context_settings={"show_default": True})
 @click.option("--start", type=Finite(0.1, 5000), default=_DEFAULT_MBPS, help="The first unit flow, in Mbit/s.")
-@click.option("--step", type=Finite(0.1, 100), default=10.0, help="In Mbit/s.")
-@click.option("--runs", type=click.IntRange(1, 20), default=2, help="At each unit flow.")
-@click.option("--duration", "duration_s", type=Finite(2, 60), default=5.0, help="Of each run, in seconds.")
+@click.option("--step", type=Finite(0.1, 100), default=10.0, help="The increase at each step, in Mbit/s.")
+@click.option("--runs", type=click.IntRange(1, 20), default=2, help="How many runs to make at each unit flow.")
+@click.option("--duration", "duration_s", type=Finite(2, 60), default=5.0, help="The length of each run, in seconds.")
 @click.option("--json", "as_json", is_flag=True, help="Print only a JSON object.")
 def main(start: float, step: float, runs: int, duration_s: float, as_json: bool) -> None:
     isolate()
     results: list[dict[str, Any]] = []
     highest = 0.0
-    for number in range(_MOST_STEPS * runs):
+    for number in range(_MAX_STEPS * runs):
         results.append(attempt(start + number // runs * step, duration_s))
         if not as_json:
             click.echo(describe(results[-1]))

@@ -1,4 +1,4 @@
-"""How quickly the operator's page draws a live network, and what its polling costs. Needs root and chromium."""
+"""Measures how quickly the web UI draws a live network, and what its polling costs. Needs root and chromium."""
 
 import json
 import shutil
@@ -14,7 +14,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from emulation.experiments.experiment import open_session
 from emulation.experiments.scenario import Scenario
 from emulation.system.isolation import isolate
-from emulation.system.port_forward import forwarding, open_portal
+from emulation.system.port_forward import forwarding, open_listener
 from emulation.system.processes import require
 from emulation.testbed.network import Testbed
 from ncm_ryu.cli import Command
@@ -48,7 +48,7 @@ _STOCK = """async (library) => {
 
 
 def _open(browser: Browser, url: str) -> tuple[Page, float]:
-    """A tab with an empty cache, and the milliseconds from its navigation to the first frame that shows the plan."""
+    """Open a tab with an empty cache. Return it and the milliseconds until the first frame that shows the plan."""
     page = browser.new_page(viewport={"width": 1280, "height": 720})
     page.add_init_script(_NOTE_FIRST_DRAW)
     page.goto(url)
@@ -56,7 +56,7 @@ def _open(browser: Browser, url: str) -> tuple[Page, float]:
 
 
 def _stock_ms(browser: Browser, url: str) -> float:
-    """The same for a bare page that leaves the switches and links to Cytoscape's force-directed layout."""
+    """Time the first frame of a bare page that draws the network with Cytoscape's force-directed layout."""
     (library,) = (file.name for file in (files("ncm_ryu") / "web" / "vendor").iterdir() if file.name.endswith(".js"))
     with browser.new_page(viewport={"width": 1280, "height": 720}) as page:
         page.goto(f"{url}health")
@@ -109,9 +109,9 @@ def main(name: str, rounds: int, as_json: bool) -> None:
         raise BadInput(f"{name} has no request of its own; name a built-in network")
     isolate()
     require("chromium")
-    with sync_playwright() as playwright, open_portal(0) as portal:
+    with sync_playwright() as playwright, open_listener(0) as listener:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        with Testbed(Scenario(network, network.request).layout(1.0)) as testbed, forwarding(portal) as url:
+        with Testbed(Scenario(network, network.request).layout(1.0)) as testbed, forwarding(listener) as url:
             figures = _measure(browser, testbed, url, open_session(testbed, network.request), rounds)
     click.echo(json.dumps(figures) if as_json else "\n".join(f"{key}: {value:.1f}" for key, value in figures.items()))
 

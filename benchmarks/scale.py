@@ -1,4 +1,4 @@
-"""100 multicast sessions on 100 switches: echoes, the cost of one change, and memory under churn. Needs root."""
+"""Measures missed echoes, the cost of a change and memory, with 100 sessions on 100 switches. Needs root."""
 
 import json
 import re
@@ -21,6 +21,8 @@ _SEARCH_S = 0.01
 
 
 class Load:
+    """Creates and deletes multicast sessions between random hosts."""
+
     def __init__(self, testbed: Testbed) -> None:
         self.api, self.random = testbed.api, Random(1)
         self.hosts = [host.name for host in testbed.layout.hosts]
@@ -31,7 +33,7 @@ class Load:
         return self.api.call("POST", "/sessions", body)
 
     def cycle_s(self) -> float:
-        """One creation and one deletion, less the search."""
+        """Time one creation and one deletion, without the search time."""
         start_s = time.perf_counter()
         session = self.create()
         self.api.call("DELETE", f"/sessions/{session['id']}")
@@ -39,15 +41,15 @@ class Load:
 
 
 def resident_mb(pid: int) -> float:
-    """Of the controller and its workers."""
+    """Return the resident memory of the controller and its workers together."""
     children = " ".join(file.read_text() for file in Path(f"/proc/{pid}/task").glob("*/children")).split()
     statuses = (Path(f"/proc/{each}/status").read_text() for each in (pid, *children))
     return round(sum(int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) for status in statuses) / 1024, 1)
 
 
 def missed_echoes(testbed: Testbed) -> int:
-    """A switch logs each echo that is not answered within its probe interval, and disconnects."""
-    return sum(daemon.log.read_text().count("no response to inactivity probe") for daemon in testbed.carriers)
+    """Count the echo requests that the controller did not answer in time, from the logs of the switch daemons."""
+    return sum(daemon.log.read_text().count("no response to inactivity probe") for daemon in testbed.forwarders)
 
 
 @click.command(cls=Command, help=__doc__)
@@ -61,10 +63,10 @@ def main(cycles: int, as_json: bool) -> None:
     assert network.request
     with Testbed(lay_out(network, network.request.receivers, 1000.0), heavy=True) as testbed:
         load, change_ms = Load(testbed), {}
-        for held, more in ((10, 10), (100, 90)):
+        for total, more in ((10, 10), (100, 90)):
             for _ in range(more):
                 load.create()
-            change_ms[held] = round(1000 * statistics.median(load.cycle_s() for _ in range(30)) / 2, 1)
+            change_ms[total] = round(1000 * statistics.median(load.cycle_s() for _ in range(30)) / 2, 1)
         memory_mb = [resident_mb(testbed.controller.process.pid)]
         for _ in range(10):
             for _ in range(cycles // 10):
@@ -73,7 +75,7 @@ def main(cycles: int, as_json: bool) -> None:
         active = sum(each["state"] == "active" for each in testbed.api.call("GET", "/sessions")["sessions"])
         disconnects = testbed.controller.log.read_text().count("disconnected")
         figures = {"active": active, "missed_echoes": missed_echoes(testbed), "disconnects": disconnects}
-    # The peer is the controller itself: its speed with 100 multicast sessions over that with 10.
+    # The baseline is the controller itself: its speed with 100 multicast sessions over that with 10.
     result = {"ratio": change_ms[10] / change_ms[100], "change_ms": change_ms, **figures, "memory_mb": memory_mb}
     click.echo(json.dumps(result, indent=None if as_json else 1))
 

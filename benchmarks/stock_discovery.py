@@ -1,4 +1,4 @@
-"""An application for `controller.py`: logs what os-ken's own discovery finds, in the words of ours."""
+"""An application for `controller.py` that logs what os-ken's own discovery finds, in our controller's format."""
 
 from typing import Any
 

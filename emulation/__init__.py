@@ -1,1 +1,1 @@
-"""The Mininet testbed."""
+"""The Mininet testbed. The `run_*.py` scripts are its entry points."""

@@ -1,6 +1,6 @@
-"""Restarts a `run_*.py` script under the project's Python, which `sudo` leaves behind.
+"""Restarts a `run_*.py` script under the project's Python, because `sudo` drops the virtual environment.
 
-The scripts run this file before any other import, so it needs the standard library alone.
+The scripts run this file before any other import, so it may use only the standard library.
 """
 
 import importlib.util
@@ -10,6 +10,7 @@ from pathlib import Path
 
 
 def _python(script: Path) -> str:
+    """Find a Python that has the project installed: this one, or that of a virtual environment nearby."""
     if all(importlib.util.find_spec(name) for name in ("ncm_ryu", "mininet", "os_ken")):
         return sys.executable
     named = [Path(os.environ["NCM_VENV"])] if os.environ.get("NCM_VENV") else []

@@ -11,14 +11,15 @@ from typing import Any
 
 import click
 
-from emulation.cli.command import begin, cli_option, loss_option, make_folder, script, web_option
+from emulation.cli.command import cli_option, enter_namespaces, loss_option, script, web_option
 from emulation.cli.prompt import open_prompt
-from emulation.cli.selection import SET, scenario_options, select
+from emulation.cli.selection import BENCHMARK_NETWORKS, scenario_options, select
 from emulation.experiments.experiment import MODES, measure
 from emulation.experiments.results import Results, setting
 from emulation.experiments.scenario import Scenario
-from emulation.reports.files import report, save_json, save_page
-from emulation.reports.tables import print_table, set_table
+from emulation.reports.comparison import report_comparison
+from emulation.reports.files import prepare_folder, save_json, save_page
+from emulation.reports.tables import networks_table, print_table
 from emulation.testbed.network import Testbed
 from topologies import BadInput, NcmError
 
@@ -51,16 +52,23 @@ def main(
     cli = cli or web_port is not None
     if name == "all" and (cli or modes):
         raise BadInput("`all` runs every mode on every network; leave out --cli, --web and --mode")
-    portal = begin(None if cli else out, web_port)
+    listener = enter_namespaces(None if cli else out, web_port)
     if name == "all":
-        _run_set([select(each, unit_mbps, **choices) for each in SET], unit_mbps, duration_s, tree, losses, out)
+        _run_all(
+            [select(each, unit_mbps, **choices) for each in BENCHMARK_NETWORKS],
+            unit_mbps,
+            duration_s,
+            tree,
+            losses,
+            out,
+        )
         return
     scenario = select(name, unit_mbps, **choices)
     if cli:
         with Testbed(scenario.layout(unit_mbps or scenario.units_mbps()[0], losses)) as testbed:
-            open_prompt(testbed, scenario.request, portal, paths=scenario.paths)
+            open_prompt(testbed, scenario.request, listener, paths=scenario.paths)
     else:
-        report(_run(scenario, unit_mbps, modes or MODES, duration_s, tree, losses), out)
+        report_comparison(_run(scenario, unit_mbps, modes or MODES, duration_s, tree, losses), out)
 
 
 def _run(
@@ -71,7 +79,7 @@ def _run(
     tree: str,
     losses: Sequence[str],
 ) -> Results:
-    """A unit flow of our own choice is lowered once if the CPU could not keep up."""
+    """Measure the modes on one network. Without `--unit`, try a smaller unit flow if the CPU cannot keep up."""
     units_mbps = scenario.units_mbps()
     for unit in [unit_mbps] if unit_mbps else units_mbps:
         print(f"{scenario.network.name}: {len(scenario.network.nodes)} switches, links of {unit:g} Mbit/s", flush=True)
@@ -85,7 +93,7 @@ def _run(
     return results
 
 
-def _run_set(
+def _run_all(
     scenarios: Sequence[Scenario],
     unit_mbps: float | None,
     duration_s: float,
@@ -93,6 +101,7 @@ def _run_set(
     losses: Sequence[str],
     out: Path,
 ) -> None:
+    """Measure every network, updating the summary after each. Failures are reported together at the end."""
     done, failed = [], []
     for scenario in scenarios:
         folder = out / scenario.network.name.replace("/", "-")
@@ -101,12 +110,12 @@ def _run_set(
         except NcmError as error:
             failed.append(f"{scenario.network.name}: {error}")
             continue
-        make_folder(folder)
-        report(done[-1], folder, quiet=True)
+        prepare_folder(folder)
+        report_comparison(done[-1], folder, quiet=True)
         save_json(out / "results.json", {"format": 1, "networks": [results.document() for results in done]})
-        save_page(out / "report.html", "Traditional and coded multicast", failed, [set_table(done)])
+        save_page(out / "report.html", "Traditional and coded multicast", failed, [networks_table(done)])
     if done:
-        print_table(set_table(done))
+        print_table(networks_table(done))
     if failed:
         raise NcmError("\n".join(failed))
 

@@ -1,4 +1,4 @@
-"""A fault under load: the controller's repair beside protection."""
+"""Injects a fault under load, and compares the controller's repair with protection."""
 
 import runpy
 from pathlib import Path
@@ -10,9 +10,9 @@ from typing import Any
 
 import click
 
-from emulation.cli.command import begin, script
-from emulation.cli.selection import modes_and_unit, scenario_options, select_with_spare
-from emulation.experiments.failover import FAULTS, MODES, survive
+from emulation.cli.command import enter_namespaces, script
+from emulation.cli.selection import modes_and_unit, scenario_options, select_or_default
+from emulation.experiments.failover import FAULTS, MODES, measure_failover
 from emulation.experiments.results import setting
 from emulation.reports.failover import report_failover
 from emulation.testbed.network import Testbed
@@ -38,15 +38,19 @@ def main(
 
     Without NETWORK it runs sndlib/polska at rate 2, which leaves room for either.
     """
-    begin(out)
-    scenario = select_with_spare(name, unit_mbps, **choices)
-    wanted = [mode for mode in MODES if not modes or mode in modes]
-    possible, default_mbps = modes_and_unit(scenario, wanted, must_protect="protect" in modes)
+    enter_namespaces(out)
+    scenario = select_or_default(name, unit_mbps, **choices)
+    requested = [mode for mode in MODES if not modes or mode in modes]
+    possible, default_mbps = modes_and_unit(scenario, requested, must_protect="protect" in modes)
     runs = []
     for mode in possible:
-        own = scenario.with_protection(int(mode == "protect"))
-        with Testbed(own.layout(unit_mbps or default_mbps)) as testbed:
-            runs.append(survive(testbed, own.request, fault, duration_s, unattended=stop_controller, paths=own.paths))
+        variant = scenario.with_protection(int(mode == "protect"))
+        with Testbed(variant.layout(unit_mbps or default_mbps)) as testbed:
+            runs.append(
+                measure_failover(
+                    testbed, variant.request, fault, duration_s, unattended=stop_controller, paths=variant.paths
+                )
+            )
     report_failover(setting(testbed), runs, out)
 
 

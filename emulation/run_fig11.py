@@ -8,12 +8,12 @@ if not __package__:  # Started as a file, perhaps by sudo's Python.
 
 from dataclasses import replace
 
-from emulation.cli.command import begin, cli_option, loss_option, script, web_option
+from emulation.cli.command import cli_option, enter_namespaces, loss_option, script, web_option
 from emulation.cli.prompt import open_prompt
 from emulation.experiments.experiment import MODES, measure
 from emulation.experiments.results import Results, setting
 from emulation.experiments.scenario import parse_losses
-from emulation.reports.files import report
+from emulation.reports.comparison import report_comparison
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
 from topologies import load_network
@@ -33,13 +33,14 @@ def main(
     layout = lay_out(network, [request.source, *request.receivers], unit_mbps, host_links=2)
     layout = replace(layout, losses=parse_losses(network, losses))
     cli = cli or web_port is not None
-    portal = begin(None if cli else out, web_port)
+    listener = enter_namespaces(None if cli else out, web_port)
     with Testbed(layout) as testbed:
         print(f"7 switches on the {testbed.datapath} datapath, with links of {unit_mbps:g} Mbit/s", flush=True)
         if cli:
-            open_prompt(testbed, request, portal)
+            open_prompt(testbed, request, listener)
         else:
-            report(Results(setting(testbed), [measure(testbed, request, mode, duration_s) for mode in MODES]), out)
+            runs = [measure(testbed, request, mode, duration_s) for mode in MODES]
+            report_comparison(Results(setting(testbed), runs), out)
 
 
 if __name__ == "__main__":

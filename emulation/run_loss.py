@@ -10,9 +10,9 @@ from typing import Any
 
 import click
 
-from emulation.cli.command import Finite, begin, script
-from emulation.cli.selection import modes_and_unit, scenario_options, select_with_spare
-from emulation.experiments.lossy import MODES, deliver
+from emulation.cli.command import Finite, enter_namespaces, script
+from emulation.cli.selection import modes_and_unit, scenario_options, select_or_default
+from emulation.experiments.lossy import MODES, measure_delivery
 from emulation.experiments.results import setting
 from emulation.reports.lossy import report_loss
 from emulation.testbed.network import Testbed
@@ -34,14 +34,14 @@ def main(
     duration_s: float, unit_mbps: float | None, out: Path, name: str | None, percents: tuple[float, ...], **choices: Any
 ) -> None:
     """Plot the share of datagrams that arrive on NETWORK, by default sndlib/polska at rate 2, against link loss."""
-    begin(out)
-    scenario = select_with_spare(name, unit_mbps, **choices)
+    enter_namespaces(out)
+    scenario = select_or_default(name, unit_mbps, **choices)
     modes, default_mbps = modes_and_unit(scenario, MODES)
     runs = []
     for percent in sorted(set(percents)):
         print(f"{scenario.network.name}: every link drops {percent:g}%", flush=True)
         with Testbed(scenario.layout(unit_mbps or default_mbps, [str(percent)])) as testbed:
-            runs += [deliver(testbed, scenario, mode, duration_s) for mode in modes]
+            runs += [measure_delivery(testbed, scenario, mode, duration_s) for mode in modes]
     report_loss(setting(testbed), runs, out)
 
 

@@ -1,4 +1,4 @@
-"""The checks of scripts/check-install that a shell cannot make. It runs under the Python that is being tried."""
+"""The checks of scripts/check-install that a shell cannot make. They run under the installation being checked."""
 
 import contextlib
 import json
@@ -11,15 +11,15 @@ from urllib.request import ProxyHandler, build_opener
 
 from emulation.system.processes import Daemon, run, wait_for
 
-PAGE = "http://127.0.0.1:8080/"
+WEB_UI = "http://127.0.0.1:8080/"
 _LOADS = re.compile(
     r"""<(?:script|link|img)\b[^>]*\b(?:src|href)=["'](?!data:)([^"']+)|\b(?:from|import) ?["'](\.{0,2}/[^"']+)"""
 )
 
 
 def fetch(url: str) -> str:
-    if not url.startswith(PAGE):
-        sys.exit(f"error: the page loads {url}, which the controller does not serve")
+    if not url.startswith(WEB_UI):
+        sys.exit(f"error: the web UI loads {url}, which the controller does not serve")
     try:
         with build_opener(ProxyHandler({})).open(url, timeout=20) as answer:
             return str(answer.read().decode(errors="replace"))
@@ -27,27 +27,27 @@ def fetch(url: str) -> str:
         sys.exit(f"error: {url} answers {error.code}")
 
 
-def page() -> None:
-    """Start the controller, and fetch its page with every file that it or its modules name."""
+def web_ui() -> None:
+    """Start the controller, and fetch its web UI with every file that it or its modules name."""
     run("ip", "link", "set", "lo", "up")
     manager = Daemon([Path(sys.executable).with_name("ryu-manager"), "ncm_ryu.app"], Path("manager.log"))
 
     def answers() -> str:
         manager.check()
         with contextlib.suppress(URLError):
-            return fetch(f"{PAGE}topology")
+            return fetch(f"{WEB_UI}topology")
         return ""
 
     try:
         wait_for(answers, "the controller", 120)
-        urls = [PAGE]
+        urls = [WEB_UI]
         for url in urls:
             urls += {urljoin(url, tag or module) for tag, module in _LOADS.findall(fetch(url))} - set(urls)
     finally:
         manager.kill()
     if len(urls) == 1:
-        sys.exit(f"error: {PAGE} loads no script, so it is not the page")
-    print(f"The controller serves its page and {len(urls) - 1} files for it")
+        sys.exit(f"error: {WEB_UI} loads no script, so it is not the web UI")
+    print(f"The controller serves its web UI and {len(urls) - 1} files for it")
 
 
 def fig11() -> None:
@@ -62,4 +62,4 @@ def fig11() -> None:
 
 
 if __name__ == "__main__":
-    {"page": page, "fig11": fig11}[sys.argv[1]]()
+    {"web-ui": web_ui, "fig11": fig11}[sys.argv[1]]()

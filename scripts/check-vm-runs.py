@@ -24,6 +24,7 @@ def receivers(results: Any, mode: str) -> list[Any]:
 
 
 def units(results: Any, mode: str) -> float:
+    """Return the worst receiver's goodput in this mode, in unit flows."""
     return float(min(got["goodput_mbps"] for got in receivers(results, mode)) / results["unit_mbps"])
 
 
@@ -77,6 +78,7 @@ def succeeds(*command: str) -> bool:
 
 
 def claims(name: str, out: Path) -> Claims:
+    """Make the named run, and yield each claim about it with whether it holds."""
     if name == "doctor":
         yield succeeds("ncm", "doctor"), "ncm doctor finds no fault"
         yield succeeds("sudo", "ncm", "doctor"), "nor does it as root"
@@ -84,7 +86,7 @@ def claims(name: str, out: Path) -> Claims:
     words, share, check = RUNS[name]
     command = ["sudo", "python", *f"emulation/{words}".split(), "--unit", f"{share * UNIT_MBPS:g}", "--out", str(out)]
     if not succeeds(*command):
-        yield False, "the script ends well"
+        yield False, "the script succeeds"
         return
     results = json.loads((out / "results.json").read_text())
     setting = results["datapath"], results["delay_by"]
@@ -94,8 +96,8 @@ def claims(name: str, out: Path) -> Claims:
     yield from check(results)
 
 
-def system_switch() -> bytes:
-    """It fails unless the system's own Open vSwitch runs."""
+def system_switch_state() -> bytes:
+    """Return the datapaths and flows of the system's own Open vSwitch. This fails if it is not running."""
     questions = (
         ["ovs-dpctl", "dump-dps"],
         ["ovs-appctl", "dpif/show"],
@@ -110,12 +112,12 @@ def main(out: str, *names: str) -> int:
         print(f"error: no run is named {', '.join(unknown)}; there are {', '.join(known)}", file=sys.stderr)
         return 2
     subprocess.run(["sudo", "ovs-vsctl", "--may-exist", "add-br", "own"], check=True)
-    before, verdicts = system_switch(), []
+    before, verdicts = system_switch_state(), []
     for name in names or known:
         start_s = time.monotonic()
         verdicts += [(held, f"{name}: {claim}") for held, claim in claims(name, Path(out, name))]
         print(f"({time.monotonic() - start_s:.0f} s)")
-    verdicts.append((system_switch() == before, "the system's Open vSwitch is as it was"))
+    verdicts.append((system_switch_state() == before, "the system's Open vSwitch is as it was"))
     print(f"Linux {os.uname().release}")
     for held, claim in verdicts:
         print("ok    " if held else "FAILED", claim)

@@ -1,3 +1,5 @@
+"""Settings for all tests: seeded property tests, and private namespaces for the Mininet tests."""
+
 import contextlib
 import os
 
@@ -23,4 +25,6 @@ def pytest_cmdline_main(config):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("mininet") and not is_isolated():
         reason = "needs root and private namespaces; run scripts/test"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)

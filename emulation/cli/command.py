@@ -1,7 +1,6 @@
-"""What the `run_*.py` scripts share: their flags, their output folder and their way of failing."""
+"""What the `run_*.py` scripts share: their flags and their start-up."""
 
 import math
-import os
 import signal
 import socket
 from collections.abc import Callable
@@ -10,14 +9,14 @@ from typing import Any
 
 import click
 
+from emulation.reports.files import prepare_folder
 from emulation.system.isolation import isolate
-from emulation.system.port_forward import bequest, open_portal
+from emulation.system.port_forward import inherited_descriptors, open_listener
 from ncm_ryu.cli import Command
-from topologies import BadInput
 
 
 class Finite(click.FloatRange):
-    """Click's ranges let NaN through."""
+    """A range of numbers that also refuses NaN, which Click's own ranges accept."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
@@ -25,7 +24,7 @@ class Finite(click.FloatRange):
 
 
 def script(name: str, *, unit_mbps: float | None, duration_s: float = 5.0) -> Callable[..., click.Command]:
-    """Makes a function a command with `--duration`, `--unit` and `--out`."""
+    """Return a decorator that turns a function into a command with `--duration`, `--unit` and `--out`."""
     options = [
         click.option(
             "--duration",
@@ -75,38 +74,18 @@ web_option = click.option(
     is_flag=False,
     flag_value=8080,
     metavar="[PORT]",
-    help="As --cli, with traffic flowing and the controller's page on this loopback port: 8080, or with 0 any.",
+    help="As --cli, with traffic flowing and the controller's web UI on this loopback port: 8080, or with 0 any.",
 )
 
 
-def begin(out: Path | None, web_port: int | None = None) -> socket.socket | None:
-    """Enter the private namespaces, and make sure of the output folder. With none, the run is interactive.
+def enter_namespaces(out: Path | None, web_port: int | None = None) -> socket.socket | None:
+    """Enter the private namespaces, and create the output folder. If `out` is None, the run is interactive.
 
-    Returns a socket that listens on `web_port` outside the namespaces.
+    Given a `web_port`, it returns a socket that listens on that port outside the namespaces.
     """
-    portal = None if web_port is None else open_portal(web_port)
-    isolate(interactive=out is None, descriptors=bequest(portal))
+    listener = None if web_port is None else open_listener(web_port)
+    isolate(interactive=out is None, descriptors=inherited_descriptors(listener))
     if out:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # The process outside the namespaces ends them.
-        make_folder(out)
-    return portal
-
-
-def make_folder(out: Path) -> None:
-    try:
-        for folder in reversed([path for path in (out, *out.parents) if not path.exists()]):
-            folder.mkdir()
-            hand_over(folder)
-    except OSError as error:
-        raise BadInput(f"cannot create {out}: {error.strerror}; choose another --out") from None
-    if not os.access(out, os.W_OK):
-        raise BadInput(f"cannot write to {out}; choose another --out")
-
-
-def hand_over(path: Path) -> None:
-    """Results belong to the user who typed sudo."""
-    if "SUDO_UID" in os.environ and "SUDO_GID" in os.environ:
-        try:
-            os.chown(path, int(os.environ["SUDO_UID"]), int(os.environ["SUDO_GID"]), follow_symlinks=False)
-        except OSError as error:  # Shared folders of virtual machines refuse this.
-            click.echo(f"note: {path} stays root's: {error.strerror}", err=True)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # The process outside the namespaces handles Ctrl-C.
+        prepare_folder(out)
+    return listener

@@ -1,4 +1,4 @@
-"""From a script's NETWORK and flags to a scenario."""
+"""Turns a script's NETWORK argument and flags into a scenario."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,19 +13,19 @@ from topologies import BadInput, Infeasible, NoPlanFound
 from topologies.builtin import PAPER_NETWORKS
 from topologies.model import DEFAULT_UNIT_MBPS
 
-SET = (*PAPER_NETWORKS, "sndlib/polska", "topozoo/Abilene", "combination")
+BENCHMARK_NETWORKS = (*PAPER_NETWORKS, "sndlib/polska", "topozoo/Abilene", "combination")
 
 
 def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The command gets the keywords for `select`."""
+    """Add the flags that choose the request and read the network. Their values are the keywords of `select`."""
     request = options.source_option, options.receivers_option, options.rate_option
     for add in reversed((*request, *options.READING)):
         command = add(command)
     return command
 
 
-def select_with_spare(name: str | None, unit_mbps: float | None, **choices: Any) -> Scenario:
-    """With no name, a network whose receivers have a path to spare, even after a cut."""
+def select_or_default(name: str | None, unit_mbps: float | None, **choices: Any) -> Scenario:
+    """Like `select`, but with no name it picks a network whose receivers have a spare path even after a cut."""
     if name is None:
         name, choices["rate"] = "sndlib/polska", choices["rate"] or 2
         if not (choices["source"] or choices["receivers"]):
@@ -34,7 +34,10 @@ def select_with_spare(name: str | None, unit_mbps: float | None, **choices: Any)
 
 
 def modes_and_unit(scenario: Scenario, modes: Sequence[str], *, must_protect: bool = False) -> tuple[list[str], float]:
-    """These modes, less `protect` if the network has no spare path, and a unit flow in Mbit/s that suits them all."""
+    """Return the modes that can run, and a unit flow in Mbit/s that suits them all.
+
+    If the network has no spare path, mode `protect` is left out with a note, or with `must_protect` it is an error.
+    """
     if "protect" not in modes:
         return list(modes), scenario.with_protection(0).units_mbps()[0]
     try:
@@ -50,6 +53,7 @@ def modes_and_unit(scenario: Scenario, modes: Sequence[str], *, must_protect: bo
 def select(
     name: str, unit_mbps: float | None, source: str | None, receivers: str | None, rate: int | None, **reading: Any
 ) -> Scenario:
+    """Load a network or a saved plan, with the request from the flags, from the file or else by default."""
     if is_plan_file(name):
         if source or receivers or rate:
             raise BadInput(f"{name} is a saved plan, with its own request; leave out --source, --receivers and --rate")

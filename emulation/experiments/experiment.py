@@ -21,17 +21,18 @@ GROUP = "239.1.1.1"
 WARM_UP_S = 0.5
 _FRAME_BYTES = 14 + 20 + 8 + PAYLOAD_BYTES
 _FULL_LOAD = 0.94
-_CALM_LOAD, _CALM_S = 0.8, 1.5
-"""A plan's delay has no queues in it, so it is checked at a load at which they drain quickly."""
+_LIGHT_LOAD, _LIGHT_S = 0.8, 1.5
+"""A plan's delay leaves queueing out, so it is checked in a separate run at a load that keeps the queues short."""
 _QUIET_S = 0.6
 _READ_EVERY_S = 0.05
 
 
 @dataclass(frozen=True)
 class Reception:
-    """Loss is a fraction of all that was sent. Delays are None if nothing arrived.
+    """What one receiver got. `loss` is a fraction of all that was sent, and delays are None if nothing arrived.
 
-    `slowest_ms` is the median delay of a generation's slowest datagram at 80% load; `predicted_ms` is to match it.
+    `slowest_ms` is the median delay of a generation's slowest datagram at 80% load, and `predicted_ms` is the plan's
+    prediction of it.
     """
 
     goodput_mbps: float
@@ -49,13 +50,17 @@ class Reception:
 
     @property
     def delay_agrees(self) -> bool:
+        """Whether the measured delay is within 15% or 3 ms of the prediction."""
         tolerance_ms = max(3.0, 0.15 * self.predicted_ms)
         return self.slowest_ms is not None and abs(self.slowest_ms - self.predicted_ms) <= tolerance_ms
 
 
 @dataclass(frozen=True)
 class Run:
-    """`planned_mbps` is the mode's rate in whole frames; `link_use` is each link's load as a share of its rate."""
+    """The measurements of one mode, as `results.json` stores them.
+
+    `planned_mbps` is the mode's rate with headers included. `link_use` is each link's load as a fraction of its rate.
+    """
 
     mode: str
     offered_mbps: float
@@ -73,35 +78,41 @@ class Run:
 
     @property
     def worst_mbps(self) -> float:
+        """The goodput of the worst-served receiver."""
         return min(got.goodput_mbps for got in self.receivers.values())
 
 
 @dataclass(frozen=True)
-class _Sent:
+class _Trace:
+    """The send times, the arrivals and the resource usage of one stream."""
+
     sent_s: Sequence[float]
     arrivals: Mapping[str, Arrivals]
     duration_s: float
     usage: Usage
 
-    def counted(self, node: str) -> dict[int, float]:
-        """The arrivals in a window inside the run, so that no queue's filling or draining counts."""
+    def steady_arrivals(self, node: str) -> dict[int, float]:
+        """Return the arrival times after the warm-up and before the end, when the queues neither fill nor drain."""
         times_s = self.arrivals[node].times_s
         start_s = min(times_s.values(), default=0.0) + WARM_UP_S
         return {number: at_s for number, at_s in times_s.items() if 0 <= at_s - start_s < self.duration_s}
 
     def delays_ms(self, node: str) -> list[float]:
-        return [1000 * (at_s - self.sent_s[number]) for number, at_s in self.counted(node).items()]
+        return [1000 * (at_s - self.sent_s[number]) for number, at_s in self.steady_arrivals(node).items()]
 
 
 def offered_mbps(request: Request, unit_mbps: float) -> float:
-    """94% of the planned rate, as headers take 4 to 5% of a link; a little less at rates with longer headers."""
+    """Return the payload rate to send, which leaves room for the headers.
+
+    That is 94% of the planned rate, or a little less at the high rates whose coding header is longer.
+    """
     share = min(_FULL_LOAD, 0.99 * PAYLOAD_BYTES / (_FRAME_BYTES + header_bytes(request.rate)))
     return share * request.rate * unit_mbps
 
 
 @contextlib.contextmanager
 def multicast_session(testbed: Testbed, request: Request, **fields: object) -> Iterator[Any]:
-    """Yields the controller's answer, and deletes the multicast session afterwards."""
+    """Create a multicast session for a `with` block, and yield the controller's answer."""
     session = open_session(testbed, request, **fields)
     try:
         yield session
@@ -110,6 +121,7 @@ def multicast_session(testbed: Testbed, request: Request, **fields: object) -> I
 
 
 def open_session(testbed: Testbed, request: Request, **fields: object) -> Any:
+    """Create a multicast session, and return the controller's answer. `fields` override those of the request."""
     host_at = testbed.layout.host_at
     body = {
         "source": host_at(request.source).name,
@@ -122,25 +134,30 @@ def open_session(testbed: Testbed, request: Request, **fields: object) -> Any:
 
 
 def measure(testbed: Testbed, request: Request, mode: str, duration_s: float, **fields: object) -> Run:
-    """Every mode is offered the same load. A tree's traffic takes the hosts' first links, past their relays."""
-    layout, rate = testbed.layout, request.rate if mode == "ncm" else 1
+    """Create a session in this mode, send through it for `duration_s`, and measure what arrives.
+
+    Every mode is offered the same load. In mode `tm`, traffic takes each host's first link and bypasses its relay.
+    """
+    layout = testbed.layout
+    rate = request.rate if mode == "ncm" else 1
     offered = offered_mbps(request, layout.unit_mbps)
     with multicast_session(testbed, request, mode=mode, **fields) as session:
         plans = [plan for plan in session["plans"] if plan["mbps"]]
-        calm_mbps = _CALM_LOAD * rate * sum(plan["mbps"] for plan in plans)
-        calm = _send(testbed, request, calm_mbps, _CALM_S, first_link=False) if mode == "ncm" else None
+        light_mbps = _LIGHT_LOAD * rate * sum(plan["mbps"] for plan in plans)
+        light = _send(testbed, request, light_mbps, _LIGHT_S, first_link=False) if mode == "ncm" else None
         loaded = _send(testbed, request, offered, duration_s, first_link=mode == "tm")
 
-    promised = [predict(layout.network, plan, gap_ms=1000 * PAYLOAD_MBIT / calm_mbps) for plan in plans]
-    receptions = {
-        node: _reception(loaded, calm, node, rate, max((each[node] for each in promised), key=attrgetter("slowest_ms")))
-        for node in request.receivers
-    }
+    predicted = [predict(layout.network, plan, gap_ms=1000 * PAYLOAD_MBIT / light_mbps) for plan in plans]
+    receptions = {}
+    for node in request.receivers:
+        slowest = max((by_receiver[node] for by_receiver in predicted), key=attrgetter("slowest_ms"))
+        receptions[node] = _reception(loaded, light, node, rate, slowest)
     usage = loaded.usage
     planned = rate * sum(plan["mbps"] for plan in plans)
-    short = min(got.goodput_mbps for got in receptions.values()) < 0.97 * min(offered, _FULL_LOAD * planned)
-    late = mode == "ncm" and not all(got.delay_agrees for got in receptions.values())
-    saturated = (short and usage.cpu >= SATURATED) or (late and calm is not None and calm.usage.cpu >= SATURATED)
+    too_slow = min(got.goodput_mbps for got in receptions.values()) < 0.97 * min(offered, _FULL_LOAD * planned)
+    too_late = mode == "ncm" and not all(got.delay_agrees for got in receptions.values())
+    light_cpu = light.usage.cpu if light else 0.0
+    saturated = (too_slow and usage.cpu >= SATURATED) or (too_late and light_cpu >= SATURATED)
     return Run(
         mode,
         offered,
@@ -158,21 +175,21 @@ def measure(testbed: Testbed, request: Request, mode: str, duration_s: float, **
     )
 
 
-def _send(testbed: Testbed, request: Request, mbps: float, duration_s: float, *, first_link: bool) -> _Sent:
+def _send(testbed: Testbed, request: Request, mbps: float, duration_s: float, *, first_link: bool) -> _Trace:
     with stream(testbed, request, mbps, duration_s + 2 * WARM_UP_S, first_link=first_link) as (sender, receivers):
         time.sleep(WARM_UP_S)
         meters = Meters(testbed)
         _read_for(duration_s, sender, list(receivers.values()))
         usage = meters.read()
     arrivals = {node: receiver.arrivals for node, receiver in receivers.items()}
-    return _Sent(sender.sent_s, arrivals, duration_s, usage)
+    return _Trace(sender.sent_s, arrivals, duration_s, usage)
 
 
 @contextlib.contextmanager
 def stream(
     testbed: Testbed, request: Request, mbps: float, duration_s: float, *, first_link: bool = False
 ) -> Iterator[tuple[Sender, dict[str, Receiver]]]:
-    """The source sends while the block runs. Leaving the block waits for the stream's end."""
+    """Send from the source to all receivers while the `with` block runs. Leaving it waits for the stream to end."""
     host_at = testbed.layout.host_at
     with contextlib.ExitStack() as stack:
         receivers = {
@@ -192,7 +209,8 @@ def collect(sender: Sender, receivers: list[Receiver]) -> None:
         count = sum(len(receiver.read(sender).times_s) for receiver in receivers)
         if count > before or not finished:
             progress_s = time.monotonic()
-        if finished and (count == len(sender.sent_s) * len(receivers) or time.monotonic() - progress_s > _QUIET_S):
+        all_arrived = count == len(sender.sent_s) * len(receivers)
+        if finished and (all_arrived or time.monotonic() - progress_s > _QUIET_S):
             return
         time.sleep(_READ_EVERY_S)
 
@@ -206,9 +224,10 @@ def _read_for(seconds: float, sender: Sender, receivers: list[Receiver]) -> None
 
 
 def _goodput_mbps(times_s: list[float], duration_s: float, rate: int) -> float:
-    """Timed over whole generations, since on slow links one more or less would count for several percent.
+    """Compute the goodput from sorted arrival times.
 
-    A stream that stops early is not credited with the shorter time.
+    Only whole generations are timed, because on a slow link one datagram more or less makes several percent. A stream
+    that stops early is still divided by nearly the whole duration.
     """
     count = (len(times_s) - 1) // rate * rate
     if count <= 0:
@@ -217,19 +236,20 @@ def _goodput_mbps(times_s: list[float], duration_s: float, rate: int) -> float:
     return count * PAYLOAD_MBIT / seconds
 
 
-def _reception(loaded: _Sent, calm: _Sent | None, node: str, rate: int, promised: Prediction) -> Reception:
+def _reception(loaded: _Trace, light: _Trace | None, node: str, rate: int, predicted: Prediction) -> Reception:
+    """Summarize one receiver's arrivals at full load, with the slowest datagram's delay from the light load."""
     arrivals, delays_ms = loaded.arrivals[node], loaded.delays_ms(node)
     figures = [np.mean(delays_ms), *np.percentile(delays_ms, [50, 95, 99])] if delays_ms else []
-    if figures and calm and len(calm_ms := calm.delays_ms(node)) >= rate:
+    if figures and light and len(light_ms := light.delays_ms(node)) >= rate:
         # Any R datagrams in a row hold one from each place in a generation.
-        figures.append(np.median(np.lib.stride_tricks.sliding_window_view(calm_ms, rate).max(axis=1)))
+        figures.append(np.median(np.lib.stride_tricks.sliding_window_view(light_ms, rate).max(axis=1)))
     return Reception(
-        _goodput_mbps(sorted(loaded.counted(node).values()), loaded.duration_s, rate),
+        _goodput_mbps(sorted(loaded.steady_arrivals(node).values()), loaded.duration_s, rate),
         1 - len(arrivals.times_s) / len(loaded.sent_s),
-        arrivals.corrupt + (calm.arrivals[node].corrupt if calm else 0),
+        arrivals.corrupt + (light.arrivals[node].corrupt if light else 0),
         arrivals.duplicated,
         arrivals.reordered,
-        promised.plan_ms,
-        promised.slowest_ms,
+        predicted.plan_ms,
+        predicted.slowest_ms,
         *(round(float(figure), 3) for figure in figures),
     )

@@ -24,7 +24,11 @@ _BINS = 30
 
 @dataclass(frozen=True)
 class Outage:
-    """`gap_ms` is the longest time without a datagram from the fault on. `timeline_mbps` is goodput by interval."""
+    """What one receiver got in a run with a fault.
+
+    `gap_ms` is the longest time without a datagram after the fault. `timeline_mbps` is the goodput in each interval
+    of the run.
+    """
 
     goodput_mbps: float
     loss: float
@@ -38,7 +42,10 @@ class Outage:
 
 @dataclass(frozen=True)
 class FailoverRun:
-    """`state`, `served_rate` and `protected` are the multicast session's at the end."""
+    """The measurements of one run with a fault, as `results.json` stores them.
+
+    `at` names what failed. `state`, `served_rate` and `protected` describe the multicast session at the end.
+    """
 
     mode: str
     fault: str
@@ -53,26 +60,29 @@ class FailoverRun:
     receivers: Mapping[str, Outage]
 
 
-def survive(
+def measure_failover(
     testbed: Testbed, request: Request, fault: str, duration_s: float, *, unattended: bool, paths: Paths | None
 ) -> FailoverRun:
-    """The fault comes a third of the way through. An `unattended` run kills the controller before it sends."""
+    """Send a stream, inject the fault a third of the way through, and measure what each receiver loses.
+
+    With `unattended`, the controller is killed before the stream starts, so nothing can replan.
+    """
     layout = testbed.layout
     offered = offered_mbps(request, layout.unit_mbps)
     session = open_session(testbed, request, paths=paths)
     plan = session["plans"][session["chosen"]]
-    victim = choose_victim(layout, request, plan, fault)
+    failure_point = choose_failure_point(layout, request, plan, fault)
     if unattended:
         testbed.controller.kill()
     with stream(testbed, request, offered, duration_s) as (sender, receivers):
         time.sleep(duration_s / 3)
         fault_s = time.time()
-        getattr(Faults(testbed), fault)(victim, up=False)
+        getattr(Faults(testbed), fault)(failure_point, up=False)
     after = {} if unattended else testbed.api.call("GET", f"/sessions/{session['id']}")
     return FailoverRun(
         mode=MODES[request.protect],
         fault=fault,
-        at=str(victim),
+        at=str(failure_point),
         fault_s=fault_s - sender.sent_s[0],
         interval_s=duration_s / _BINS,
         offered_mbps=offered,
@@ -84,14 +94,20 @@ def survive(
     )
 
 
-def choose_victim(layout: Layout, request: Request, plan: Mapping[str, Any], fault: str) -> LinkId | str:
-    """Of the parts whose loss leaves the best rate, the one that most paths use."""
+def choose_failure_point(layout: Layout, request: Request, plan: Mapping[str, Any], fault: str) -> LinkId | str:
+    """Choose the link, switch or relay of the plan that is to fail.
+
+    Among the links or switches whose loss leaves the highest rate, it is the one that most paths use. Among relays,
+    it is the one that codes for most paths.
+    """
     links = [link for own in as_paths(plan["paths"]).values() for path in own for link in path]
     ends = {request.source, *request.receivers}
     used: Counter[LinkId | str] = Counter(links)
-    if fault in ("switch", "relay"):
+    if fault == "switch":
+        used = Counter(link.tail for link in links if link.tail not in ends)
+    elif fault == "relay":
         coding = {LinkId(*mix["link"]) for mix in plan["mixes"]}
-        used = Counter(link.tail for link in links if link.tail not in ends and (fault == "switch" or link in coding))
+        used = Counter(link.tail for link in links if link.tail not in ends and link in coding)
     if not used:
         raise Infeasible(f"the plan has no {fault} between the source and the receivers; try another --fault")
     if fault == "relay":
@@ -100,10 +116,10 @@ def choose_victim(layout: Layout, request: Request, plan: Mapping[str, Any], fau
 
 
 def _rate_without(layout: Layout, request: Request, part: LinkId | str) -> int:
-    """Up to the request's rate, after the loss of a link's cable or of a switch."""
+    """Return the rate that is still possible without this duplex link or switch, capped at the request's rate."""
     left: list[Link] = []
-    for cable in layout.duplex_links():
-        links = [link for link in (cable.forward, cable.backward) if link]
+    for duplex in layout.duplex_links():
+        links = [link for link in (duplex.forward, duplex.backward) if link]
         if not any(part in (link.id, link.tail, link.head) for link in links):
             left += links
     # The testbed's links hold one unit of its own, which may be smaller than the request's.

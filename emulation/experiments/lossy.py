@@ -10,11 +10,13 @@ from emulation.testbed.network import Testbed
 
 MODES = ("tm", "ncm", "protect")
 _LOAD = 0.85
-"""Of each mode's own rate, so that no queue overflows and only the links lose anything."""
+"""Each mode sends at this fraction of its own rate, so that no queue overflows and all loss is the links'."""
 
 
 @dataclass(frozen=True)
 class Delivery:
+    """What one receiver got. `loss` is a fraction of the datagrams sent."""
+
     loss: float
     corrupt: int
     duplicated: int
@@ -22,7 +24,7 @@ class Delivery:
 
 @dataclass(frozen=True)
 class LossyRun:
-    """`link_loss` is the fraction of frames that each link drops."""
+    """The measurements of one mode when each link drops the fraction `link_loss` of its frames."""
 
     mode: str
     link_loss: float
@@ -32,10 +34,12 @@ class LossyRun:
 
     @property
     def delivered(self) -> float:
+        """The fraction of datagrams that arrived, averaged over the receivers."""
         return 1 - fmean(got.loss for got in self.receivers.values())
 
 
-def deliver(testbed: Testbed, scenario: Scenario, mode: str, duration_s: float) -> LossyRun:
+def measure_delivery(testbed: Testbed, scenario: Scenario, mode: str, duration_s: float) -> LossyRun:
+    """Create a session in this mode, send through it for `duration_s`, and count what arrives."""
     scenario = scenario.with_protection(int(mode == "protect"))
     request, layout = scenario.request, testbed.layout
     fields = {"mode": "tm"} if mode == "tm" else {"paths": scenario.paths}

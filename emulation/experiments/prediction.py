@@ -1,4 +1,4 @@
-"""The delay that a plan promises each receiver, with the time to fill a generation counted in."""
+"""Predicts each receiver's delay from a plan, including the time that a generation takes to fill."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,10 +18,10 @@ class Prediction:
 
 
 def predict(network: Network, document: Mapping[str, Any], gap_ms: float) -> dict[str, Prediction]:
-    """For a plan as the API gives it, and datagrams sent `gap_ms` apart. Links to relay hosts take no time.
+    """Predict each receiver's delay, for a plan as the API returns it and datagrams that are sent `gap_ms` apart.
 
-    Datagram k of R waits (R − 1 − k) gaps for its generation to fill. It is delivered once it and
-    those before it can be solved from the streams that have arrived.
+    Datagram k of R waits (R − 1 − k) gaps for its generation to fill. It is delivered once it and those before it can
+    be decoded from the streams that have arrived. The access links of hosts that run a relay add no delay.
     """
     known = {link.id for link in network.links}
     paths = {

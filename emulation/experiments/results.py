@@ -1,4 +1,4 @@
-"""The runs on one network, and what they come to."""
+"""Collects the runs on one network, and draws conclusions from them."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -11,7 +11,7 @@ _ROUNDING = 1e-3
 
 
 def setting(testbed: Testbed) -> dict[str, Any]:
-    """The start of every `results.json`."""
+    """Describe the testbed, in the fields with which every `results.json` starts."""
     layout = testbed.layout
     return {
         "format": 1,
@@ -26,17 +26,20 @@ def setting(testbed: Testbed) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Results:
+    """The runs of several modes on one testbed."""
+
     setting: dict[str, Any]
     runs: Sequence[Run]
 
     def document(self) -> dict[str, Any]:
+        """Return the content of `results.json`."""
         return self.setting | {"runs": [asdict(run) for run in self.runs]}
 
     def run(self, mode: str) -> Run | None:
         return next((run for run in self.runs if run.mode == mode), None)
 
     def findings(self) -> list[str]:
-        """In words: what coding gained, and what to distrust."""
+        """Return sentences that say what coding gained, and which runs the CPU limited."""
         found, coded = [], self.run("ncm")
         for mode, name in (("tm", "one tree"), ("tm-multi", "the best time-sharing of trees")):
             if coded and (other := self.run(mode)) and other.worst_mbps:

@@ -17,13 +17,13 @@ from topologies.requests import find_node
 MAX_SWITCHES = 1000
 UNITS_MBPS = (10.0, 5.0, 2.0, 1.0, 0.5, 0.2, 0.1)
 _HOPS_PER_CORE = 1300
-"""Frames a second over all links that leave the processors time enough to keep delays true."""
+"""How many frames a second one core can forward, summed over all links, while delays stay accurate."""
 _DEFAULT_RECEIVERS = 4
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """`paths` is a saved plan to replay."""
+    """A network and a request on it. `paths` is a saved plan to replay, or None to let the controller search."""
 
     network: Network
     request: Request
@@ -36,20 +36,23 @@ class Scenario:
             raise BadInput(f"the relays code rates up to {MAX_RATE}, not {self.request.rate}; give --rate")
 
     def units_mbps(self) -> list[float]:
-        """The unit flows to try, best first. This plans briefly, so an infeasible request fails before any set-up."""
+        """Return up to two unit flows that this machine should be able to carry, the larger first.
+
+        This runs a short search, so an infeasible request fails before any testbed is built.
+        """
         plans = search(self.network, self.request, budget=Budget(0.3)).plans
         hops = max(len(feeders(plan)) for plan in plans) + self.request.path_count * len(self.request.receivers)
-        most_mbps = _HOPS_PER_CORE * min(4, len(os.sched_getaffinity(0))) * PAYLOAD_MBIT / hops
-        return [unit for unit in UNITS_MBPS if unit <= most_mbps][:2] or [UNITS_MBPS[-1]]
+        max_mbps = _HOPS_PER_CORE * min(4, len(os.sched_getaffinity(0))) * PAYLOAD_MBIT / hops
+        return [unit for unit in UNITS_MBPS if unit <= max_mbps][:2] or [UNITS_MBPS[-1]]
 
     def with_protection(self, protect: int) -> "Scenario":
-        """A saved plan is replayed only with the protection that it was made for."""
+        """Return the scenario with this protection. A saved plan is dropped if it was made for another."""
         if protect == self.request.protect:
             return self
         return Scenario(self.network, replace(self.request, protect=protect))
 
     def layout(self, unit_mbps: float, losses: Sequence[str] = ()) -> Layout:
-        """Links that have no free unit flow in the network are left out, and so are relays that it forbids."""
+        """Lay the network out, without the links that lack a free unit flow and the relays that the request forbids."""
         request = self.request
         links = tuple(link for link in self.network.links if link.has_room(request.unit_mbps))
         layout = lay_out(replace(self.network, links=links), [request.source, *request.receivers], unit_mbps)
@@ -58,7 +61,11 @@ class Scenario:
 
 
 def default_request(network: Network, unit_mbps: float) -> Request:
-    """From the node with the most links to a few of those that it can serve best, spread over the file."""
+    """Make up a request for a network that has none.
+
+    The source is the node with the most links. The receivers are a few of the nodes that it can serve at the highest
+    rate, spread evenly over the network's list of nodes.
+    """
     usable = [link for link in network.links if link.has_room(unit_mbps)]
     if not usable:
         raise Infeasible(f"no link of {network.name} has {unit_mbps:g} Mbit/s free; give a smaller --unit")
@@ -69,13 +76,18 @@ def default_request(network: Network, unit_mbps: float) -> Request:
         node: rate for node, rate in receiver_rates(network, Request(source, others, 1, unit_mbps)).items() if rate
     }
     rate = min(MAX_RATE, *sorted(rates.values())[-_DEFAULT_RECEIVERS:])
-    able = [node for node in rates if rates[node] >= rate]
-    count = min(_DEFAULT_RECEIVERS, len(able))
-    return Request(source, tuple(able[index * len(able) // count] for index in range(count)), rate, unit_mbps)
+    candidates = [node for node in rates if rates[node] >= rate]
+    count = min(_DEFAULT_RECEIVERS, len(candidates))
+    return Request(
+        source, tuple(candidates[index * len(candidates) // count] for index in range(count)), rate, unit_mbps
+    )
 
 
 def parse_losses(network: Network, options: Sequence[str]) -> dict[LinkId, float]:
-    """Each option is PERCENT for every link, or TAIL,HEAD=PERCENT for those from one node to another."""
+    """Turn `--loss` options into a loss fraction for each link.
+
+    An option is PERCENT for every link, or TAIL,HEAD=PERCENT for the links from one node to another.
+    """
     losses: dict[LinkId, float] = {}
     for option in options:
         ends, _, percent = option.rpartition("=")

@@ -12,6 +12,7 @@ from emulation.reports.tables import Table, print_table
 
 
 def report_failover(setting: dict[str, Any], runs: Sequence[FailoverRun], out: Path) -> None:
+    """Write `results.json`, `goodput.png` and `report.html`, and print what each receiver lost."""
     save_json(out / "results.json", setting | {"runs": [asdict(run) for run in runs]})
     picture = _plot(runs)
     save(out / "goodput.png", picture)
@@ -21,10 +22,10 @@ def report_failover(setting: dict[str, Any], runs: Sequence[FailoverRun], out: P
         for name, got in run.receivers.items()
     ]
     table = Table("What each receiver got", ("mode", "receiver", "goodput Mbit/s", "lost", "gap ms", "corrupt"), rows)
-    stories = [_story(run) for run in runs]
-    save_page(out / "report.html", f"Failover on {setting['network']}", stories, [Picture("Goodput", picture), table])
+    summaries = [_summary(run) for run in runs]
+    save_page(out / "report.html", f"Failover on {setting['network']}", summaries, [Picture("Goodput", picture), table])
     print_table(table)
-    print(*stories, f"The report is {out / 'report.html'}", sep="\n")
+    print(*summaries, f"The report is {out / 'report.html'}", sep="\n")
 
 
 def _plot(runs: Sequence[FailoverRun]) -> bytes:
@@ -39,9 +40,13 @@ def _plot(runs: Sequence[FailoverRun]) -> bytes:
     return png(figure)
 
 
-def _story(run: FailoverRun) -> str:
-    end = f"The multicast session ended {run.state}, at rate {run.served_rate}{', protected' * run.protected}."
+def _summary(run: FailoverRun) -> str:
+    if run.served_rate is None:
+        end = "The controller was stopped throughout."
+    else:
+        protected = ", protected" if run.protected else ""
+        end = f"The multicast session ended {run.state}, at rate {run.served_rate}{protected}."
     return (
         f"Mode {run.mode}, link cost {run.link_cost:g}. Fault: {run.fault}, at {run.at}, after {run.fault_s:.1f} s. "
-        + ("The controller was stopped throughout." if run.served_rate is None else end)
+        + end
     )

@@ -12,6 +12,7 @@ from emulation.reports.tables import Table, print_table
 
 
 def report_loss(setting: dict[str, Any], runs: Sequence[LossyRun], out: Path) -> None:
+    """Write `results.json`, `delivery.png` and `report.html`, and print the delivery at each level of loss."""
     common = {key: value for key, value in setting.items() if key != "lossy_links"}
     save_json(out / "results.json", common | {"runs": [asdict(run) for run in runs]})
     by_mode = {mode: [run for run in runs if run.mode == mode] for mode in dict.fromkeys(run.mode for run in runs)}

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from emulation.experiments.experiment import Reception, Run
 
 COLOURS = {"tm": "#999999", "tm-multi": "#e69f00", "ncm": "#0072b2", "replan": "#d55e00", "protect": "#009e73"}
-matplotlib.rcParams["text.parse_math"] = False  # Names are text.
+matplotlib.rcParams["text.parse_math"] = False  # A dollar sign in a name must not start a formula.
 
 
 def new_axes(width: float = 7.0) -> tuple[Figure, Axes]:
@@ -22,6 +22,7 @@ def new_axes(width: float = 7.0) -> tuple[Figure, Axes]:
 
 
 def png(figure: Figure) -> bytes:
+    """Add the legend, and render the figure as PNG."""
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     picture = io.BytesIO()
     with warnings.catch_warnings():
@@ -37,10 +38,10 @@ def goodput_plot(runs: Sequence[Run]) -> bytes:
 
 
 def delay_plot(runs: Sequence[Run]) -> bytes:
-    figure, axes, places = _bars(
+    figure, axes, positions = _bars(
         runs, lambda got: got.delay_p50_ms or 0.0, "delay (ms): median, up to p99", label=False
     )
-    for run, xs in zip(runs, places, strict=True):
+    for run, xs in zip(runs, positions, strict=True):
         got = run.receivers.values()
         axes.vlines(
             xs, [each.delay_p50_ms or 0 for each in got], [each.delay_p99_ms or 0 for each in got], "black", lw=0.8
@@ -62,12 +63,13 @@ def link_plot(runs: Sequence[Run]) -> bytes:
 def _bars(
     runs: Sequence[Run], value: Callable[[Reception], float], title: str, *, label: bool = True
 ) -> tuple[Figure, Axes, list[list[float]]]:
+    """Draw a group of bars for each receiver, with one bar for each run. Also return each run's x positions."""
     names, width = list(runs[0].receivers), 0.8 / len(runs)
     figure, axes = new_axes(min(14.0, max(7.0, 0.6 * len(names))))
-    places = [
+    positions = [
         [place + (index - (len(runs) - 1) / 2) * width for place in range(len(names))] for index in range(len(runs))
     ]
-    for run, xs in zip(runs, places, strict=True):
+    for run, xs in zip(runs, positions, strict=True):
         bars = axes.bar(xs, list(map(value, run.receivers.values())), width, label=run.mode, color=COLOURS[run.mode])
         if label and len(names) <= 5:
             axes.bar_label(bars, fmt="%.3g", fontsize=9)
@@ -77,4 +79,4 @@ def _bars(
     )
     axes.set_ylabel(title)
     axes.margins(y=0.1)
-    return figure, axes, places
+    return figure, axes, positions

@@ -1,4 +1,4 @@
-"""The tables that the terminal and the page share."""
+"""The tables of results, which appear both on the terminal and in the HTML report."""
 
 import statistics
 from collections.abc import Sequence
@@ -51,6 +51,7 @@ def modes_table(results: Results) -> Table:
 
 
 def delay_table(results: Results) -> Table:
+    """Set the predicted delay beside the measured one. The table has no rows unless mode `ncm` ran."""
     coded = results.run("ncm")
     rows = [
         (
@@ -64,12 +65,12 @@ def delay_table(results: Results) -> Table:
     return Table("Delay of a generation's slowest datagram (ncm at 80% load)", header, rows)
 
 
-def set_table(everything: Sequence[Results]) -> Table:
-    """A row for each network. Goodputs are the worst receiver's, in units."""
+def networks_table(all_results: Sequence[Results]) -> Table:
+    """Summarize each network in one row. Goodputs are the worst receiver's, in unit flows."""
     rows = []
-    for results in everything:
+    for results in all_results:
         unit, coded = results.setting["unit_mbps"], results.run("ncm")
-        assert coded, "the set runs every mode"
+        assert coded, "`all` runs every mode"
         got = list(coded.receivers.values())
         rows.append(
             (
@@ -82,7 +83,7 @@ def set_table(everything: Sequence[Results]) -> Table:
                 f"{sum(each.delay_agrees for each in got)}/{len(got)}",
             )
         )
-    modes = [run.mode for run in everything[0].runs]
+    modes = [run.mode for run in all_results[0].runs]
     header = "network", "unit", *modes, "of plan", "coding links", "corrupt", "predicted ms", "measured ms", "agree"
     return Table("All networks: the worst receiver's goodput in units", header, rows)
 

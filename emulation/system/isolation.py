@@ -17,19 +17,22 @@ from ncm_ryu.doctor.machine import UNSHARE, can_isolate
 from topologies import NcmError
 
 RUN_DIRECTORY = Path("/run/openvswitch")
-"""Covered by a private tmpfs, so the machine's own daemons are hidden too."""
+"""A private tmpfs is mounted here, which hides the sockets of the machine's own Open vSwitch."""
 
 _MARK = "NCM_ISOLATED"
 
 
 def is_isolated() -> bool:
+    """Whether this process runs in the namespaces that `isolate` made."""
     return os.environ.get(_MARK) == str(Path("/proc/self/ns/pid").readlink())
 
 
 def isolate(*, interactive: bool = False, descriptors: Mapping[str, int] | None = None) -> None:
-    """Returns only in the isolated copy. With `interactive`, Ctrl-C is left to that copy's prompt.
+    """Run this program again in private namespaces. The call returns only in that isolated copy.
 
-    The copy inherits the `descriptors`, and finds each one's number in the environment variable of that name.
+    The original process waits for the copy and exits with its status. With `interactive`, it leaves Ctrl-C to the
+    copy's prompt. The copy inherits the file `descriptors`, and finds each one's number in the environment variable
+    of that name.
     """
     os.environ["PATH"] += ":/usr/local/sbin:/usr/sbin:/sbin"
     if is_isolated():
@@ -50,27 +53,28 @@ def isolate(*, interactive: bool = False, descriptors: Mapping[str, int] | None 
 
 
 def _supervise(interactive: bool, descriptors: Mapping[str, int]) -> int:
+    """Start the isolated copy, end it if a signal arrives, and return the exit status."""
     command = ["setpriv", "--pdeathsig", "KILL", *UNSHARE, sys.executable, *sys.orig_argv[1:]]
     named = {name: str(number) for name, number in descriptors.items()}
     child = subprocess.Popen(command, env=os.environ | named | {_MARK: "starting"}, pass_fds=[*descriptors.values()])
     received: list[int] = []
 
-    def end(number: int, _frame: object) -> None:
-        """When a namespace's first process dies, `unshare` returns only after all the others are gone."""
+    def terminate(number: int, _frame: object) -> None:
+        """End the namespace's first process. The kernel then kills the others, and `unshare` waits for that."""
         received.append(number)
         try:
-            first = int(Path(f"/proc/{child.pid}/task/{child.pid}/children").read_text())
+            init_pid = int(Path(f"/proc/{child.pid}/task/{child.pid}/children").read_text())
         except (OSError, ValueError):
             child.kill()
             return
-        # Asking first spares the user a complaint that `unshare` makes about a killed child.
+        # Try SIGUSR1 before SIGKILL, because `unshare` prints a complaint about a killed child.
         with contextlib.suppress(ProcessLookupError):
-            os.kill(first, signal.SIGKILL if number == signal.SIGALRM else signal.SIGUSR1)
+            os.kill(init_pid, signal.SIGKILL if number == signal.SIGALRM else signal.SIGUSR1)
         signal.alarm(1)
 
     for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGALRM):
-        signal.signal(number, end)
-    signal.signal(signal.SIGINT, signal.SIG_IGN if interactive else end)
+        signal.signal(number, terminate)
+    signal.signal(signal.SIGINT, signal.SIG_IGN if interactive else terminate)
     status = child.wait()
     signal.alarm(0)
     if received:

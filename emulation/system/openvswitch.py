@@ -1,6 +1,7 @@
-"""Open vSwitch daemons of our own, apart from any that the machine runs."""
+"""Starts private Open vSwitch daemons, which are independent of any that the machine already runs."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,15 +10,19 @@ from mininet.node import Switch
 
 from emulation.system.processes import Daemon, run, succeeds, wait_for
 
-_ALONE, _MOST_DAEMONS = 8, 32
+_MAX_BRIDGES_UNSPLIT, _MAX_DAEMONS = 8, 32
 
 
 def bridges_per_daemon(bridges: int, datapath: str, *, heavy: bool) -> int:
-    """For each hop, the userspace datapath visits every bridge of its daemon: 5 ms with 118 bridges.
+    """Decide how many bridges one switch daemon should run.
 
-    So many small daemons keep delays true. Under a `heavy` load, one that works in large batches carries more.
+    For each hop, the userspace datapath visits every bridge of its daemon, which takes 5 ms with 118 bridges. Many
+    small daemons therefore keep delays accurate. Under a `heavy` load, a single daemon forwards more, because it
+    works in large batches.
     """
-    return bridges if datapath == "kernel" or heavy or bridges <= _ALONE else max(2, -(-bridges // _MOST_DAEMONS))
+    if datapath == "kernel" or heavy or bridges <= _MAX_BRIDGES_UNSPLIT:
+        return bridges
+    return max(2, math.ceil(bridges / _MAX_DAEMONS))
 
 
 class Bridge(Switch):
@@ -35,7 +40,8 @@ class Bridge(Switch):
 class Vswitch:
     """One database server and one switch daemon. `$OVS_RUNDIR` must name `directory`.
 
-    Number 0 has the usual socket, so a bare `ovs-vsctl` reaches it; `ovs-ofctl` reaches every bridge.
+    Daemon number 0 has the default socket, so plain `ovs-vsctl` reaches only that one. `ovs-ofctl` reaches every
+    bridge.
     """
 
     def __init__(self, directory: Path, number: int, stack: contextlib.ExitStack) -> None:
@@ -58,18 +64,23 @@ class Vswitch:
         return run("ovs-vsctl", f"--db=unix:{self._socket}", "--timeout=120", *words)
 
     def connect(self, bridge: str, controller: str | None) -> None:
-        self.vsctl(*(connection(bridge, controller) if controller else ("del-controller", bridge)))
+        """Point the bridge at a controller, or disconnect it if `controller` is None."""
+        self.vsctl(*(set_controller_args(bridge, controller) if controller else ("del-controller", bridge)))
 
     def add_bridges(self, bridges: Sequence[Bridge], datapath: str, controller: str) -> None:
-        """A namespace has one kernel datapath, from which daemons would evict each other, so only number 0 takes it."""
+        """Create the bridges with their ports, and point them at the controller.
+
+        Only daemon number 0 may use the kernel datapath. A namespace has just one, and several daemons would remove
+        each other's ports from it.
+        """
         datapath = "user" if self._suffix else datapath
         words: list[object] = ["set", "Open_vSwitch", ".", "other_config:n-handler-threads=1"]
         words += ["other_config:n-revalidator-threads=1"]
-        # Without this, Open vSwitch removes the queueing discipline of a port, and with it the cable's rate and delay.
+        # Without this, Open vSwitch removes the queueing discipline of a port, and with it the link's rate and delay.
         words += ["--", "--id=@ours", "create", "qos", "type=linux-noop"]
         for bridge in bridges:
             bridge.vswitch, name = self, bridge.name
-            words += ["--", "add-br", name, *connection(name, controller)]
+            words += ["--", "add-br", name, *set_controller_args(name, controller)]
             words += ["--", "set", "bridge", name, "fail_mode=secure", "protocols=OpenFlow13"]
             words += [f"datapath_type={'netdev' if datapath == 'user' else 'system'}"]
             words += [f"other_config:datapath-id={bridge.dpid}"]
@@ -79,10 +90,11 @@ class Vswitch:
                     words += ["--", "set", "interface", interface.name, f"ofport_request={number}"]
         self.vsctl(*words)
         if datapath == "user":
-            # Every daemon wants this name for a device that carries no traffic.
+            # Each daemon creates an idle device of this name, so rename it to make way for the next daemon.
             run("ip", "link", "set", "dev", "ovs-netdev", "down", "name", f"ovs-netdev-{self._suffix or 0}")
 
 
-def connection(bridge: str, controller: str) -> list[str]:
+def set_controller_args(bridge: str, controller: str) -> list[str]:
+    """Return the `ovs-vsctl` arguments that point a bridge at a controller."""
     options = ["max_backoff=1000", "connection_mode=out-of-band"]
     return ["--", "set-controller", bridge, controller, "--", "set", "controller", bridge, *options]

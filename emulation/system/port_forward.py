@@ -11,11 +11,15 @@ from urllib.parse import urlsplit
 from ncm_ryu.client import DEFAULT_URL
 from topologies import NcmError
 
-_INHERITED = "NCM_PORTAL_FD"
+_INHERITED = "NCM_WEB_LISTENER_FD"
 
 
-def open_portal(port: int) -> socket.socket:
-    """A listening socket stays in the namespace where it was made, so the isolated copy inherits the outer one's."""
+def open_listener(port: int) -> socket.socket:
+    """Listen on a loopback port outside the private namespaces.
+
+    A socket stays in the namespace where it was made. The original process therefore opens it, and the same call in
+    the isolated copy returns the inherited socket.
+    """
     if inherited := os.environ.pop(_INHERITED, None):
         listener = socket.socket(fileno=int(inherited))
         listener.set_inheritable(False)
@@ -27,18 +31,18 @@ def open_portal(port: int) -> socket.socket:
         raise NcmError(f"cannot listen on 127.0.0.1:{port}: {reason}; give --web another port") from None
 
 
-def bequest(listener: socket.socket | None) -> dict[str, int]:
-    """What `isolate` must hand on, for `open_portal` to find."""
+def inherited_descriptors(listener: socket.socket | None) -> dict[str, int]:
+    """Return the descriptors that `isolate` must pass on, so that `open_listener` finds the socket again."""
     return {_INHERITED: listener.fileno()} if listener else {}
 
 
 @contextlib.contextmanager
 def forwarding(listener: socket.socket) -> Iterator[str]:
-    """Joins each connection to the controller of the caller's network namespace. Yields the page's URL."""
+    """Forward each connection to the controller in the caller's network namespace. Yields the web UI's URL."""
     url, loop, stop = f"http://127.0.0.1:{listener.getsockname()[1]}/", asyncio.new_event_loop(), asyncio.Event()
 
     async def serve() -> None:
-        server = await asyncio.start_server(_join, sock=listener)
+        server = await asyncio.start_server(_proxy, sock=listener)
         await stop.wait()
         server.close()
 
@@ -46,7 +50,7 @@ def forwarding(listener: socket.socket) -> Iterator[str]:
         with asyncio.Runner(loop_factory=lambda: loop) as runner:
             runner.run(serve())
 
-    thread = threading.Thread(target=run, name="portal", daemon=True)
+    thread = threading.Thread(target=run, name="port-forward", daemon=True)
     thread.start()
     try:
         yield url
@@ -55,8 +59,8 @@ def forwarding(listener: socket.socket) -> Iterator[str]:
         thread.join()
 
 
-async def _join(from_browser: asyncio.StreamReader, to_browser: asyncio.StreamWriter) -> None:
-    """Bytes pass unchanged, so the controller's checks of Host and Origin see what the browser sent."""
+async def _proxy(from_browser: asyncio.StreamReader, to_browser: asyncio.StreamWriter) -> None:
+    """Copy bytes both ways unchanged, so that the controller checks the Host and Origin that the browser sent."""
     inner = urlsplit(DEFAULT_URL)
     # Python 3.11 logs a traceback for a handler that ends by being cancelled.
     with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(to_browser):

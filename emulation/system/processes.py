@@ -19,12 +19,13 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def require(*programs: str) -> None:
+    """Raise an error that names those of the programs that are not installed."""
     if missing := [program for program in programs if not shutil.which(program)]:
         raise NcmError(f"not installed: {', '.join(missing)}; run scripts/setup, or see ncm doctor")
 
 
 def run(*command: object, lines: Iterable[str] = ()) -> str:
-    """The command's output. `lines` are its standard input."""
+    """Run a command with `lines` as its standard input, and return its output. A failure raises `NcmError`."""
     words = [str(word) for word in command]
     done = subprocess.run(words, input="".join(f"{line}\n" for line in lines), capture_output=True, text=True)
     if done.returncode:
@@ -41,7 +42,7 @@ def succeeds(*command: object) -> bool:
 
 
 def wait_for(condition: Callable[[], Found | None], what: str, timeout_s: float = 20.0) -> Found:
-    """The condition's first true result."""
+    """Poll `condition` and return its first true result. On timeout, the error names `what` was awaited."""
     deadline_s = time.monotonic() + timeout_s
     while not (found := condition()):
         if time.monotonic() > deadline_s:
@@ -66,6 +67,7 @@ class Daemon:
             )
 
     def check(self) -> None:
+        """Raise an error with the end of the log if the process has exited."""
         if self.process.poll() is not None:
             tail = "\n".join(self.log.read_text(errors="replace").splitlines()[-8:])
             raise NcmError(f"{self.log.stem} exited with status {self.process.returncode}:\n{tail}")
@@ -77,6 +79,7 @@ class Daemon:
 
 @contextlib.contextmanager
 def environment_variable(name: str, value: str) -> Iterator[None]:
+    """Set an environment variable for the length of a `with` block."""
     before, os.environ[name] = os.environ.get(name), value
     try:
         yield
@@ -87,20 +90,21 @@ def environment_variable(name: str, value: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def network_namespace(pid: int | None = None) -> Iterator[None]:
-    """Put this thread in the network namespace of a process, or in a new one that ends with its last user.
+    """Move this thread into the network namespace of process `pid`, or into a new one, for a `with` block.
 
-    Sockets, threads and processes made meanwhile stay there.
+    Sockets, threads and processes that are created in the block stay in that namespace. A new namespace disappears
+    with the last of them.
     """
-    with Path("/proc/thread-self/ns/net").open() as home:
+    with Path("/proc/thread-self/ns/net").open() as original:
         if pid is None:
             _checked(_libc.unshare(_CLONE_NEWNET))
         else:
-            with Path(f"/proc/{pid}/ns/net").open() as there:
-                _checked(_libc.setns(there.fileno(), _CLONE_NEWNET))
+            with Path(f"/proc/{pid}/ns/net").open() as target:
+                _checked(_libc.setns(target.fileno(), _CLONE_NEWNET))
         try:
             yield
         finally:
-            _checked(_libc.setns(home.fileno(), _CLONE_NEWNET))
+            _checked(_libc.setns(original.fileno(), _CLONE_NEWNET))
 
 
 def _checked(status: int) -> None:

@@ -1,4 +1,4 @@
-"""Makes cables with a rate, a delay and a loss: veth pairs with `netem`, or else TAP devices and our delay line."""
+"""Creates links with a rate, a delay and a loss: veth pairs with `netem`, or TAP devices and our delay line."""
 
 import fcntl
 import json
@@ -13,16 +13,16 @@ from emulation.system.delayline import Direction
 from emulation.system.processes import Daemon, run
 from topologies import NcmError
 
-CABLE_MTU = 1600
+LINK_MTU = 1600
 QUEUE_MS = 60
 _BURST_MS = 20
-"""Lets a link catch up after a scheduling hiccup, and is soon spent."""
+"""The token bucket's depth. It lets a link catch up after a short scheduling delay, but adds little to its rate."""
 _TUNSETIFF, _TAP_WITHOUT_HEADER = 0x400454CA, 0x1002
 
 
 @dataclass(frozen=True)
-class End:
-    """An interface, and what happens to the frames that leave by it."""
+class LinkEnd:
+    """One end of a link: its interface, and the rate, delay and loss of the frames that leave through it."""
 
     interface: str
     mbps: float
@@ -31,35 +31,42 @@ class End:
 
     @property
     def burst_bytes(self) -> int:
-        return max(2 * CABLE_MTU, round(_BURST_MS * self.mbps * 125))
+        return max(2 * LINK_MTU, round(_BURST_MS * self.mbps * 125))
 
     @property
     def queue_bytes(self) -> int:
-        return max(8 * CABLE_MTU, round(QUEUE_MS * self.mbps * 125))
+        return max(8 * LINK_MTU, round(QUEUE_MS * self.mbps * 125))
 
     def token_bucket(self, parent: str = "root") -> str:
-        """A line for `tc -batch`."""
+        """Return the `tc -batch` line that limits the rate."""
         shape = f"rate {round(self.mbps * 1e6)}bit burst {self.burst_bytes} limit {self.queue_bytes}"
         return f"qdisc add dev {self.interface} {parent} tbf {shape}"
 
     def netem(self) -> str:
-        """Lines for `tc -batch`. Frames wait out the delay before they queue, so the queue holds none in flight."""
+        """Return the `tc -batch` lines that set the delay, the loss and the rate.
+
+        The delay comes before the token bucket, so that frames in flight take no room in the queue.
+        """
         netem = f"netem delay {self.delay_ms:f}ms loss {100 * self.loss:f}% limit 100000"
         return f"qdisc replace dev {self.interface} root handle 1: {netem}\n{self.token_bucket('parent 1:1')}"
 
 
-def lay_veth_cables(cables: Sequence[tuple[End, End]]) -> None:
-    lines = (f"link add {a.interface} type veth peer {b.interface}" for a, b in cables)
+def create_veth_links(links: Sequence[tuple[LinkEnd, LinkEnd]]) -> None:
+    """Create each link as a veth pair that the kernel shapes."""
+    lines = (f"link add {a.interface} type veth peer {b.interface}" for a, b in links)
     run("ip", "-batch", "-", lines=lines)
-    ends = [end for cable in cables for end in cable]
+    ends = [end for link in links for end in link]
     run("tc", "-batch", "-", lines=(end.netem() for end in ends))
     _bring_up(ends)
 
 
-def lay_tap_cables(cables: Sequence[tuple[End, End]], directory: Path) -> Daemon:
-    """The devices last as long as the returned delay line does."""
-    ends = [end for cable in cables for end in cable]
-    fds: dict[End, int] = {}
+def create_tap_links(links: Sequence[tuple[LinkEnd, LinkEnd]], directory: Path) -> Daemon:
+    """Create each link as two TAP devices, and start the delay line that joins them.
+
+    The devices exist for as long as the returned process runs.
+    """
+    ends = [end for link in links for end in link]
+    fds: dict[LinkEnd, int] = {}
     try:
         for end in ends:
             fds[end] = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
@@ -74,8 +81,8 @@ def lay_tap_cables(cables: Sequence[tuple[End, End]], directory: Path) -> Daemon
                 near.delay_ms / 1000,
                 near.loss,
             )
-            for cable in cables
-            for near, far in (cable, cable[::-1])
+            for link in links
+            for near, far in (link, link[::-1])
         ]
         file = directory / "delayline.json"
         file.write_text(json.dumps([asdict(direction) for direction in directions]))
@@ -89,5 +96,5 @@ def lay_tap_cables(cables: Sequence[tuple[End, End]], directory: Path) -> Daemon
             os.close(fd)
 
 
-def _bring_up(ends: Sequence[End]) -> None:
-    run("ip", "-batch", "-", lines=(f"link set dev {end.interface} mtu {CABLE_MTU} up" for end in ends))
+def _bring_up(ends: Sequence[LinkEnd]) -> None:
+    run("ip", "-batch", "-", lines=(f"link set dev {end.interface} mtu {LINK_MTU} up" for end in ends))

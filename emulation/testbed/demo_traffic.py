@@ -1,4 +1,4 @@
-"""Keeps datagrams flowing into every multicast session of a testbed, whoever creates or changes it."""
+"""Sends traffic into every multicast session of a testbed, so that the web UI has something to show."""
 
 import contextlib
 import threading
@@ -10,12 +10,12 @@ from emulation.testbed.traffic import Sender
 from topologies import NcmError
 
 _LOAD = 0.8
-_LOOK_S = 0.5
+_POLL_S = 0.5
 _RENEW_S = 600.0
-"""A sender remembers each datagram, so it is replaced after this long."""
+"""A sender records every datagram's send time, so it is replaced after this long to bound its memory."""
 
 
-class _Feed(NamedTuple):
+class _Stream(NamedTuple):
     host: str
     group: str
     mbps: float
@@ -23,9 +23,10 @@ class _Feed(NamedTuple):
 
 
 @contextlib.contextmanager
-def feeding(testbed: Testbed) -> Iterator[None]:
+def demo_traffic(testbed: Testbed) -> Iterator[None]:
+    """Send into every session at 80% of its rate while the `with` block runs."""
     stop = threading.Event()
-    thread = threading.Thread(target=_feed, args=(testbed, stop), name="feeding", daemon=True)
+    thread = threading.Thread(target=_follow_sessions, args=(testbed, stop), name="demo-traffic", daemon=True)
     thread.start()
     try:
         yield
@@ -34,27 +35,28 @@ def feeding(testbed: Testbed) -> Iterator[None]:
         thread.join()
 
 
-def _feed(testbed: Testbed, stop: threading.Event) -> None:
-    senders: dict[_Feed, Sender] = {}
-    wanted: set[_Feed] = set()
+def _follow_sessions(testbed: Testbed, stop: threading.Event) -> None:
+    """Start and stop senders as sessions are created, changed and deleted."""
+    senders: dict[_Stream, Sender] = {}
+    desired: set[_Stream] = set()
     while not stop.is_set():
-        with contextlib.suppress(NcmError):  # Streams run on without the controller.
-            wanted = set(_feeds(testbed))
-        for feed in [feed for feed, sender in senders.items() if feed not in wanted or sender.finished]:
-            senders.pop(feed).__exit__()
-        for feed in wanted - senders.keys():
-            sender = Sender(testbed, feed.host, feed.group, feed.mbps, _RENEW_S, first_link=feed.first_link)
-            senders[feed] = sender.__enter__()
-        stop.wait(_LOOK_S)
+        with contextlib.suppress(NcmError):  # If the controller does not answer, the streams go on unchanged.
+            desired = set(_session_streams(testbed))
+        for stream in [stream for stream, sender in senders.items() if stream not in desired or sender.finished]:
+            senders.pop(stream).__exit__()
+        for stream in desired - senders.keys():
+            sender = Sender(testbed, stream.host, stream.group, stream.mbps, _RENEW_S, first_link=stream.first_link)
+            senders[stream] = sender.__enter__()
+        stop.wait(_POLL_S)
     for sender in senders.values():
         sender.__exit__()
 
 
-def _feeds(testbed: Testbed) -> Iterator[_Feed]:
+def _session_streams(testbed: Testbed) -> Iterator[_Stream]:
     hosts = {host.name for host in testbed.layout.hosts}
     for session in testbed.api.call("GET", "/sessions")["sessions"]:
         status = testbed.api.call("GET", f"/sessions/{session['id']}/status")
-        streams = status["served_rate"] if status["mode"] == "ncm" else 1
-        mbps = _LOAD * streams * sum(plan["mbps"] for plan in status["installed"])
+        rate = status["served_rate"] if status["mode"] == "ncm" else 1
+        mbps = _LOAD * rate * sum(plan["mbps"] for plan in status["installed"])
         if mbps and status["source_host"] in hosts:
-            yield _Feed(status["source_host"], status["group"], mbps, status["mode"] == "tm")
+            yield _Stream(status["source_host"], status["group"], mbps, status["mode"] == "tm")

@@ -1,4 +1,4 @@
-"""What the links carried and how busy the processors were, over a stretch of time."""
+"""Measures the load of the links and of the processors over an interval."""
 
 import os
 import time
@@ -9,18 +9,22 @@ from emulation.testbed.network import Testbed
 from topologies import LinkId
 
 SATURATED = 0.85
+"""From this value of `Usage.cpu` on, the processors may have limited a run."""
 
 
 @dataclass(frozen=True)
 class Usage:
-    """`cpu` is the busy share of the machine, or of one core for the busiest single process if that is more."""
+    """The load during an interval. `link_use` is each link's traffic as a fraction of its rate.
+
+    `cpu` is the busy fraction of the whole machine, or the busiest process's fraction of one core if that is larger.
+    """
 
     link_use: dict[LinkId, float]
     cpu: float
 
 
 class Meters:
-    """Starts measuring when it is made."""
+    """Notes the counters when it is created. `read` returns the usage since then."""
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
@@ -38,9 +42,16 @@ class Meters:
         return Usage(use, max(1 - idle / max(total, 1), busiest / os.sysconf("SC_CLK_TCK") / seconds))
 
     def _process_ticks(self) -> list[int]:
-        daemons = (*self._testbed.carriers, *self._testbed.relays.values())
+        daemons = (*self._testbed.forwarders, *self._testbed.relays.values())
         pids = (os.getpid(), *(daemon.process.pid for daemon in daemons))
-        return [sum(map(int, Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()[11:13])) for pid in pids]
+        return [cpu_ticks(pid) for pid in pids]
+
+
+def cpu_ticks(pid: int) -> int:
+    """Return the clock ticks for which a process has run, in user and kernel mode together."""
+    after_name = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()
+    user, kernel = after_name[11:13]
+    return int(user) + int(kernel)
 
 
 def _received_bytes() -> dict[str, int]:
@@ -49,7 +60,7 @@ def _received_bytes() -> dict[str, int]:
 
 
 def _machine_ticks() -> tuple[int, int]:
-    """Idle and all ticks of the cores that we may use. Time that the hypervisor took counts as busy."""
+    """Return the idle and total ticks of the cores that we may use. Time taken by the hypervisor counts as busy."""
     ours = {f"cpu{core}" for core in os.sched_getaffinity(0)}
     rows = [line.split() for line in Path("/proc/stat").read_text().splitlines()]
     ticks = [[int(count) for count in row[1:9]] for row in rows if row[0] in ours]

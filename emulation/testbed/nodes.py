@@ -5,6 +5,7 @@ are s1, s2, … in the network's order, and the hosts h1, h2, … in the layout'
 """
 
 import itertools
+from collections.abc import Iterator
 from typing import Any, Self
 
 from mininet.link import Intf, Link
@@ -12,29 +13,37 @@ from mininet.net import Mininet
 
 from emulation.system.openvswitch import Bridge
 from emulation.system.processes import network_namespace, run
-from emulation.system.shaping import CABLE_MTU, End
+from emulation.system.shaping import LINK_MTU, LinkEnd
 from emulation.testbed.layout import Host, Layout
 from topologies import LinkId
 
 
-def link_ends(layout: Layout) -> dict[LinkId, tuple[End, End]]:
-    """The ends of each link's cable, at its tail and its head, under the names that Mininet would give them."""
-    nodes = enumerate(layout.network.nodes, 1)
-    names = {node: map(f"s{dpid}-eth{{}}".format, itertools.count(1)) for dpid, node in nodes}
+def link_ends(layout: Layout) -> dict[LinkId, tuple[LinkEnd, LinkEnd]]:
+    """Return the ends at the tail and the head of each link, with the interface names that Mininet would choose."""
+    names = {node: _interface_names(dpid) for dpid, node in enumerate(layout.network.nodes, 1)}
     ends = {}
-    for cable in layout.duplex_links():
-        there, back = cable.forward, cable.backward
-        near = End(next(names[there.tail]), layout.unit_mbps, there.delay_ms, layout.losses.get(there.id, 0.0))
-        loss_back = layout.losses.get(back.id, 0.0) if back else 0.0
-        far = End(next(names[there.head]), layout.unit_mbps, (back or there).delay_ms, loss_back)
-        ends[there.id] = near, far
-        if back:
-            ends[back.id] = far, near
+    for duplex in layout.duplex_links():
+        forward, backward = duplex.forward, duplex.backward
+        near = LinkEnd(
+            next(names[forward.tail]), layout.unit_mbps, forward.delay_ms, layout.losses.get(forward.id, 0.0)
+        )
+        loss_back = layout.losses.get(backward.id, 0.0) if backward else 0.0
+        far = LinkEnd(next(names[forward.head]), layout.unit_mbps, (backward or forward).delay_ms, loss_back)
+        ends[forward.id] = near, far
+        if backward:
+            ends[backward.id] = far, near
     return ends
 
 
+def _interface_names(dpid: int) -> Iterator[str]:
+    return (f"s{dpid}-eth{port}" for port in itertools.count(1))
+
+
 class Nodes:
-    """A context manager. The caller makes the interfaces of `cables`, and then calls `plug_in`."""
+    """A context manager that holds the Mininet network.
+
+    Entering it adds the switches. The caller then creates the interfaces of `links`, and calls `connect`.
+    """
 
     def __init__(self, layout: Layout) -> None:
         Mininet.inited = True  # Its first-use set-up would raise limits of the whole machine.
@@ -42,7 +51,7 @@ class Nodes:
         self._layout = layout
         self.by_name: dict[str, Any] = {}
         ends = link_ends(layout)
-        self.cables = [ends[cable.forward.id] for cable in layout.duplex_links()]
+        self.links = [ends[duplex.forward.id] for duplex in layout.duplex_links()]
         self.interfaces = {link: (near.interface, far.interface) for link, (near, far) in ends.items()}
         """The interfaces at each link's tail and head."""
 
@@ -52,18 +61,19 @@ class Nodes:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Links and bridges need no removal: they go with their namespaces."""
+        """End the nodes' shells. Links and bridges disappear with their namespaces."""
         for node in (*self.net.switches, *self.net.hosts):
             node.terminate()
 
-    def plug_in(self) -> None:
-        for cable in self._layout.duplex_links():
-            self.net.addLink(self.by_name[cable.forward.tail], self.by_name[cable.forward.head], cls=_LaidLink)
+    def connect(self) -> None:
+        """Tell Mininet of the links between switches, and add the hosts and the relays' veth pairs."""
+        for duplex in self._layout.duplex_links():
+            self.net.addLink(self.by_name[duplex.forward.tail], self.by_name[duplex.forward.head], cls=_ExistingLink)
         for number, host in enumerate(self._layout.hosts, 1):
             self._add_host(f"h{number}", host)
         switches = [self.by_name[name] for name in sorted(self._layout.relays)]
         pair = "link add {0}-coder mtu {1} type veth peer {0}-relay mtu {1}\nlink set dev {0}-relay up"
-        run("ip", "-batch", "-", lines=(pair.format(switch.name, CABLE_MTU) for switch in switches))
+        run("ip", "-batch", "-", lines=(pair.format(switch.name, LINK_MTU) for switch in switches))
         for switch in switches:
             _checksum_in_software(Intf(f"{switch.name}-coder", node=switch).name)
 
@@ -85,11 +95,12 @@ class Nodes:
         links[0].intf1.ip = host.address
 
     def _shape(self, interfaces: list[str]) -> None:
-        run("ip", "-batch", "-", lines=(f"link set dev {name} mtu {CABLE_MTU}" for name in interfaces))
-        run("tc", "-batch", "-", lines=(End(name, self._layout.unit_mbps).token_bucket() for name in interfaces))
+        """Limit each of these interfaces to one unit flow."""
+        run("ip", "-batch", "-", lines=(f"link set dev {name} mtu {LINK_MTU}" for name in interfaces))
+        run("tc", "-batch", "-", lines=(LinkEnd(name, self._layout.unit_mbps).token_bucket() for name in interfaces))
 
 
-class _LaidLink(Link):
+class _ExistingLink(Link):
     """A link whose interfaces exist already, under the names that Mininet would give them."""
 
     @classmethod
@@ -98,5 +109,5 @@ class _LaidLink(Link):
 
 
 def _checksum_in_software(interface: str) -> None:
-    """The userspace datapath and the relays pass on frames whose checksum was left to the card."""
+    """Turn checksum offload off, as the userspace datapath and the relays would forward unfinished checksums."""
     run("ethtool", "-K", interface, "tx", "off")

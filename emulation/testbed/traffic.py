@@ -23,20 +23,27 @@ _NOISE = random.Random(0).randbytes(2**17)
 
 
 def datagram(number: int, size: int) -> bytes:
-    """Its number, then bytes that differ from one datagram to the next."""
+    """Return the payload of a datagram: its number, followed by bytes that depend on that number."""
     start = number * 7919 % 2**16
     return _NUMBER.pack(number) + _NOISE[start : start + size - _NUMBER.size]
 
 
 def _socket(testbed: Testbed, host: str, group: str, *, first_link: bool) -> tuple[socket.socket, bytes]:
-    """A UDP socket of the host, and its `ip_mreqn`. Interface 0 leaves the choice to the host's routes."""
+    """Return a UDP socket on the host, and the `ip_mreqn` structure that names the group and the interface.
+
+    Unless `first_link` is set, the interface is 0, which leaves the choice to the host's routes.
+    """
     with testbed.inside(host):
         index = socket.if_nametoindex(testbed.node(host).intfNames()[0]) if first_link else 0
         return socket.socket(type=socket.SOCK_DGRAM), socket.inet_aton(group) + struct.pack("4xi", index)
 
 
 class Sender:
-    """Sends from a thread while it is open, for at most `limit_s`. Sizes are taken in turn."""
+    """A context manager that sends numbered datagrams from a thread, for at most `limit_s` seconds.
+
+    The payload sizes cycle through `sizes`. With `first_link`, it sends on the host's first link and so bypasses the
+    host's relay.
+    """
 
     def __init__(
         self,
@@ -79,7 +86,7 @@ class Sender:
         while due_s < self._limit_s and not self._stop.wait(max(0.0, start_s + due_s - time.monotonic())):
             payload = self.datagram(len(self.sent_s))
             self.sent_s.append(time.time())
-            with contextlib.suppress(BlockingIOError):  # The host's own link is full: that is loss too.
+            with contextlib.suppress(BlockingIOError):  # If the host's own link is full, the datagram counts as lost.
                 self._socket.sendto(payload, (self._group, PORT))
             due_s += len(payload) / self._bytes_per_s
 
@@ -96,7 +103,7 @@ class Arrivals:
 
 
 class Receiver:
-    """An ordinary member of the group. The kernel stamps and queues datagrams until `read` checks them."""
+    """An ordinary member of the multicast group. The kernel timestamps and queues datagrams until `read`."""
 
     def __init__(self, testbed: Testbed, host: str, group: str, *, first_link: bool = False) -> None:
         self._socket, membership = _socket(testbed, host, group, first_link=first_link)
@@ -106,9 +113,10 @@ class Receiver:
         self._socket.bind((group, PORT))
         with testbed.inside(host):
             self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
-            # A relay keeps its host from taking packets straight off the links.
-            for interface in ("all", testbed.node(host).intfNames()[0]) if first_link else ():
-                Path("/proc/sys/net/ipv4/conf", interface, "rp_filter").write_text("0")
+            # A host's relay turns reverse-path filtering on, which would drop packets that bypass the relay.
+            if first_link:
+                for interface in ("all", testbed.node(host).intfNames()[0]):
+                    Path("/proc/sys/net/ipv4/conf", interface, "rp_filter").write_text("0")
         self._socket.setblocking(False)
         self.arrivals = Arrivals()
 
@@ -123,7 +131,7 @@ class Receiver:
         self._socket.close()
 
     def read(self, sender: Sender) -> Arrivals:
-        """Check all that has come so far against what the sender sent."""
+        """Check the queued datagrams against what the sender sent, and return all arrivals so far."""
         arrivals = self.arrivals
         with contextlib.suppress(BlockingIOError):
             while True:

@@ -1,5 +1,6 @@
-"""What several Mininet tests ask of a running testbed."""
+"""Helpers and assertions that several Mininet tests share."""
 
+import contextlib
 import re
 
 from emulation.experiments.experiment import GROUP, collect
@@ -8,9 +9,10 @@ from emulation.testbed.traffic import Receiver, Sender
 
 
 def send_and_receive(testbed, request, mbps, seconds, group=GROUP, **options):
-    name, first_link = (lambda node: testbed.layout.host_at(node).name), options.get("first_link", False)
-    receivers = [Receiver(testbed, name(node), group, first_link=first_link) for node in request.receivers]
-    with Sender(testbed, name(request.source), group, mbps, seconds, **options) as sender:
+    """Send one stream to the request's receivers, and return the sender and each receiver's arrivals."""
+    host_at, first_link = testbed.layout.host_at, options.get("first_link", False)
+    receivers = [Receiver(testbed, host_at(node).name, group, first_link=first_link) for node in request.receivers]
+    with Sender(testbed, host_at(request.source).name, group, mbps, seconds, **options) as sender:
         collect(sender, receivers)
     for receiver in receivers:
         receiver.close()
@@ -18,9 +20,32 @@ def send_and_receive(testbed, request, mbps, seconds, group=GROUP, **options):
 
 
 def assert_whole(sender, all_arrivals):
+    """Check that every receiver got every datagram intact, once and in order."""
     for arrivals in all_arrivals:
         assert sorted(set(range(len(sender.sent_s))) - set(arrivals.times_s)) == []
         assert (arrivals.corrupt, arrivals.duplicated, arrivals.reordered) == (0, 0, 0)
+
+
+@contextlib.contextmanager
+def undisturbed_stream(testbed, node, group=GROUP, mbps=1):
+    """Send from the host at s to the host at `node` around the `with` block, and check that nothing is lost."""
+    with Receiver(testbed, f"VH-{node}", group) as receiver:
+        with Sender(testbed, "VH-s", group, mbps, 120) as sender:
+            wait_for(lambda: receiver.read(sender).times_s, "the stream to start")
+            yield
+            sent = len(sender.sent_s)
+            wait_for(lambda: len(sender.sent_s) > sent + 20, "the stream to go on")
+        collect(sender, [receiver])
+    assert_whole(sender, [receiver.arrivals])
+
+
+def read_session(testbed, session):
+    return testbed.api.call("GET", f"/sessions/{session['id']}")
+
+
+def links_of(session):
+    """Return the links that the session's installed plan uses."""
+    return {tuple(row["link"]) for row in session["plans"][session["chosen"]]["vectors"]}
 
 
 def ofctl(*words):
@@ -28,7 +53,7 @@ def ofctl(*words):
 
 
 def installed(testbed):
-    """Every flow and group of every switch, but for unicast."""
+    """List the flows and groups of every switch, except the unicast flows."""
     dumps = [("dump-flows", "--no-stats"), ("dump-groups",)]
     lines = [
         f"{bridge.name} {line}"
@@ -40,7 +65,7 @@ def installed(testbed):
 
 
 def iperf_through(testbed, source, receiver, group, mbps, once_joined=lambda: None):
-    """Two seconds of unmodified iperf. Returns the datagrams lost and sent, as its server reports them."""
+    """Run unmodified iperf for two seconds. Return the datagrams lost and sent, as its server reports them."""
     with testbed.inside(receiver):
         server = testbed.spawn("iperf", "iperf", "-s", "-u", "-B", group, "-w", "2M")
         wait_for(lambda: group in run("ip", "maddress"), "iperf to join")

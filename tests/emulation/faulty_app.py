@@ -1,4 +1,4 @@
-"""An application whose handler raises, and which makes ncm-ryu's raise, at every ping."""
+"""An application that, at every ping, raises an exception in its own handler and causes two in ncm-ryu."""
 
 from ryu.base import app_manager
 from ryu.controller import ofp_event

@@ -11,14 +11,21 @@ from pathlib import Path
 import pytest
 from scapy.layers.l2 import ARP, Ether
 
-from emulation.experiments.experiment import GROUP, collect, multicast_session
+from emulation.experiments.experiment import GROUP, multicast_session
 from emulation.system.processes import run, wait_for
 from emulation.testbed.faults import Faults
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
-from emulation.testbed.traffic import Receiver, Sender
 from ncm_ryu.client import Unreachable
-from tests.emulation.checks import assert_whole, installed, ofctl, send_and_receive
+from tests.emulation.checks import (
+    assert_whole,
+    installed,
+    links_of,
+    ofctl,
+    read_session,
+    send_and_receive,
+    undisturbed_stream,
+)
 from tests.ncm_ryu.controller.networks import duplex
 from topologies import NcmError, Request
 
@@ -34,27 +41,6 @@ def testbed():
         yield running
 
 
-@contextlib.contextmanager
-def unharmed(testbed, node, group):
-    """A stream that must lose nothing meanwhile."""
-    with Receiver(testbed, f"VH-{node}", group) as receiver:
-        with Sender(testbed, "VH-s", group, 1, 120) as sender:
-            wait_for(lambda: receiver.read(sender).times_s, "the stream to start")
-            yield
-            count = len(sender.sent_s)
-            wait_for(lambda: len(sender.sent_s) > count + 10, "some more datagrams")
-        collect(sender, [receiver])
-    assert_whole(sender, [receiver.arrivals])
-
-
-def read(testbed, session):
-    return testbed.api.call("GET", f"/sessions/{session['id']}")
-
-
-def links_of(session):
-    return {tuple(row["link"]) for row in session["plans"][session["chosen"]]["vectors"]}
-
-
 def restart_controller(testbed):
     testbed.controller.kill()
     testbed.start_controller()
@@ -67,12 +53,12 @@ def test_a_fault_is_routed_round_and_another_session_loses_nothing(testbed, faul
     with (
         multicast_session(testbed, REQUEST, unit_mbps=2) as session,
         multicast_session(testbed, Request("s", ("u",), 1), group=BYSTANDER),
-        unharmed(testbed, "u", BYSTANDER),
+        undisturbed_stream(testbed, "u", BYSTANDER),
     ):
         link = min(links_of(session))
         part = link[0] if fault == "switch" else link
         getattr(faults, fault)(part, up=False)
-        wait_for(lambda: link not in links_of(read(testbed, session)), "the repair")
+        wait_for(lambda: link not in links_of(read_session(testbed, session)), "the repair")
         assert_whole(*send_and_receive(testbed, REQUEST, 3, 0.3))
         getattr(faults, fault)(part, up=True)
     testbed.wait_until_discovered()
@@ -81,14 +67,14 @@ def test_a_fault_is_routed_round_and_another_session_loses_nothing(testbed, faul
 def test_a_receiver_whose_relay_is_killed_is_reported_and_served_again_when_it_restarts(testbed):
     with multicast_session(testbed, REQUEST) as session:
         Faults(testbed).relay("t", up=False)
-        [problem] = wait_for(lambda: read(testbed, session)["problems"], "the report")
+        [problem] = wait_for(lambda: read_session(testbed, session)["problems"], "the report")
         assert (problem["receiver"], "no relay" in problem["reason"]) == ("VH-t", True)
         Faults(testbed).relay("t", up=True)
-        wait_for(lambda: read(testbed, session)["state"] == "active", "recovery")
+        wait_for(lambda: read_session(testbed, session)["state"] == "active", "recovery")
         assert_whole(*send_and_receive(testbed, REQUEST, 3, 0.3))
 
 
-def test_an_emptied_switch_is_put_right_and_foreign_rules_stay(testbed):
+def test_an_emptied_switch_is_reconciled_and_other_applications_rules_stay(testbed):
     ofctl("add-group", "s1", "group_id=7,type=all,bucket=output:1")
     ofctl("add-flow", "s1", "cookie=0x77,priority=7,tcp,actions=group:7")
     with multicast_session(testbed, REQUEST):
@@ -122,7 +108,7 @@ def test_kill_9_amid_requests_loses_nothing_that_was_acknowledged_and_no_datagra
                 body = {"source": "s", "receivers": ["u"], "unit_mbps": 0.1, "group": f"239.3.0.{number}"}
                 acknowledged.append(testbed.api.call("POST", "/sessions", body)["id"])
 
-    with multicast_session(testbed, REQUEST) as running, unharmed(testbed, "t", GROUP):
+    with multicast_session(testbed, REQUEST) as running, undisturbed_stream(testbed, "t", GROUP):
         for wanted in (2, 5):
             thread = threading.Thread(target=request_until_killed)
             thread.start()
@@ -162,7 +148,7 @@ def test_a_flood_of_arp_is_stopped_in_the_switch_while_other_work_goes_on(testbe
             flooder.send(frame)
         return "priority=60001,arp" in ofctl("dump-flows", testbed.node("u").name)
 
-    with flooder, multicast_session(testbed, REQUEST), unharmed(testbed, "t", GROUP):
+    with flooder, multicast_session(testbed, REQUEST), undisturbed_stream(testbed, "t", GROUP):
         wait_for(muted, "the port to be muted")
         with multicast_session(testbed, Request("s", ("u",), 1), group=BYSTANDER) as session:
             assert (muted(), session["state"]) == (True, "active")

@@ -1,4 +1,4 @@
-"""What a plain host cannot do to a running stream. Recordings are made on cables that it could not even reach."""
+"""A plain host cannot disturb a running stream, even with frames recorded on links that it could not reach."""
 
 import contextlib
 import itertools
@@ -11,7 +11,7 @@ import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import ARP, Ether
 
-from emulation.experiments.experiment import GROUP, collect, multicast_session
+from emulation.experiments.experiment import GROUP, multicast_session
 from emulation.system.processes import wait_for
 from emulation.testbed.layout import Host, lay_out
 from emulation.testbed.network import Testbed
@@ -23,7 +23,7 @@ from ncm_ryu.relay.control.messages import ConfigMessage, Hello
 from ncm_ryu.relay.daemon.agent import Agent
 from ncm_ryu.relay.daemon.links import Link
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE, DATA_ETHERTYPE
-from tests.emulation.checks import assert_whole, ofctl
+from tests.emulation.checks import ofctl, undisturbed_stream
 from tests.ncm_ryu.controller.networks import duplex
 from topologies import Request
 
@@ -44,15 +44,10 @@ def testbed():
 
 
 @contextlib.contextmanager
-def undisturbed_stream(testbed):
-    with multicast_session(testbed, REQUEST), Receiver(testbed, "VH-x", GROUP) as receiver:
-        with Sender(testbed, "VH-s", GROUP, 2, 30) as sender:
-            wait_for(lambda: receiver.read(sender).times_s, "the stream to start")
-            yield
-            sent = len(sender.sent_s)
-            wait_for(lambda: len(sender.sent_s) > sent + 20, "the stream to go on")
-        collect(sender, [receiver])
-        assert_whole(sender, [receiver.arrivals])
+def running_session(testbed):
+    """Run a multicast session whose stream must lose nothing during the `with` block."""
+    with multicast_session(testbed, REQUEST), undisturbed_stream(testbed, "x", mbps=2):
+        yield
 
 
 class Tap(Link):
@@ -84,7 +79,7 @@ class Tap(Link):
         return [message for message in messages if isinstance(message, kind)]
 
 
-def relay_cable(testbed, node, end):
+def relay_link(testbed, node, end):
     """The `relay` end hears orders, and the `coder` end, which is the switch's, hears hellos."""
     return Tap(testbed, node, f"{testbed.node(node).name}-{end}")
 
@@ -94,7 +89,7 @@ def found(testbed, kind, *keys):
 
 
 def play(testbed, host, frames):
-    """Returns once the controller has learned an address that was announced behind the frames."""
+    """Send the frames and then an ARP announcement, and wait until the controller has learned its address."""
     marker, mac = f"10.0.2.{next(_markers)}", "02:00:00:00:00:99"
     announcement = Ether(src=mac, dst="ff:ff:ff:ff:ff:ff") / ARP(hwsrc=mac, psrc=marker, pdst=marker)
     with Tap(testbed, host) as tap:
@@ -104,7 +99,7 @@ def play(testbed, host, frames):
 
 def test_made_up_and_copied_lldp_makes_no_link(testbed):
     links = found(testbed, "links", "source", "source_port", "target", "target_port", "up")
-    with undisturbed_stream(testbed), Tap(testbed, "at-s") as own:
+    with running_session(testbed), Tap(testbed, "at-s") as own:
         with Tap(testbed, "a", testbed.interfaces["s", "a", 0][1]) as core:
             from_core = wait_for(lambda: core.frames(LLDP), "a probe between switches")[0]
         port = testbed.node("at-s").intf().link.intf2.name
@@ -123,7 +118,7 @@ def test_made_up_and_copied_lldp_makes_no_link(testbed):
 
 def test_a_hello_under_another_key_makes_no_relay(testbed):
     relays = found(testbed, "relays", "name", "node", "port")
-    with undisturbed_stream(testbed):
+    with running_session(testbed):
         hellos = Agent("stranger", None, b"x" * 32, Coder(), 0).hellos([1500], 0)
         play(testbed, "at-a", [frame for _, frame in hellos])
         assert found(testbed, "relays", "name", "node", "port") == relays
@@ -135,20 +130,20 @@ def test_recorded_hellos_make_no_relay_even_when_their_own_is_gone(testbed):
         testbed.relays["b"].kill()
         wait_for(lambda: ("b",) not in found(testbed, "relays", "node"), "the spare relay to go")
 
-    with undisturbed_stream(testbed), relay_cable(testbed, "b", "coder") as cable, Tap(testbed, "at-a") as stranger:
+    with running_session(testbed), relay_link(testbed, "b", "coder") as link, Tap(testbed, "at-a") as stranger:
         stop_spare()
         testbed.start_relay("b")
         wait_for(lambda: ("b",) in found(testbed, "relays", "node"), "the spare relay to come")
         stop_spare()
-        assert any(hello.echoes for hello in cable.messages(Hello))
+        assert any(hello.echoes for hello in link.messages(Hello))
         for _ in range(2):
-            play(testbed, "at-a", cable.frames(CONTROL_ETHERTYPE))
+            play(testbed, "at-a", link.frames(CONTROL_ETHERTYPE))
         assert found(testbed, "relays", "node") == [("s",), ("x",)]
         assert wait_for(lambda: stranger.messages(ConfigMessage), "the controller to ask for proof")[0].nonce
 
 
 def test_a_recorded_order_changes_no_recipe(testbed):
-    with relay_cable(testbed, "x", "relay") as recorder:
+    with relay_link(testbed, "x", "relay") as recorder:
         with multicast_session(testbed, REQUEST, group="239.9.9.9"):
             pass
         orders = wait_for(
@@ -156,43 +151,43 @@ def test_a_recorded_order_changes_no_recipe(testbed):
         )
         assert orders[-1].recipes == ()
         recording = recorder.frames(CONTROL_ETHERTYPE)
-    with undisturbed_stream(testbed), relay_cable(testbed, "x", "coder") as cable:
+    with running_session(testbed), relay_link(testbed, "x", "coder") as link:
 
         def count(hello, name):
             return hello.counters[0][f"orders_{name}"]
 
-        before = wait_for(lambda: cable.messages(Hello), "a hello")[-1]
+        before = wait_for(lambda: link.messages(Hello), "a hello")[-1]
         play(testbed, "at-x", recording)
-        cable.play(recording)  # No switch passes a host's control frames on, so also put them on the relay's cable.
-        wait_for(lambda: count(cable.messages(Hello)[-1], "stale") >= count(before, "stale") + 2, "the refusals")
-        after = cable.messages(Hello)[-1]
+        link.play(recording)  # No switch passes a host's control frames on, so also put them on the relay's link.
+        wait_for(lambda: count(link.messages(Hello)[-1], "stale") >= count(before, "stale") + 2, "the refusals")
+        after = link.messages(Hello)[-1]
         assert (after.applied, count(after, "accepted")) == (before.applied, count(before, "accepted"))
 
 
-def assert_only_the_true_place_delivers(testbed, forge, true_place):
-    """The second half shows that the forged frames are good enough to be delivered."""
-    with undisturbed_stream(testbed):
+def assert_only_the_legitimate_port_delivers(testbed, forge, legitimate_port):
+    """Check that forged frames from other hosts are dropped, though they are valid enough to arrive otherwise."""
+    with running_session(testbed):
         for host in STRANGERS:
             play(testbed, host.name, forge() * 10)
-    with multicast_session(testbed, REQUEST), Receiver(testbed, "VH-x", GROUP) as receiver, true_place as tap:
+    with multicast_session(testbed, REQUEST), Receiver(testbed, "VH-x", GROUP) as receiver, legitimate_port as tap:
         with Sender(testbed, "VH-s", GROUP, 1, 30) as sender:
             frames = forge()
         tap.play(frames)
-        wait_for(lambda: receiver.read(sender).corrupt, "the same frames to arrive from the true place")
+        wait_for(lambda: receiver.read(sender).corrupt, "the same frames to arrive from the legitimate port")
 
 
 def test_coded_frames_with_a_live_address_reach_no_receiver(testbed):
     def forge():
-        with relay_cable(testbed, "x", "relay") as cable:
-            wait_for(lambda: len({frame[:14] for frame in cable.frames(DATA_ETHERTYPE)}) == 2, "both streams")
-            headers = {frame[:14] for frame in cable.frames(DATA_ETHERTYPE)}
+        with relay_link(testbed, "x", "relay") as link:
+            wait_for(lambda: len({frame[:14] for frame in link.frames(DATA_ETHERTYPE)}) == 2, "both streams")
+            headers = {frame[:14] for frame in link.frames(DATA_ETHERTYPE)}
         first_generation = struct.pack("!BBHIIBH", 1, 1, 0, 12345, 0, 1, len(FORGED)) + bytes(FORGED)
         return [header + first_generation for header in headers]
 
-    assert_only_the_true_place_delivers(testbed, forge, Tap(testbed, "s", "s1-relay"))
+    assert_only_the_legitimate_port_delivers(testbed, forge, Tap(testbed, "s", "s1-relay"))
 
 
 def test_plain_datagrams_with_the_address_of_the_source_reach_no_receiver(testbed):
     group_mac = "01:00:5e:" + socket.inet_aton(GROUP)[1:].hex(":")
     frame = bytes(Ether(src=testbed.node("VH-s").MAC(), dst=group_mac) / FORGED)
-    assert_only_the_true_place_delivers(testbed, lambda: [frame], Tap(testbed, "VH-s"))
+    assert_only_the_legitimate_port_delivers(testbed, lambda: [frame], Tap(testbed, "VH-s"))

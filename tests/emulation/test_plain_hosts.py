@@ -138,9 +138,10 @@ def test_fifty_joins_and_leaves_under_load_cost_the_one_who_stays_nothing(testbe
         with Sender(testbed, "VH-s", DECLARED, 6, 300) as sender, Receiver(testbed, "VH-l", DECLARED):
             for _ in range(50):
                 host = random.choice(["VH-y", "VH-z"])
-                members.pop(host).close() if host in members else members.update(
-                    {host: Receiver(testbed, host, DECLARED)}
-                )
+                if host in members:
+                    members.pop(host).close()
+                else:
+                    members[host] = Receiver(testbed, host, DECLARED)
                 await_served(testbed, "VH-x", *members)
                 stayer.read(sender)
             assert declared(testbed)["problems"] == [{"receiver": "VH-l", "reason": "it can get rate 1, not 2"}]

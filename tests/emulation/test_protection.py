@@ -11,8 +11,7 @@ from emulation.system.processes import run, wait_for
 from emulation.testbed.faults import Faults
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
-from tests.emulation.checks import assert_whole
-from tests.emulation.test_faults import links_of, read, unharmed
+from tests.emulation.checks import assert_whole, links_of, read_session, undisturbed_stream
 from tests.ncm_ryu.controller.networks import duplex
 from topologies import LinkId, Request, load_network
 
@@ -34,10 +33,10 @@ def test_with_the_controller_dead_no_cut_of_the_fully_loaded_butterfly_loses_a_d
                 faults.link(link, up=False)
             assert_whole(sender, [receiver.arrivals for receiver in receivers.values()])
             faults.link(link, up=True)
-            wait_for(lambda link=link: carries(testbed, link), "the cable to be back")
+            wait_for(lambda link=link: is_up(testbed, link), "the link to be back")
 
 
-def carries(testbed, link):
+def is_up(testbed, link):
     shown = (json.loads(run("ip", "-json", "link", "show", name))[0] for name in testbed.interfaces[link])
     return all("LOWER_UP" in each["flags"] for each in shown)
 
@@ -46,13 +45,13 @@ def test_the_controller_restores_protection_under_load_with_no_loss():
     with (
         Testbed(lay_out(duplex("sa sb sc sd at bt ct dt"), "st", 2.0)) as testbed,
         multicast_session(testbed, Request("s", ("t",), 2, protect=1)) as session,
-        unharmed(testbed, "t", GROUP),
+        undisturbed_stream(testbed, "t", GROUP),
     ):
         cut = min(links_of(session))
         Faults(testbed).link(LinkId(*cut), up=False)
 
         def restored():
-            now = read(testbed, session)
+            now = read_session(testbed, session)
             return now["protected"] and cut not in links_of(now) and now["unprotected"]
 
         wait_for(restored, "a new protected plan, from a full search")

@@ -36,10 +36,10 @@ class Bench:
         self.control, self.data = self.listen(CONTROL_ETHERTYPE), self.listen(DATA_ETHERTYPE)
 
     def listen(self, ethertype):
-        wire = self.stack.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0))
-        wire.bind(("far", ethertype))
-        wire.settimeout(20)
-        return wire
+        sock = self.stack.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0))
+        sock.bind(("far", ethertype))
+        sock.settimeout(20)
+        return sock
 
     def spawn(self, *options, under=()):
         command = [sys.executable, "-X", "importtime", "-m", "ncm_ryu.cli", "relay", "--interface", "near"]
@@ -82,7 +82,7 @@ def status(pid):
     return {name: value.split() for name, _, value in lines}
 
 
-def assert_powerless(daemon, uid, gid):
+def assert_unprivileged(daemon, uid, gid):
     found = status(daemon.process.pid)
     assert (found["Uid"], found["Gid"]) == ([str(uid)] * 4, [str(gid)] * 4)
     assert {int(*found[name], 16) for name in ("CapInh", "CapPrm", "CapEff", "CapAmb")} == {0}
@@ -99,7 +99,7 @@ def test_the_relay_obeys_as_nobody_and_imports_nothing_more(bench, options):
     daemon = bench.start(*options, under=("setpriv", "--groups", "4,27"))
     bench.order(mix(hold_ms=5000), encode())
     bench.assert_mixes((packet(0), packet(1)), 0)
-    assert_powerless(daemon, NOBODY.pw_uid, NOBODY.pw_gid)
+    assert_unprivileged(daemon, NOBODY.pw_uid, NOBODY.pw_gid)
     found = status(daemon.process.pid)
     assert (found["Groups"], int(*found["CapBnd"], 16)) == ([], 0)
     daemon.process.terminate()
@@ -110,14 +110,14 @@ def test_the_relay_obeys_as_nobody_and_imports_nothing_more(bench, options):
 
 @pytest.mark.parametrize(("user", "number"), [("54321", 54321), ("root", 0)])
 def test_a_chosen_user_has_no_capability_either(bench, user, number):
-    assert_powerless(bench.start("--user", user), number, number)
+    assert_unprivileged(bench.start("--user", user), number, number)
 
 
 def test_the_capabilities_of_the_systemd_unit_are_enough(bench):
     unit = (Path(__file__).parents[2] / "systemd/ncm-relay@.service").read_text()
     names = unit.split("CapabilityBoundingSet=")[1].splitlines()[0].lower().replace("cap_", "+").split()
     under = ("setpriv", "--no-new-privs", f"--bounding-set=-all,{','.join(names)}")
-    assert_powerless(bench.start(under=under), NOBODY.pw_uid, NOBODY.pw_gid)
+    assert_unprivileged(bench.start(under=under), NOBODY.pw_uid, NOBODY.pw_gid)
 
 
 @pytest.mark.parametrize("under", [CONTAINER, ("setpriv", "--bounding-set=-setuid,-setgid,-setpcap")])
@@ -126,7 +126,7 @@ def test_where_nobody_is_out_of_reach_the_default_warns_and_a_chosen_user_fails(
     assert refused.process.wait(20) == 1
     assert "error: cannot become user nobody" in refused.log.read_text()
     daemon = bench.start(under=under)
-    assert_powerless(daemon, 0, 0)
+    assert_unprivileged(daemon, 0, 0)
     assert "Staying user 0" in daemon.log.read_text()
 
 

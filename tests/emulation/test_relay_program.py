@@ -1,4 +1,4 @@
-"""The relay as a process: its carrier follows its life, and it starts again however it ended."""
+"""The relay as a process: its port is up only while it runs, and it can restart however it ended."""
 
 import os
 import signal
@@ -38,7 +38,7 @@ def await_relay(testbed, node, *, present):
     wait_for(settled, f"the relay of {node} to {'come' if present else 'go'}")
 
 
-def keeper_of(daemon):
+def cleanup_pid(daemon):
     pid = daemon.process.pid
     return int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
 
@@ -62,14 +62,14 @@ def test_a_dead_relay_is_missed_by_its_carrier_and_serves_again_when_restarted(t
         assert_whole(*send_and_receive(testbed, REQUEST, 2, 0.2))
 
 
-def test_a_restart_waits_for_a_keeper_that_is_late(testbed):
-    keeper = keeper_of(testbed.relays["s"])
-    os.kill(keeper, signal.SIGSTOP)
+def test_a_restart_waits_for_a_cleanup_process_that_is_late(testbed):
+    cleanup = cleanup_pid(testbed.relays["s"])
+    os.kill(cleanup, signal.SIGSTOP)
     testbed.relays["s"].kill()
     successor = relay(testbed, "successor", "--interface", "s1-relay")
     waiting_in = Path(f"/proc/{successor.process.pid}/wchan")
     wait_for(lambda: "nanosleep" in waiting_in.read_text(), "the successor to wait for the lock")
-    os.kill(keeper, signal.SIGCONT)
+    os.kill(cleanup, signal.SIGCONT)
     wait_for(lambda: "successor" in str(testbed.api.call("GET", "/topology")["relays"]), "the successor")
     assert is_up("s1-relay")
 

@@ -1,4 +1,4 @@
-"""A cable's rate and delay, under netem or the delay line, with Open vSwitch at its ends and no controller."""
+"""A link's rate and delay, under netem or the delay line, with Open vSwitch at its ends and no controller."""
 
 import contextlib
 import socket
@@ -14,7 +14,7 @@ from tests.ncm_ryu.controller.networks import duplex
 from topologies import LinkId
 
 pytestmark = pytest.mark.mininet
-THERE, BACK = LinkId("a", "b", 0), LinkId("b", "a", 0)
+FORWARD, BACKWARD = LinkId("a", "b", 0), LinkId("b", "a", 0)
 ETHERTYPE = b"\x88\xb7"
 FRAME, FRAMES = (bytes(12) + ETHERTYPE).ljust(1500), 8
 
@@ -29,7 +29,7 @@ def testbed():
         yield built
 
 
-def arrivals_ms(testbed, link, patience_s):
+def arrivals_ms(testbed, link, timeout_s):
     """When each frame of a burst comes out at the far end."""
     near, far = testbed.interfaces[link]
     times_ms = []
@@ -39,9 +39,9 @@ def arrivals_ms(testbed, link, patience_s):
     ):
         sender.bind((near, 0))
         tap.bind((far, 3))  # ETH_P_ALL, which hears a frame before the kernel datapath takes it
-        tap.settimeout(patience_s)
+        tap.settimeout(timeout_s)
         start_s = time.monotonic()
-        with contextlib.suppress(OSError):  # A silent cable refuses frames, and then the tap times out.
+        with contextlib.suppress(OSError):  # A silent link refuses frames, and then the tap times out.
             for _ in range(FRAMES):
                 sender.send(FRAME)
         with contextlib.suppress(TimeoutError):
@@ -53,20 +53,20 @@ def arrivals_ms(testbed, link, patience_s):
 
 def assert_shaped(testbed):
     """A frame takes 24 ms, and the bucket lets two go at once."""
-    for link in (THERE, BACK):
+    for link in (FORWARD, BACKWARD):
         times_ms = arrivals_ms(testbed, link, 10)
         assert (len(times_ms), times_ms[0] >= 50, times_ms[-1] >= 50 + 5 * 24) == (FRAMES, True, True), times_ms
 
 
-def test_a_cable_keeps_its_rate_and_delay_once_the_switches_have_it(testbed):
+def test_a_link_keeps_its_rate_and_delay_once_the_switches_have_it(testbed):
     assert_shaped(testbed)
 
 
-def test_a_cable_is_silent_until_its_last_fault_is_mended_and_then_has_its_rate_and_delay_again(testbed):
+def test_a_link_is_silent_until_its_last_fault_is_cleared_and_then_has_its_rate_and_delay_again(testbed):
     faults = Faults(testbed)
-    faults.silent(THERE, up=False)
-    faults.silent(BACK, up=False)
-    faults.silent(THERE, up=True)
-    assert arrivals_ms(testbed, THERE, 0.2) == arrivals_ms(testbed, BACK, 0.2) == []
-    faults.silent(BACK, up=True)
+    faults.silent(FORWARD, up=False)
+    faults.silent(BACKWARD, up=False)
+    faults.silent(FORWARD, up=True)
+    assert arrivals_ms(testbed, FORWARD, 0.2) == arrivals_ms(testbed, BACKWARD, 0.2) == []
+    faults.silent(BACKWARD, up=True)
     assert_shaped(testbed)

@@ -29,21 +29,21 @@ class TwoMachines(Testbed):
     def __init__(self):
         layout = lay_out(duplex("we"), UNDERLAY, 5.0)
         super().__init__(layout, f"[DEFAULT]\nofp_listen_host = {UNDERLAY['w']}")
-        self._places = {"w": SimpleNamespace(pid="thread-self")}
+        self._namespaces = {"w": SimpleNamespace(pid="thread-self")}
 
     def node(self, name):
-        return self._places[name]
+        return self._namespaces[name]
 
     def build(self):
         for name in ("e", "VH-w", "VH-e"):
             with network_namespace():
                 holder = self.spawn(name, "sleep", "600")
-            self._places[name] = SimpleNamespace(pid=holder.process.pid, intfNames=lambda: ["eth0"])
-        self._cable("underlay", "e", "underlay", UNDERLAY_MTU)
+            self._namespaces[name] = SimpleNamespace(pid=holder.process.pid, intfNames=lambda: ["eth0"])
+        self._add_veth("underlay", "e", "underlay", UNDERLAY_MTU)
         for dpid, (name, other) in enumerate((("w", "e"), ("e", "w")), 1):
             (self.directory / name).mkdir()
             with self._on(name):
-                self.carriers.append(Vswitch(self.directory / name, 0, self._stack).daemon)
+                self.forwarders.append(Vswitch(self.directory / name, 0, self._stack).daemon)
                 self._add_switch(dpid, UNDERLAY[name], UNDERLAY[other])
                 self._add_host(self.layout.host_at(name))
 
@@ -57,7 +57,7 @@ class TwoMachines(Testbed):
         with self.inside(machine), environment_variable("OVS_RUNDIR", str(self.directory / machine)):
             yield
 
-    def _cable(self, near, place, far, mtu):
+    def _add_veth(self, near, place, far, mtu):
         peer = ("peer", "name", far, "mtu", mtu, "netns", self.node(place).pid)
         run("ip", "link", "add", near, "mtu", mtu, "up", "type", "veth", *peer)
         with self.inside(place):
@@ -78,7 +78,7 @@ class TwoMachines(Testbed):
         )
 
     def _add_host(self, host):
-        self._cable("access", host.name, "eth0", 1500)
+        self._add_veth("access", host.name, "eth0", 1500)
         vsctl("add-port br0 access")
         with self.inside(host.name):
             run("ethtool", "-K", "eth0", "tx", "off")

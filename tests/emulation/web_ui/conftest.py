@@ -4,16 +4,18 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.emulation.web_ui.tab import PATIENCE_MS, Tab
+from tests.emulation.web_ui.tab import TIMEOUT_MS, Tab
 
 
 @pytest.fixture(scope="module")
 def browser():
-    """It must start outside any testbed, since Chromium aborts its requests when an interface beside it changes."""
+    """Start Chromium outside any testbed, as it aborts its requests when an interface in its namespace changes."""
     if not (program := shutil.which("chromium")):
         reason = "needs Debian's chromium; run scripts/setup --test"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
-    expect.set_options(timeout=PATIENCE_MS)
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 

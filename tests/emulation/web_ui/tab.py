@@ -1,10 +1,10 @@
-"""The page in a browser's tab, and what its canvas shows."""
+"""Drives the web UI in a browser tab, and reads what its canvas shows."""
 
 import re
 
 from playwright.sync_api import expect
 
-PATIENCE_MS = 20_000
+TIMEOUT_MS = 20_000
 
 
 class Tab:
@@ -12,7 +12,7 @@ class Tab:
         self.page, self.errors, self.requested, self.url = page, [], [], None
         self.refusals = []
         """Chromium logs each answer with one of these statuses or causes as an error, which a test may expect."""
-        page.set_default_timeout(PATIENCE_MS)
+        page.set_default_timeout(TIMEOUT_MS)
         page.on("request", lambda request: self.requested.append(request.url))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.on("console", self._note)
@@ -35,22 +35,22 @@ class Tab:
         expect(self.page.locator(selector)).to_contain_text(re.compile(pattern))
 
     def drawn(self, selector, which="map"):
-        """Cytoscape's elements as JSON."""
+        """Return the Cytoscape elements that match the selector, as JSON."""
         script = "([id, selector]) => document.getElementById(id)._cyreg.cy.$(selector).jsons()"
         return self.page.evaluate(script, [which, selector])
 
-    def places(self):
-        """Where the nodes are, once the map has taken the size that the panels leave it."""
+    def positions(self):
+        """Return the position of each node, once the map has been resized to fit beside the panels."""
         self.page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
         return {node["data"]["id"]: node["position"] for node in self.drawn("node")}
 
-    def cables(self, selector, which="map"):
-        """The ends of each edge, by the first letters of their names."""
+    def links(self, selector, which="map"):
+        """Name each matching edge by the first letters of its two ends."""
         ends = ((edge["data"]["source"], edge["data"]["target"]) for edge in self.drawn(selector, which))
         return {"".join(sorted(end.split()[1][0] for end in pair)) for pair in ends}
 
     def click_node(self, name):
-        self.page.locator("#map").click(position=self.places()[name])
+        self.page.locator("#map").click(position=self.positions()[name])
 
     def tab_to(self, selector):
         for _ in range(40):

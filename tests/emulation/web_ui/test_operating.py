@@ -1,4 +1,4 @@
-"""An operator's work on the page, against the real controller and switches."""
+"""An operator's work on the web UI, against the real controller and switches."""
 
 import json
 import random
@@ -9,32 +9,32 @@ import pytest
 from playwright.sync_api import expect
 
 from emulation.experiments.experiment import GROUP, open_session
-from emulation.system.port_forward import forwarding, open_portal
+from emulation.system.port_forward import forwarding, open_listener
 from emulation.system.processes import environment_variable, wait_for
 from emulation.testbed.faults import Faults
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
 from optimizer.coding.code import describe_mix
 from optimizer.search import choose
-from tests.emulation.test_faults import links_of, read, unharmed
+from tests.emulation.checks import links_of, read_session, undisturbed_stream
 from topologies import Link, LinkId, Network, Request
 
 pytestmark = pytest.mark.mininet
 TOKEN = "0123456789abcdef"
 MARKUP = "<img src=x onerror=alert(1)>"
-WAYS = {"a": (1, 12), "b": (3, 4), "c": (9, 1)}
-"""The cost and delay of the two links on each way from s to t."""
+ROUTES = {"a": (1, 12), "b": (3, 4), "c": (9, 1)}
+"""The cost and delay of the two links on each route from s to t."""
 
 
 @pytest.fixture(scope="module")
 def site(browser):
-    links = [Link(*ends, 0, *figures) for via, figures in WAYS.items() for ends in (("s", via), (via, "t"))]
-    network = Network("ways", ("s", *WAYS, "t", MARKUP), (*links, Link("t", MARKUP)))
+    links = [Link(*ends, 0, *figures) for via, figures in ROUTES.items() for ends in (("s", via), (via, "t"))]
+    network = Network("ways", ("s", *ROUTES, "t", MARKUP), (*links, Link("t", MARKUP)))
     with (
-        open_portal(0) as portal,
+        open_listener(0) as listener,
         environment_variable("NCM_TOKEN", TOKEN),
         Testbed(lay_out(network, ["s", "t", MARKUP], 2.0)) as testbed,
-        forwarding(portal) as url,
+        forwarding(listener) as url,
     ):
         yield testbed, url
 
@@ -61,9 +61,9 @@ def sessions(testbed):
     return testbed.api.call("GET", "/sessions")["sessions"]
 
 
-def way(testbed):
+def route(testbed):
     (session,) = sessions(testbed)
-    return next(head for tail, head, _ in links_of(read(testbed, session)) if tail == "s")
+    return next(head for tail, head, _ in links_of(read_session(testbed, session)) if tail == "s")
 
 
 def test_a_session_is_created_on_the_map_switched_with_no_loss_repaired_and_deleted(tab, page, testbed):
@@ -77,33 +77,33 @@ def test_a_session_is_created_on_the_map_switched_with_no_loss_repaired_and_dele
     assert page.locator("#plans tbody tr").count() == page.locator("#plot .point").count() == 3
     page.get_by_label("Show the traditional tree").check()
     tab.expect_text("#tree-caption", r"2\sMbit/s · cost\s2 · 24\sms")
-    assert (tab.cables(".flow"), tab.cables(".flow", "tree-map")) == ({"bs", "bt"}, {"as", "at"})
+    assert (tab.links(".flow"), tab.links(".flow", "tree-map")) == ({"bs", "bt"}, {"as", "at"})
     assert sessions(testbed) == []
     assert not any(link["reserved"] for link in testbed.api.call("GET", "/topology")["links"])
 
     tab.button("Create with plan 1").click()
     tab.expect_text("#state", "Active: VH-s reaches 1 receiver at rate 1")
-    assert way(testbed) == "b"
-    with unharmed(testbed, "t", GROUP):
+    assert route(testbed) == "b"
+    with undisturbed_stream(testbed, "t", GROUP):
         page.locator("#plot .point[data-plan='2']").click()
         tab.button("Switch to plan 2").click()
         expect(tab.button("Plan 2 is running")).to_be_visible()
-        assert way(testbed) == "c"
+        assert route(testbed) == "c"
         page.get_by_label("Delay", exact=True).fill("0")
         tab.button("Switch to plan 0").click()
         expect(tab.button("Plan 0 is running")).to_be_visible()
-        assert way(testbed) == "a"
+        assert route(testbed) == "a"
         # The stream is 1 Mbit/s of payload, in 85 datagrams a second.
         rates = re.compile(r"^VH-t\s+(0\.9\d|1\.[01])\s+([789]\d|100)\s+0$")
         expect(page.locator("#deliveries tbody tr")).to_have_text(rates, use_inner_text=True)
 
     tab.button("Close").click()
-    places, faults = tab.places(), Faults(testbed)
+    positions, faults = tab.positions(), Faults(testbed)
     faults.link(LinkId("a", "t"), up=False)
     tab.expect_text("#events", "Link a – t is down")
     tab.expect_text("#events", r"Session \d+ was repaired")
-    wait_for(lambda: tab.cables(".flow") == {"bs", "bt"}, "the map to show the repair")
-    assert (tab.cables("edge.down"), tab.places()) == ({"at"}, places)
+    wait_for(lambda: tab.links(".flow") == {"bs", "bt"}, "the map to show the repair")
+    assert (tab.links("edge.down"), tab.positions()) == ({"at"}, positions)
     faults.link(LinkId("a", "t"), up=True)
     tab.expect_text("#events", "Link a – t is up again")
 
@@ -129,7 +129,7 @@ def test_all_of_it_works_by_keyboard(tab, page, testbed):
     page.keyboard.press("ArrowUp")
     press("#apply", "Enter")
     expect(tab.button("Plan 0 is running")).to_be_focused()
-    assert way(testbed) == "a"
+    assert route(testbed) == "a"
     page.keyboard.press("Escape")
     expect(tab.button("Change plan")).to_be_focused()
     page.keyboard.press("Enter")
@@ -137,7 +137,7 @@ def test_all_of_it_works_by_keyboard(tab, page, testbed):
     press("#weight-0", "Home")
     press("#apply", "Enter")
     expect(tab.button("Plan 2 is running")).to_be_focused()
-    assert (way(testbed), sessions(testbed)[0]["weights"]) == ("c", [0, 1, 1])
+    assert (route(testbed), sessions(testbed)[0]["weights"]) == ("c", [0, 1, 1])
     page.keyboard.press("Escape")
     press("#link-list summary", "Enter")
     tab.expect_text("#links tbody", "^(s → c|c → t)a")
@@ -179,7 +179,7 @@ def test_markup_in_a_name_stays_text(tab, page, testbed):
     tab.expect_text("#receivers-error", re.escape(MARKUP))
     open_session(testbed, Request("s", (MARKUP,), 1))
     page.get_by_text("Links as a table").click()
-    page.locator("#map").hover(position=tab.places()[f"node {MARKUP}"])
+    page.locator("#map").hover(position=tab.positions()[f"node {MARKUP}"])
     for place in ("#deliveries", "#links", "#tip"):
         tab.expect_text(place, re.escape(MARKUP))
     assert page.locator("img").count() == 1  # The logo.
@@ -196,7 +196,7 @@ def test_a_wrong_token_is_refused_and_the_right_one_lasts_until_it_is_forgotten(
     assert (tab.drawn("node"), page.locator("#counts").text_content()) == ([], "")
 
 
-def test_the_page_chooses_plans_and_names_mixes_as_the_optimizer_does(page):
+def test_the_web_ui_chooses_plans_and_names_mixes_as_the_optimizer_does(page):
     rng = random.Random(0)
     cases = [
         (
