@@ -1,4 +1,4 @@
-/* Big-endian fields at any alignment. */
+/* Reads and writes big-endian integers at any alignment. */
 #pragma once
 
 #include <stdint.h>

@@ -1,4 +1,5 @@
-/* All that an encoder, mixer or decoder knows of the world: the time, a sink for frames, and counters. */
+/* The environment that an encoder, mixer or decoder is called with: the time, a sink for frames, and counters. They
+   do no I/O and read no clock themselves. */
 #pragma once
 
 #include <stddef.h>
@@ -8,9 +9,10 @@
 #define MILLISECOND INT64_C(1000000)
 #define BURST_NS (15 * MILLISECOND) /* how far a paced sender may run ahead of its link */
 
-/* Where decoded frames go: the TAP on an end host, else link 0. */
+/* The link on which decoded packets are sent. It stands for the TAP on an end host, and for link 0 otherwise. */
 enum { LINK_LOCAL = -1 };
 
+/* Each counter's constant and public name. The enum below and COUNTER_NAMES are both generated from this list. */
 #define COUNTERS(X)                                                                                                    \
     X(DATAGRAMS_IN, "datagrams_in")                                                                                    \
     X(DROPPED_OVER_RATE, "dropped_over_rate")                                                                          \
@@ -35,7 +37,8 @@ enum { LINK_LOCAL = -1 };
 enum counter { COUNTERS(AS_ENUM) COUNTER_COUNT };
 #undef AS_ENUM
 
-/* `emit` copies the frame. It counts a failure in `counters`, at the latest before the recipes change. */
+/* The destination of outgoing frames. `emit` must copy the frame. It may count a failure to send in `counters`
+   later, but must do so before the recipes change, as that frees them. */
 struct sink {
     void (*emit)(void *self, int link, const uint8_t *frame, size_t size, uint64_t *counters);
     void *self;
@@ -47,6 +50,7 @@ struct context {
     uint64_t *counters;
 };
 
+/* Sends a frame through the context's sink. */
 static inline void emit(const struct context *context, int link, const uint8_t *frame, size_t size)
 {
     context->sink.emit(context->sink.self, link, frame, size, context->counters);

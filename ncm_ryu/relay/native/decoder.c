@@ -8,10 +8,12 @@
 
 enum {
     MAX_ROWS = 32768,
-    /* An epoch starts at 0. One first seen below this may have its opening frames on a slower path. */
+    /* An epoch starts at generation 0. If the first one seen is below this, the decoder waits for the earlier
+       ones, which may be on a slower path. */
     OPENING_GENERATIONS = 64,
 };
 
+/* A generation that is being decoded. */
 struct slot {
     TAILQ_ENTRY(slot) by_age;
     int64_t first_ns;
@@ -23,7 +25,7 @@ struct decoder {
     struct decode_recipe recipe;
     uint32_t window, rows;
     uint32_t next; /* every slot is of a generation in [next, next + MAX_WINDOW) */
-    bool joining;  /* no generation of this epoch is done yet, so a gap may be from before our time */
+    bool joining;  /* true until a generation of this epoch is finished; gaps before that are not losses */
     struct epochs epochs;
     struct pool slot_pool, row_pool;
     TAILQ_HEAD(, slot) by_age;
@@ -71,6 +73,7 @@ void decoder_configure(struct decoder *decoder, const struct decode_recipe *reci
     decoder->window = window_size(recipe->hold_ns, recipe->unit_mbps);
 }
 
+/* Solves the packet at the slot's cursor, and sends it if it is a UDP packet of this source and group. */
 static void deliver(const struct decoder *decoder, const struct slot *slot, const struct context *context)
 {
     uint8_t out[MAX_FRAME];
@@ -88,7 +91,8 @@ static void deliver(const struct decoder *decoder, const struct slot *slot, cons
     context->counters[DATAGRAMS_OUT] += packet.first;
 }
 
-/* Deliver from the slot of generation `next` up to its first gap, or past all gaps. True if it is done. */
+/* Delivers the packets of generation `next`, whose slot this is. It stops at the first unsolved packet, unless
+   `past_gaps` says to count those as lost. Returns true if the generation is finished. */
 static bool deliver_slot(struct decoder *decoder, struct slot *slot, bool past_gaps, const struct context *context)
 {
     const struct generation *generation = &slot->matrix.generation;
@@ -108,6 +112,7 @@ static bool deliver_slot(struct decoder *decoder, struct slot *slot, bool past_g
     return true;
 }
 
+/* Delivers packets in order, up to the first that is still missing. */
 static void deliver_ready(struct decoder *decoder, const struct context *context)
 {
     struct slot *slot;
@@ -116,8 +121,8 @@ static void deliver_ready(struct decoder *decoder, const struct context *context
     while (slot && deliver_slot(decoder, slot, false, context));
 }
 
-/* Stop waiting for anything before generation `end`. */
-static void give_up_before(struct decoder *decoder, uint32_t end, const struct context *context)
+/* Stops waiting for the generations before `end`: delivers what is solved, and counts the rest as lost. */
+static void skip_to(struct decoder *decoder, uint32_t end, const struct context *context)
 {
     while (generations_after(end, decoder->next) > 0) {
         struct slot *slot = decoder->slots[decoder->next % MAX_WINDOW];
@@ -129,37 +134,39 @@ static void give_up_before(struct decoder *decoder, uint32_t end, const struct c
         decoder->next += unseen;
         if (!decoder->joining) {
             context->counters[GENERATIONS_LOST] += unseen;
-            context->counters[DATAGRAMS_LOST] += unseen; /* Each held at least one. */
+            context->counters[DATAGRAMS_LOST] += unseen; /* Each lost generation held at least one datagram. */
         }
     }
     deliver_ready(decoder, context);
 }
 
-static void give_up_oldest(struct decoder *decoder, const struct context *context)
+/* Stops waiting for the generation that has waited longest, and for all with lower numbers. */
+static void skip_oldest(struct decoder *decoder, const struct context *context)
 {
-    give_up_before(decoder, TAILQ_FIRST(&decoder->by_age)->matrix.generation.number + 1, context);
+    skip_to(decoder, TAILQ_FIRST(&decoder->by_age)->matrix.generation.number + 1, context);
 }
 
-/* Move the window over the generation. False if its time has passed. */
+/* Advances the window until it includes the generation. Returns false if the frame is too late to be used. */
 static bool admit(struct decoder *decoder, const struct generation *generation, const struct context *context)
 {
     uint32_t number = generation->number;
     enum epoch_verdict verdict = epochs_admit(&decoder->epochs, generation, context->now_ns, decoder->recipe.hold_ns);
-    if (verdict == EPOCH_STRAGGLER)
+    if (verdict == EPOCH_DROP)
         return false;
     if (verdict != EPOCH_CURRENT) {
         while (!TAILQ_EMPTY(&decoder->by_age))
-            give_up_oldest(decoder, context);
+            skip_oldest(decoder, context);
         decoder->next = verdict == EPOCH_NEW && number < OPENING_GENERATIONS ? 0 : number;
         decoder->joining = true;
     }
     if (generations_after(number, decoder->next) >= (int32_t)decoder->window)
-        give_up_before(decoder, number - decoder->window + 1, context);
+        skip_to(decoder, number - decoder->window + 1, context);
     while (decoder->rows >= MAX_ROWS)
-        give_up_before(decoder, decoder->next + 1, context);
+        skip_to(decoder, decoder->next + 1, context);
     return number - decoder->next < decoder->window;
 }
 
+/* Returns the generation's slot, which is created if need be, or NULL when out of memory. */
 static struct slot *find_slot(struct decoder *decoder, const struct generation *generation, int64_t now_ns)
 {
     struct slot **place = &decoder->slots[generation->number % MAX_WINDOW];
@@ -197,7 +204,7 @@ void decoder_feed(struct decoder *decoder, const struct frame *frame, const stru
 void decoder_tick(struct decoder *decoder, const struct context *context)
 {
     while (decoder_deadline(decoder) <= context->now_ns)
-        give_up_oldest(decoder, context);
+        skip_oldest(decoder, context);
 }
 
 int64_t decoder_deadline(const struct decoder *decoder)

@@ -1,4 +1,4 @@
-/* Delivers a multicast session's packets in order and once. */
+/* The decoder: recovers a multicast session's packets from coded frames, and delivers them in order, each once. */
 #pragma once
 
 #include "context.h"
@@ -12,11 +12,23 @@ struct decode_recipe {
 
 struct decoder;
 
-/* NULL when out of memory. */
+/* Creates a decoder. Returns NULL when out of memory. */
 struct decoder *decoder_new(const struct decode_recipe *);
+
+/* Frees the decoder, and discards the packets that it has not delivered. */
 void decoder_free(struct decoder *);
+
+/* Returns whether the decoder is for this source and group. */
 bool decoder_serves(const struct decoder *, uint32_t source, uint32_t group);
+
+/* Takes over a recipe's timeout and rate, and keeps the generations that are waiting. */
 void decoder_configure(struct decoder *, const struct decode_recipe *);
+
+/* Adds a coded frame, and delivers every packet that is now solved and next in order. */
 void decoder_feed(struct decoder *, const struct frame *, const struct context *);
+
+/* Gives up the missing packets whose timeout has passed, and delivers the packets that waited behind them. */
 void decoder_tick(struct decoder *, const struct context *);
+
+/* Returns the time at which decoder_tick next has work, or NEVER. */
 int64_t decoder_deadline(const struct decoder *);

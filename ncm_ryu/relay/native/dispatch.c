@@ -8,12 +8,12 @@
 #define AS_NAME(constant, name) name,
 const char *const COUNTER_NAMES[COUNTER_COUNT] = {COUNTERS(AS_NAME)};
 
-/* One recipe at work. Exactly one pointer is set. */
+/* The running encoder, mixer or decoder of one recipe. Exactly one pointer is set. */
 struct job {
     struct encoder *encoder;
     struct mixer *mixer;
     struct decoder *decoder;
-    bool shared; /* with the other table, while one replaces the other */
+    bool shared; /* true while both the old and the new table refer to it, during coder_apply */
 };
 
 static struct session *find_session(const struct table *table, uint16_t id)
@@ -31,6 +31,7 @@ static struct session *find_session(const struct table *table, uint16_t id)
     return NULL;
 }
 
+/* Returns whether a running job can go on under the recipe, and so keep its state. */
 static bool job_serves(const struct job *job, const struct recipe *recipe)
 {
     switch (recipe->kind) {
@@ -44,14 +45,16 @@ static bool job_serves(const struct job *job, const struct recipe *recipe)
     return false;
 }
 
-/* Share the job of `old` that serves the recipe, else start one. False when out of memory. */
+/* Reuses the job of `old` that serves the recipe, or else creates one. Returns false when out of memory. */
 static bool job_start(struct job *job, const struct recipe *recipe, const struct session *old)
 {
-    for (struct job *running = old ? old->jobs : NULL; old && running < old->jobs_end; running++) {
-        if (job_serves(running, recipe)) {
-            running->shared = true;
-            *job = *running;
-            return true;
+    if (old) {
+        for (struct job *running = old->jobs; running < old->jobs_end; running++) {
+            if (job_serves(running, recipe)) {
+                running->shared = true;
+                *job = *running;
+                return true;
+            }
         }
     }
     switch (recipe->kind) {
@@ -75,6 +78,7 @@ static void job_configure(struct job *job, const struct recipe *recipe, uint64_t
         decoder_configure(job->decoder, &recipe->decode);
 }
 
+/* Frees the table and its jobs, except those that it shares with another table. */
 static void table_free(struct table *table)
 {
     for (size_t i = 0; i < table->job_count; i++) {
@@ -93,6 +97,7 @@ static void table_free(struct table *table)
     *table = (struct table){0};
 }
 
+/* Builds the table for the recipes, taking over jobs and counters from `old`. Returns false when out of memory. */
 static bool table_build(struct table *table, const struct table *old, const struct recipe *recipes, size_t count)
 {
     table->jobs = calloc(count + 1, sizeof *table->jobs);

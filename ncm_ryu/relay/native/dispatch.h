@@ -1,4 +1,7 @@
-/* All of a relay's encoders, mixers and decoders, and the way from a frame to those that want it. */
+/* The coder: owns all of a relay's encoders, mixers and decoders, and dispatches each frame to the right ones.
+
+   Calls between the C files go one way. loop.c calls ring.c and this; this calls encoder.c, mixer.c and decoder.c;
+   those call queue.c, matrix.c and window.c; and frame.c, ipv4.c and gf256.c call no other file. */
 #pragma once
 
 #include "decoder.h"
@@ -19,40 +22,47 @@ struct recipe {
 
 struct job;
 
+/* The jobs and counters of one multicast session. */
 struct session {
     uint16_t id;
     struct job *jobs, *jobs_end;
     uint64_t counters[COUNTER_COUNT];
 };
 
+/* The running state of one list of recipes. */
 struct table {
     struct session *sessions; /* sorted by id */
     struct job *jobs;
     size_t session_count, job_count;
 };
 
-/* All zero is a coder with no recipes. */
+/* A zero-initialized coder is valid, and has no recipes. */
 struct coder {
     struct table table;
-    uint64_t counters[COUNTER_COUNT]; /* what belongs to no multicast session */
+    uint64_t counters[COUNTER_COUNT]; /* for events that belong to no multicast session */
 };
 
 extern const char *const COUNTER_NAMES[COUNTER_COUNT];
 
+/* Removes all recipes, and frees their state. */
 void coder_clear(struct coder *);
 
-/* The recipes must have passed checks.py, and be sorted by session. Out of memory, nothing changes: false. */
+/* Replaces all recipes; those that stay keep their state. The recipes must have passed checks.py, and be sorted by
+   session. Returns false, with nothing changed, when out of memory. */
 bool coder_apply(struct coder *, const struct recipe *recipes, size_t count);
 
-/* `frame` has the coded EtherType. */
+/* Passes a frame with the coded EtherType to the mixers and the decoder of its multicast session. */
 void coder_feed_coded(struct coder *, const uint8_t *frame, size_t size, int64_t now_ns, struct sink);
 
-/* False if no encoder wants the frame. */
+/* Passes an uncoded frame to the encoder for its source and group. Returns false if there is none. */
 bool coder_feed_plain(struct coder *, const uint8_t *frame, size_t size, int64_t now_ns, struct sink);
 
-/* Either of the above, as for a frame from a switch. */
+/* Passes a frame from a switch to one of the two functions above, according to its EtherType. */
 void coder_feed(struct coder *, const uint8_t *frame, size_t size, int64_t now_ns, struct sink);
 
-/* Feeding never times anything out, so a relay that was kept off the CPU can read its backlog first. */
+/* Sends the frames that are due, and handles timeouts. The feed functions never time anything out, so a relay that
+   was kept off the CPU can read its backlog before it calls this. */
 void coder_tick(struct coder *, int64_t now_ns, struct sink);
+
+/* Returns the time at which coder_tick next has work, or NEVER. */
 int64_t coder_deadline(const struct coder *);

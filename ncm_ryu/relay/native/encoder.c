@@ -8,11 +8,12 @@
 #define PACE 0.995 /* of the lane's rate, so that a link's queue drains after a burst */
 #define QUEUE_SECONDS 0.150
 
-/* A token bucket, kept as the time at which it is full again. */
+/* A lane's token bucket, stored as the time at which it will be full again. A generation's cost is the time that it
+   takes at the lane's rate. */
 struct pacer {
     int64_t full_ns;
     int64_t last_cost_ns;
-    int64_t busy_ns; /* summed costs; keeping them level shares traffic in proportion to the rates */
+    int64_t busy_ns; /* total cost so far; keeping it equal across lanes shares traffic by their rates */
 };
 
 struct encoder {
@@ -45,8 +46,8 @@ bool encoder_serves(const struct encoder *encoder, uint32_t source, uint32_t gro
     return encoder->recipe.source == source && encoder->recipe.group == group;
 }
 
-/* The pacer as if its last generation had gone at `mbps`, where that is faster. */
-static struct pacer repriced(struct pacer pacer, double own_mbps, double mbps)
+/* Returns the pacer as it would be if its last generation had been sent at `mbps`, if that rate is higher. */
+static struct pacer rescaled(struct pacer pacer, double own_mbps, double mbps)
 {
     if (mbps > own_mbps) {
         int64_t saved_ns = (int64_t)((double)pacer.last_cost_ns * (1 - own_mbps / mbps));
@@ -56,27 +57,28 @@ static struct pacer repriced(struct pacer pacer, double own_mbps, double mbps)
     return pacer;
 }
 
-/* New lanes may cross the old lanes' links, so each starts as deep in debt as the deepest of those.
-   One frame can put a thin lane seconds in debt, which a fast lane pays off at its own rate. */
-static void inherit_debt(struct encoder *encoder, const struct encode_recipe *recipe)
+/* Starts each new lane with the emptiest of the old lanes' buckets, because it may use the same links and must not
+   add a second burst. The buckets are rescaled first: one frame can empty a slow lane's bucket for seconds, and
+   that must not stall a fast lane. */
+static void carry_over_pacers(struct encoder *encoder, const struct encode_recipe *recipe)
 {
     struct pacer old[MAX_LANES];
     memcpy(old, encoder->pacers, sizeof old);
     for (unsigned lane = 0; lane < recipe->lane_count; lane++) {
-        struct pacer *deepest = &encoder->pacers[lane];
+        struct pacer *emptiest = &encoder->pacers[lane];
         for (unsigned i = 0; i < encoder->recipe.lane_count; i++) {
-            struct pacer pacer = repriced(old[i], encoder->recipe.lanes[i].mbps, recipe->lanes[lane].mbps);
-            if (!i || pacer.full_ns > deepest->full_ns)
-                *deepest = pacer;
+            struct pacer pacer = rescaled(old[i], encoder->recipe.lanes[i].mbps, recipe->lanes[lane].mbps);
+            if (!i || pacer.full_ns > emptiest->full_ns)
+                *emptiest = pacer;
         }
-        deepest->busy_ns = 0;
+        emptiest->busy_ns = 0;
     }
 }
 
 void encoder_configure(struct encoder *encoder, const struct encode_recipe *recipe, uint64_t *counters)
 {
     if (recipe->version != encoder->recipe.version || recipe->lane_count != encoder->recipe.lane_count)
-        inherit_debt(encoder, recipe);
+        carry_over_pacers(encoder, recipe);
     encoder->recipe = *recipe;
     double mbps = 0;
     for (unsigned lane = 0; lane < recipe->lane_count; lane++)
@@ -84,33 +86,34 @@ void encoder_configure(struct encoder *encoder, const struct encode_recipe *reci
     queue_set_limits(&encoder->queue, (size_t)(mbps * 1e6 / 8 * QUEUE_SECONDS), recipe->max_packet, counters);
 }
 
-/* When `lane` may take a generation from a queue that is not empty. */
+/* Returns the time from which `lane` may send a generation. The queue must not be empty. */
 static int64_t ready_ns(const struct encoder *encoder, unsigned lane)
 {
     const struct pacer *pacer = &encoder->pacers[lane];
     if (encoder->recipe.lanes[lane].rate == 1)
         return pacer->full_ns - BURST_NS;
     if (encoder->queue.count >= encoder->recipe.lanes[lane].rate)
-        /* On slow lanes one frame outlasts the burst; a partial generation must not hold up the next full one. */
+        /* Allow a burst of at least one generation, or on a slow lane a partial one would delay the next full one. */
         return pacer->full_ns - (pacer->last_cost_ns > BURST_NS ? pacer->last_cost_ns : BURST_NS);
-    /* A partial generation gets only tokens that would overflow. Just below the full rate the last partner
-       comes a little after the bucket fills, so half a generation's worth overflows first. */
+    /* A partial generation may use only tokens that would otherwise overflow. Just below the full rate, a
+       generation's last packet arrives shortly after the bucket fills, so wait half a generation's time more. */
     return pacer->full_ns + pacer->last_cost_ns / 2;
 }
 
-/* The least used of the lanes that may send now, or -1. */
-static int choose_lane(const struct encoder *encoder, int64_t now_ns, bool fresh)
+/* Returns the least used of the lanes that may send now, or -1 if none may. */
+static int choose_lane(const struct encoder *encoder, int64_t now_ns, bool just_arrived)
 {
     int best = -1;
     for (unsigned lane = 0; lane < encoder->recipe.lane_count; lane++) {
         const struct pacer *pacer = &encoder->pacers[lane];
-        bool ready = ready_ns(encoder, lane) <= now_ns || (fresh && pacer->full_ns <= now_ns);
+        bool ready = ready_ns(encoder, lane) <= now_ns || (just_arrived && pacer->full_ns <= now_ns);
         if (ready && (best < 0 || pacer->busy_ns < encoder->pacers[best].busy_ns))
             best = (int)lane;
     }
     return best;
 }
 
+/* Takes the tokens for one frame from the bucket. */
 static void charge(struct pacer *pacer, size_t frame_bytes, double mbps, int64_t now_ns)
 {
     size_t wire_bytes = frame_bytes > MIN_FRAME ? frame_bytes : MIN_FRAME;
@@ -120,6 +123,7 @@ static void charge(struct pacer *pacer, size_t frame_bytes, double mbps, int64_t
     pacer->busy_ns += cost_ns;
 }
 
+/* Sends one stream's combination of the packets at the head of the queue. */
 static void send_stream(const struct encoder *encoder, const struct stream_recipe *stream,
                         const struct generation *generation, const struct context *context)
 {
@@ -136,6 +140,7 @@ static void send_stream(const struct encoder *encoder, const struct stream_recip
     emit(context, stream->link, out, frame_overhead(generation->rate) + size);
 }
 
+/* Takes a generation from the queue, and sends it on every stream of the lane at `index`. */
 static void send_generation(struct encoder *encoder, int index, const struct context *context)
 {
     const struct lane_recipe *lane = &encoder->recipe.lanes[index];
@@ -147,7 +152,7 @@ static void send_generation(struct encoder *encoder, int index, const struct con
 
     for (unsigned i = 0; i < lane->stream_count; i++)
         send_stream(encoder, &encoder->recipe.streams[lane->first_stream + i], &generation, context);
-    /* Any stream may be mixed with the longest packet further on. */
+    /* Charge for the longest packet, because a mixer downstream may combine any stream with it. */
     size_t frame_bytes = frame_overhead(lane->rate) + generation_longest(&generation);
     charge(&encoder->pacers[index], frame_bytes, lane->mbps, context->now_ns);
 
@@ -157,19 +162,20 @@ static void send_generation(struct encoder *encoder, int index, const struct con
         queue_drop_first(&encoder->queue);
 }
 
-/* `fresh`: the queue holds only a packet that has just arrived. */
-static void drain(struct encoder *encoder, bool fresh, const struct context *context)
+/* Sends generations while a lane is ready. `just_arrived` says that the queue holds only a new packet, which a lane
+   with a full bucket sends at once. */
+static void drain(struct encoder *encoder, bool just_arrived, const struct context *context)
 {
     int lane;
-    while (encoder->queue.count && (lane = choose_lane(encoder, context->now_ns, fresh)) >= 0)
+    while (encoder->queue.count && (lane = choose_lane(encoder, context->now_ns, just_arrived)) >= 0)
         send_generation(encoder, lane, context);
 }
 
 void encoder_feed(struct encoder *encoder, const struct udp_packet *packet, const struct context *context)
 {
-    bool fresh = !encoder->queue.count;
+    bool just_arrived = !encoder->queue.count;
     queue_offer(&encoder->queue, packet, context->counters);
-    drain(encoder, fresh, context);
+    drain(encoder, just_arrived, context);
 }
 
 void encoder_tick(struct encoder *encoder, const struct context *context)

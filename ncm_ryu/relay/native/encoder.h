@@ -1,4 +1,5 @@
-/* Turns packets into paced generations. */
+/* The encoder: groups a source's packets into generations, and sends linear combinations of them at a limited rate.
+   The structs mirror Stream, Lane and Encode in recipes.py. */
 #pragma once
 
 #include "context.h"
@@ -31,11 +32,23 @@ struct encode_recipe {
 
 struct encoder;
 
-/* NULL when out of memory. Call encoder_configure next. */
+/* Creates an encoder, which needs encoder_configure before use. Returns NULL when out of memory. */
 struct encoder *encoder_new(const struct encode_recipe *);
+
+/* Frees the encoder, and discards its queued packets. */
 void encoder_free(struct encoder *);
+
+/* Returns whether the encoder is for this source and group. */
 bool encoder_serves(const struct encoder *, uint32_t source, uint32_t group);
+
+/* Switches to a recipe, and keeps the queue, the epoch and the generation counter. */
 void encoder_configure(struct encoder *, const struct encode_recipe *, uint64_t *counters);
+
+/* Queues or drops a packet, and sends the generations that the rate limit allows. */
 void encoder_feed(struct encoder *, const struct udp_packet *, const struct context *);
+
+/* Sends the generations that the rate limit now allows. */
 void encoder_tick(struct encoder *, const struct context *);
+
+/* Returns the time at which encoder_tick next has work, or NEVER. */
 int64_t encoder_deadline(const struct encoder *);

@@ -1,4 +1,5 @@
-/* The coded frame (docs/relay.md). */
+/* Parses and builds coded frames. A generation is a group of up to `rate` packets that are coded together. A coded
+   frame carries one linear combination of them, the mix, and its coefficients, the vector. */
 #pragma once
 
 #include <stdbool.h>
@@ -20,19 +21,22 @@ enum {
     MAX_FRAME = ETHERNET_BYTES + 12 + 3 * MAX_RATE + MAX_PACKET,
 };
 
+/* The fields of a stream's destination MAC address. */
 struct address {
     uint16_t session;
     uint8_t version;
     uint16_t stream;
 };
 
-/* What all frames of one generation have in common. */
+/* The header fields that all frames of one generation share. The epoch is random for each start of an encoder. A
+   length of 0 marks an empty slot. */
 struct generation {
     uint32_t epoch, number;
     unsigned rate;
     uint16_t lengths[MAX_RATE];
 };
 
+/* A parsed coded frame. */
 struct frame {
     struct address address;
     struct generation generation;
@@ -40,25 +44,32 @@ struct frame {
     size_t mix_bytes;
 };
 
-/* The size of a frame with an empty mix. */
+/* Returns the size of the Ethernet header and the coding header together. */
 static inline size_t frame_overhead(unsigned rate)
 {
     return ETHERNET_BYTES + 12 + 3 * rate;
 }
 
-/* How far generation `a` is after `b`, across the wrap; negative if before. */
+/* Returns how far generation `a` is after `b`, allowing for wrap-around. It is negative if `a` is earlier. */
 static inline int32_t generations_after(uint32_t a, uint32_t b)
 {
     return (int32_t)(a - b);
 }
 
+/* Returns the length of the generation's longest packet. */
 size_t generation_longest(const struct generation *);
+
+/* Returns whether two headers agree on the rate and on the packets' lengths. */
 bool generation_same_shape(const struct generation *, const struct generation *);
+
+/* Returns the size of a mix, which is that of the longest packet with a non-zero coefficient. */
 size_t mix_bytes(const struct generation *, const uint8_t *vector);
 
-/* False if malformed. `frame` points into `bytes`. */
+/* Fills in `frame`, which then points into `bytes`. Returns false if the frame is malformed. */
 bool frame_parse(struct frame *frame, const uint8_t *bytes, size_t size);
 
-/* Each writes headers to `out` and returns where the payload goes. */
+/* Writes a coded frame's headers to `out`, and returns where the mix goes. */
 uint8_t *frame_begin(uint8_t *out, struct address, const struct generation *, const uint8_t *vector);
+
+/* Writes the Ethernet header of an IPv4 packet to a multicast group, and returns where the packet goes. */
 uint8_t *frame_begin_plain(uint8_t *out, uint32_t group);

@@ -19,7 +19,8 @@ typedef uint8_t VECTOR __attribute__((vector_size(WIDTH)));
 enum operation { ADD, ADD_SCALED, SCALE };
 #endif
 
-/* With `piece` 4 or 8, the vector is that many bytes at `bytes` and as many at `bytes + gap`. */
+/* Loads a whole vector if `piece` is WIDTH. For a shorter buffer `piece` is 4 or 8, and the vector is made of
+   that many bytes at `bytes` and as many at `bytes + gap`. */
 INLINE VECTOR OWN(load)(const uint8_t *bytes, size_t piece, size_t gap)
 {
     typedef uint64_t words __attribute__((vector_size(WIDTH)));
@@ -46,6 +47,7 @@ INLINE void OWN(store)(uint8_t *bytes, VECTOR vector, size_t piece, size_t gap)
     memcpy(bytes + gap, &second, piece);
 }
 
+/* Returns one vector of the operation's result, without storing it. */
 INLINE VECTOR OWN(result)(enum operation operation, const uint8_t *to, const uint8_t *from, OWN(factor) factor,
                           size_t piece, size_t gap)
 {
@@ -55,6 +57,7 @@ INLINE VECTOR OWN(result)(enum operation operation, const uint8_t *to, const uin
     return operation == SCALE ? term : term ^ OWN(load)(to, piece, gap);
 }
 
+/* Applies the operation to a whole buffer of at least SHORTEST bytes. */
 INLINE void OWN(update)(enum operation operation, uint8_t *to, const uint8_t *from, uint8_t by, size_t count)
 {
     OWN(factor) factor = OWN(prepare)(by);
@@ -95,7 +98,8 @@ static TARGET void OWN(scale)(uint8_t *bytes, uint8_t factor, size_t count)
         OWN(update)(SCALE, bytes, bytes, factor, count);
 }
 
-/* The `run` vectors of the sum that start at `at`. A longer run shares the cost of fetching a factor. */
+/* Computes `run` consecutive vectors of the terms' sum, from offset `at`. A longer run prepares each factor less
+   often. */
 INLINE void OWN(sum)(VECTOR *sums, unsigned run, size_t at, const struct gf_term *terms, unsigned term_count,
                      size_t piece, size_t gap)
 {

@@ -28,6 +28,7 @@ bool udp_parse(struct udp_packet *packet, const uint8_t *bytes, size_t size)
     return true;
 }
 
+/* Adds the bytes to `sum` in ones' complement, as the Internet checksum does. */
 static uint16_t ones_sum(uint32_t sum, const uint8_t *bytes, size_t size)
 {
     for (size_t i = 0; i + 1 < size; i += 2)
@@ -45,6 +46,7 @@ void udp_complete_checksum(uint8_t *bytes, size_t size)
     size_t udp_bytes = size - header_bytes(bytes);
     if (udp_bytes < UDP_HEADER_BYTES || get16(udp + 4) != udp_bytes)
         return;
+    /* A sender that offloads the checksum leaves the sum of the pseudo-header in its place. */
     if (get16(udp + 6) != ones_sum(PROTOCOL_UDP + (uint32_t)udp_bytes, bytes + 12, 8))
         return;
     /* A finished checksum that happens to equal the pseudo-header sum comes out unchanged. */

@@ -14,13 +14,14 @@
 
 enum {
     BATCH = 64,
-    MAX_ROUNDS = 128,            /* of reading, so that a flood cannot starve time-outs, signals and hellos */
+    MAX_ROUNDS = 128,            /* batches read in a row, so that a flood cannot starve timeouts and hellos */
     RECEIVE_BYTES = 65536 + 192, /* any IP packet, so that an oversize one is counted for its session */
     MAX_CONTROL_FRAMES = 256,
 };
 
 #define SECOND (1000 * MILLISECOND)
 
+/* The frames that wait to be sent on one link in a single system call. */
 struct outbox {
     unsigned count;
     struct mmsghdr messages[BATCH];
@@ -39,7 +40,7 @@ struct loop {
     struct sink sink;
     unsigned link_count, control_count;
     int tap;
-    bool tap_spoke;
+    bool tap_mac_known;
     uint8_t tap_mac[6];
     struct ring ring;                   /* of link 0 */
     struct pollfd polls[MAX_LINKS + 2]; /* the links, the TAP, the wake-up pipe */
@@ -57,7 +58,8 @@ static int64_t clock_ns(void)
     return now.tv_sec * SECOND + now.tv_nsec;
 }
 
-/* A frame that a link refuses (down, full, too large) is dropped: waiting would stall the other links. */
+/* Sends a link's outbox. A frame that the link refuses (down, full, too large) is dropped, because waiting would
+   stall the other links. */
 static void flush(struct loop *loop, unsigned link)
 {
     struct outbox *outbox = &loop->outboxes[link];
@@ -78,6 +80,7 @@ static void flush_all(struct loop *loop)
         flush(loop, link);
 }
 
+/* The coder's sink: writes a frame to the TAP, or adds it to a link's outbox. */
 static void send_frame(void *self, int link, const uint8_t *frame, size_t size, uint64_t *counters)
 {
     struct loop *loop = self;
@@ -103,12 +106,14 @@ static bool is_ordinary(uint16_t type)
     return type != TYPE_CODED && type != TYPE_CONTROL && type != TYPE_LLDP;
 }
 
+/* Forwards an ordinary frame unchanged between the TAP and a link. */
 static void pass(struct loop *loop, int link, const uint8_t *frame, size_t size)
 {
     loop->coder->counters[PASSED]++;
     send_frame(loop, link, frame, size, loop->coder->counters);
 }
 
+/* Stores a control frame for Python to fetch after this run. */
 static void keep_control(struct loop *loop, const uint8_t *frame, size_t size)
 {
     if (loop->control_count == MAX_CONTROL_FRAMES || size > MAX_FRAME) {
@@ -120,6 +125,7 @@ static void keep_control(struct loop *loop, const uint8_t *frame, size_t size)
     memcpy(kept->bytes, frame, size);
 }
 
+/* Handles a frame that arrived from the network. */
 static void from_link(struct loop *loop, const uint8_t *frame, size_t size, int64_t now_ns)
 {
     if (size < ETHERNET_BYTES) {
@@ -133,18 +139,19 @@ static void from_link(struct loop *loop, const uint8_t *frame, size_t size, int6
         coder_feed(loop->coder, frame, size, now_ns, loop->sink);
     } else if (is_ordinary(type)) {
         /* The network floods the host's own broadcasts back to its other links. */
-        bool own = loop->tap_spoke && !memcmp(frame + 6, loop->tap_mac, sizeof loop->tap_mac);
+        bool own = loop->tap_mac_known && !memcmp(frame + 6, loop->tap_mac, sizeof loop->tap_mac);
         if (!own)
             pass(loop, LINK_LOCAL, frame, size);
     }
 }
 
+/* Handles a frame from the host's applications: it is encoded if a recipe matches, and else sent on link 0. */
 static void from_tap(struct loop *loop, const uint8_t *frame, size_t size, int64_t now_ns)
 {
     if (size < ETHERNET_BYTES || !is_ordinary(get16(frame + 12)))
         return;
     memcpy(loop->tap_mac, frame + 6, sizeof loop->tap_mac);
-    loop->tap_spoke = true;
+    loop->tap_mac_known = true;
     if (!coder_feed_plain(loop->coder, frame, size, now_ns, loop->sink))
         pass(loop, 0, frame, size);
 }
@@ -164,7 +171,8 @@ static bool read_ring(struct loop *loop, int64_t now_ns)
     return true;
 }
 
-/* True if more may wait. A link that goes down reports one error, and works again once it is up. */
+/* Reads one batch, and returns true if more frames may be waiting, as read_ring and read_tap do. A link that goes
+   down reports one error, and works again once it is up. */
 static bool read_link(struct loop *loop, unsigned link, int64_t now_ns)
 {
     if (link == 0 && loop->ring.slots)
@@ -186,7 +194,7 @@ static bool read_tap(struct loop *loop, int64_t now_ns)
     return true;
 }
 
-/* Links take turns, so that the backlog of one does not run far ahead of its partners on another. */
+/* Reads the ready descriptors in turns, so that the frames of one generation on different links stay close together. */
 static void read_backlog(struct loop *loop)
 {
     bool more = true;
@@ -196,7 +204,8 @@ static void read_backlog(struct loop *loop)
         for (unsigned i = 0; i <= loop->link_count; i++) {
             if (!loop->polls[i].revents)
                 continue;
-            if (i < loop->link_count ? read_link(loop, i, now_ns) : read_tap(loop, now_ns))
+            bool full_batch = i < loop->link_count ? read_link(loop, i, now_ns) : read_tap(loop, now_ns);
+            if (full_batch)
                 more = true;
             else
                 loop->polls[i].revents = 0;
@@ -240,7 +249,7 @@ const uint8_t *loop_control_frame(const struct loop *loop, unsigned index, size_
     return loop->control[index].bytes;
 }
 
-static void point(struct mmsghdr *message, struct iovec *vector, uint8_t *buffer, size_t size)
+static void set_buffer(struct mmsghdr *message, struct iovec *vector, uint8_t *buffer, size_t size)
 {
     *vector = (struct iovec){buffer, size};
     message->msg_hdr = (struct msghdr){.msg_iov = vector, .msg_iovlen = 1};
@@ -256,14 +265,14 @@ struct loop *loop_new(struct coder *coder, const int *links, unsigned link_count
     loop->link_count = link_count;
     loop->tap = tap;
     for (int i = 0; i < BATCH; i++)
-        point(&loop->messages[i], &loop->vectors[i], loop->inbox[i], RECEIVE_BYTES);
+        set_buffer(&loop->messages[i], &loop->vectors[i], loop->inbox[i], RECEIVE_BYTES);
     for (unsigned link = 0; link < link_count; link++) {
         struct outbox *outbox = &loop->outboxes[link];
         for (int i = 0; i < BATCH; i++)
-            point(&outbox->messages[i], &outbox->vectors[i], outbox->frames[i], 0);
+            set_buffer(&outbox->messages[i], &outbox->vectors[i], outbox->frames[i], 0);
         loop->polls[link] = (struct pollfd){links[link], POLLIN, 0};
     }
-    /* An end host would pin a ring for each of its links, and its TAP costs a system call a frame anyway. */
+    /* An end host gets no ring: each link's would pin memory, and the TAP costs a system call per frame anyway. */
     if (tap < 0)
         ring_open(&loop->ring, links[0]);
     loop->polls[link_count] = (struct pollfd){tap, POLLIN, 0};

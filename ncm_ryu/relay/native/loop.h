@@ -1,4 +1,4 @@
-/* Moves frames between sockets and the coder. */
+/* The event loop: moves frames between the sockets, the TAP and the coder. */
 #pragma once
 
 #include "dispatch.h"
@@ -7,13 +7,15 @@ enum { MAX_LINKS = 64 };
 
 struct loop;
 
-/* The descriptors are non-blocking and stay the caller's; `tap` is -1 beside a switch.
-   NULL when out of memory. */
+/* Creates a loop, or returns NULL when out of memory. The descriptors must be non-blocking, and the caller still
+   owns them. `tap` is -1 for a relay beside a switch. */
 struct loop *loop_new(struct coder *, const int *links, unsigned link_count, int tap, int wake);
+
+/* Frees the loop, which may be NULL. It closes no descriptor. */
 void loop_free(struct loop *);
 
-/* Run until a control frame arrives, `wake` is readable or the time is up. Returns 0 or an errno. */
+/* Runs until a control frame arrives, `wake` is readable or the time is up. Returns 0 or an errno value. */
 int loop_run(struct loop *, int64_t timeout_ns);
 
-/* The control frames of the last run; NULL past the last one. */
+/* Returns one of the control frames that the last loop_run received, or NULL if `index` is past the last. */
 const uint8_t *loop_control_frame(const struct loop *, unsigned index, size_t *size);

@@ -16,6 +16,7 @@ void matrix_release(struct matrix *matrix, struct pool *rows)
             pool_give(rows, matrix->rows[column]);
 }
 
+/* Subtracts the multiple of `pivot_row` that makes the pivot column of `from` zero. */
 static void eliminate(struct row *from, const struct row *pivot_row, unsigned pivot)
 {
     gf_add_scaled(from->coefficients, pivot_row->coefficients, from->coefficients[pivot], sizeof from->coefficients);
@@ -28,7 +29,7 @@ enum matrix_result matrix_add(struct matrix *matrix, const struct frame *frame, 
     if (!row)
         return ROW_NO_MEMORY;
     memset(row->coefficients, 0, sizeof row->coefficients);
-    /* An empty slot is known to be zero, so it is no unknown. */
+    /* An empty slot holds no packet to solve for, so its coefficient is ignored. */
     for (unsigned column = 0; column < rate; column++)
         row->coefficients[column] = matrix->generation.lengths[column] ? frame->vector[column] : 0;
 

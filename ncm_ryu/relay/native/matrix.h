@@ -1,18 +1,21 @@
 /* Incremental Gaussian elimination over the frames of one generation.
-   Only the coefficients are eliminated. A packet is then one pass over the mixes as they came. */
+
+   Only the coefficients are eliminated, and the payloads are stored as they arrived. Recovering a packet then takes
+   a single pass over the payloads. */
 #pragma once
 
 #include "frame.h"
 #include "pool.h"
 
 struct row {
-    /* The vector, then the weights with which the rows' mixes sum to the mix of that vector. */
+    /* The first half is the reduced coding vector. The second half records the row operations: it holds the
+       factor of each row's stored mix in the combination that has this vector. */
     uint8_t coefficients[2 * MAX_RATE];
     size_t mix_bytes;
     uint8_t mix[MAX_PACKET];
 };
 
-/* In reduced row echelon form. */
+/* The frames received for one generation, with their coefficients in reduced row echelon form. */
 struct matrix {
     struct generation generation;
     unsigned rank;
@@ -21,14 +24,18 @@ struct matrix {
 
 enum matrix_result { ROW_ADDED, ROW_REDUNDANT, ROW_NO_MEMORY };
 
+/* Starts an empty matrix for a generation. */
 void matrix_init(struct matrix *, const struct generation *);
+
+/* Returns the matrix's rows to the pool. */
 void matrix_release(struct matrix *, struct pool *rows);
 
-/* The frame must have the shape of the matrix's generation. */
+/* Adds a frame as a row, unless it is linearly dependent on the others. The frame must have the rate and lengths of
+   the matrix's generation. */
 enum matrix_result matrix_add(struct matrix *, const struct frame *, struct pool *rows);
 
-/* Whether the packet in that slot of the generation is determined. */
+/* Returns whether the rows so far determine the packet in that column. */
 bool matrix_solved(const struct matrix *, unsigned column);
 
-/* Write a packet that is determined. */
+/* Writes the packet in that column, for which matrix_solved must be true. */
 void matrix_solve(const struct matrix *, unsigned column, uint8_t *packet);

@@ -11,16 +11,16 @@ enum { MISSES_UNTIL_ABSENT = 3 };
 
 /* A generation that waits for feeders. */
 struct slot {
-    TAILQ_ENTRY(slot) by_age, by_turn;
+    TAILQ_ENTRY(slot) by_age, by_deferral;
     bool deferred; /* it lacks at most absent feeders, and waits for room on the link */
     struct generation generation;
-    uint64_t heard; /* a bit for each input */
+    uint64_t received; /* a bit for each input whose frame has arrived */
     uint8_t vector[MAX_RATE];
-    size_t filled; /* of the mix; the rest counts as zeros */
+    size_t filled; /* bytes of the mix that are in use; the rest counts as zeros */
     uint8_t mix[MAX_PACKET];
 };
 
-/* Outlives its slot, so that a generation goes out once and a late feeder can be timed. */
+/* Remembers a generation after its slot is released, so that it is sent only once and a late frame can be timed. */
 struct record {
     bool used;
     uint32_t epoch, number;
@@ -28,9 +28,10 @@ struct record {
     struct slot *slot;
 };
 
+/* Tracks whether an input is alive. After MISSES_UNTIL_ABSENT timeouts it is absent, and is not waited for. */
 struct feeder {
     unsigned misses;
-    int64_t in_time_ns; /* when it was last heard in time */
+    int64_t in_time_ns; /* when one of its frames last arrived within the timeout */
 };
 
 struct mixer {
@@ -63,7 +64,7 @@ static void release(struct mixer *mixer, struct slot *slot)
     mixer->waiting--;
     TAILQ_REMOVE(&mixer->slots, slot, by_age);
     if (slot->deferred)
-        TAILQ_REMOVE(&mixer->deferred, slot, by_turn);
+        TAILQ_REMOVE(&mixer->deferred, slot, by_deferral);
     pool_give(&mixer->pool, slot);
 }
 
@@ -109,13 +110,16 @@ static int64_t first_ns(const struct mixer *mixer, const struct slot *slot)
     return mixer->records[slot->generation.number % MAX_WINDOW].first_ns;
 }
 
+/* Writes the slot's mix plus `term` to `sum`, which may be the slot's own buffer. */
 static void add_to_mix(const struct slot *slot, struct gf_term term, uint8_t *sum, size_t size)
 {
     gf_dot(sum, size, (struct gf_term[]){{slot->mix, slot->filled, 1}, term}, 2);
 }
 
-/* When a feeder is given up, the generations that wait for it leave beside the new ones, which would double
-   the link's load for as long as the hold. So the new ones take only the room that is left. */
+/* Accounts for the time that a frame takes on the output link.
+
+   When a feeder becomes absent, the generations that waited for it time out while new ones are ready at once.
+   Sending both would double the link's load for the length of the timeout, so new ones use only spare capacity. */
 static void occupy_link(struct mixer *mixer, size_t frame_bytes, int64_t now_ns)
 {
     int64_t cost_ns = (int64_t)((double)frame_bytes * 8000 / mixer->recipe.unit_mbps);
@@ -123,12 +127,13 @@ static void occupy_link(struct mixer *mixer, size_t frame_bytes, int64_t now_ns)
     mixer->free_ns = free_ns < now_ns + mixer->recipe.hold_ns ? free_ns : now_ns + mixer->recipe.hold_ns;
 }
 
-static int64_t room_ns(const struct mixer *mixer)
+/* Returns the time from which the output link has room for another generation. */
+static int64_t link_ready_ns(const struct mixer *mixer)
 {
     return mixer->free_ns - BURST_NS;
 }
 
-/* The last feeder's mix goes straight into the frame. */
+/* Sends the slot's mix plus the term `last`, and releases the slot. Adding the last term here saves a copy. */
 static void send_with(struct mixer *mixer, struct slot *slot, struct gf_term last, const struct context *context)
 {
     uint8_t out[MAX_FRAME];
@@ -138,7 +143,7 @@ static void send_with(struct mixer *mixer, struct slot *slot, struct gf_term las
     if (mixer->absent || slot->deferred)
         occupy_link(mixer, frame_overhead(slot->generation.rate) + size, context->now_ns);
     context->counters[MIXED]++;
-    context->counters[PARTIAL_MIXES] += slot->heard != all_inputs(mixer);
+    context->counters[PARTIAL_MIXES] += slot->received != all_inputs(mixer);
     release(mixer, slot);
 }
 
@@ -147,6 +152,7 @@ static void send_slot(struct mixer *mixer, struct slot *slot, const struct conte
     send_with(mixer, slot, (struct gf_term){0}, context);
 }
 
+/* Starts a slot for a new generation, first sending older ones if room is short. Returns false when out of memory. */
 static bool open_slot(struct mixer *mixer, struct record *record, const struct generation *generation,
                       const struct context *context)
 {
@@ -158,7 +164,7 @@ static bool open_slot(struct mixer *mixer, struct record *record, const struct g
     if (!slot)
         return false;
     slot->generation = *generation;
-    slot->heard = 0;
+    slot->received = 0;
     slot->deferred = false;
     memset(slot->vector, 0, sizeof slot->vector);
     slot->filled = 0;
@@ -168,12 +174,13 @@ static bool open_slot(struct mixer *mixer, struct record *record, const struct g
     return true;
 }
 
-/* The generation's record, made if it is new. NULL, and counted, if the frame must be dropped. */
+/* Returns the generation's record, which is created if it is new. If the frame must be dropped, counts that and
+   returns NULL. */
 static struct record *find_record(struct mixer *mixer, const struct generation *generation,
                                   const struct context *context)
 {
     enum epoch_verdict verdict = epochs_admit(&mixer->epochs, generation, context->now_ns, mixer->recipe.hold_ns);
-    if (verdict == EPOCH_STRAGGLER || mixer->epochs.current.newest - generation->number >= MAX_WINDOW) {
+    if (verdict == EPOCH_DROP || mixer->epochs.current.newest - generation->number >= MAX_WINDOW) {
         context->counters[SURPLUS_FRAMES]++;
         return NULL;
     }
@@ -188,19 +195,21 @@ static struct record *find_record(struct mixer *mixer, const struct generation *
     return NULL;
 }
 
-static void take(struct mixer *mixer, unsigned input, const struct frame *frame, const struct context *context)
+/* Adds a feeder's frame to its generation, and then sends the mix, defers it or keeps waiting. */
+static void add_frame(struct mixer *mixer, unsigned input, const struct frame *frame, const struct context *context)
 {
     struct record *record = find_record(mixer, &frame->generation, context);
     if (!record)
         return;
-    /* Also when the generation has left without it: nothing else could bring back a slower feeder. */
+    /* A frame within the timeout shows that its feeder is alive, even if the generation was already sent.
+       Otherwise an absent feeder on a slower path could never be waited for again. */
     if (context->now_ns - record->first_ns <= mixer->recipe.hold_ns) {
         mixer->feeders[input] = (struct feeder){0, context->now_ns};
         mixer->absent &= ~bit(input);
     }
 
     struct slot *slot = record->slot;
-    if (!slot || slot->heard & bit(input)) {
+    if (!slot || slot->received & bit(input)) {
         context->counters[SURPLUS_FRAMES]++;
         return;
     }
@@ -211,17 +220,18 @@ static void take(struct mixer *mixer, unsigned input, const struct frame *frame,
     uint8_t coefficient = mixer->recipe.inputs[input].coefficient;
     gf_add_scaled(slot->vector, frame->vector, coefficient, frame->generation.rate);
     struct gf_term term = {frame->mix, frame->mix_bytes, coefficient};
-    slot->heard |= bit(input);
-    bool ready = (slot->heard | mixer->absent) == all_inputs(mixer);
-    bool may_leave = slot->heard == all_inputs(mixer) || (ready && room_ns(mixer) <= context->now_ns);
-    /* Even a whole mix waits its turn, or the feeder's return would double the load as its loss does. */
+    slot->received |= bit(input);
+    bool complete = slot->received == all_inputs(mixer);
+    bool ready = (slot->received | mixer->absent) == all_inputs(mixer);
+    bool may_leave = complete || (ready && link_ready_ns(mixer) <= context->now_ns);
+    /* Even a complete mix queues behind the deferred ones, or a feeder's return would double the link's load. */
     if (may_leave && TAILQ_EMPTY(&mixer->deferred)) {
         send_with(mixer, slot, term, context);
         return;
     }
     if (ready && !slot->deferred) {
         slot->deferred = true;
-        TAILQ_INSERT_TAIL(&mixer->deferred, slot, by_turn);
+        TAILQ_INSERT_TAIL(&mixer->deferred, slot, by_deferral);
     }
     size_t filled = term.size > slot->filled ? term.size : slot->filled;
     add_to_mix(slot, term, slot->mix, filled);
@@ -234,25 +244,27 @@ bool mixer_feed(struct mixer *mixer, const struct frame *frame, const struct con
         return false;
     for (unsigned input = 0; input < mixer->recipe.input_count; input++) {
         if (mixer->recipe.inputs[input].stream == frame->address.stream) {
-            take(mixer, input, frame, context);
+            add_frame(mixer, input, frame, context);
             return true;
         }
     }
     return false;
 }
 
-/* A feeder that has been heard since the generation began lost a frame, but is alive. */
-static void blame_missing(struct mixer *mixer, const struct slot *slot)
+/* Counts a miss for each feeder that a timed-out generation lacks. A feeder that has sent anything in time since
+   the generation began is excused: it lost a frame, but is alive. */
+static void count_misses(struct mixer *mixer, const struct slot *slot)
 {
     for (unsigned input = 0; input < mixer->recipe.input_count; input++) {
         struct feeder *feeder = &mixer->feeders[input];
-        if ((slot->heard | mixer->absent) & bit(input) || feeder->in_time_ns > first_ns(mixer, slot))
+        if ((slot->received | mixer->absent) & bit(input) || feeder->in_time_ns > first_ns(mixer, slot))
             continue;
         if (++feeder->misses >= MISSES_UNTIL_ABSENT)
             mixer->absent |= bit(input);
     }
 }
 
+/* Returns the time at which the oldest waiting generation times out, or NEVER. */
 static int64_t timeout_ns(const struct mixer *mixer)
 {
     return mixer->waiting ? first_ns(mixer, TAILQ_FIRST(&mixer->slots)) + mixer->recipe.hold_ns : NEVER;
@@ -263,15 +275,15 @@ void mixer_tick(struct mixer *mixer, const struct context *context)
 {
     while (timeout_ns(mixer) <= context->now_ns) {
         struct slot *oldest = TAILQ_FIRST(&mixer->slots);
-        blame_missing(mixer, oldest);
+        count_misses(mixer, oldest);
         send_slot(mixer, oldest, context);
     }
-    while (!TAILQ_EMPTY(&mixer->deferred) && room_ns(mixer) <= context->now_ns)
+    while (!TAILQ_EMPTY(&mixer->deferred) && link_ready_ns(mixer) <= context->now_ns)
         send_slot(mixer, TAILQ_FIRST(&mixer->deferred), context);
 }
 
 int64_t mixer_deadline(const struct mixer *mixer)
 {
-    bool room_first = !TAILQ_EMPTY(&mixer->deferred) && room_ns(mixer) < timeout_ns(mixer);
-    return room_first ? room_ns(mixer) : timeout_ns(mixer);
+    bool room_first = !TAILQ_EMPTY(&mixer->deferred) && link_ready_ns(mixer) < timeout_ns(mixer);
+    return room_first ? link_ready_ns(mixer) : timeout_ns(mixer);
 }

@@ -1,4 +1,4 @@
-/* Produces a coding link's stream from its feeders. */
+/* The mixer, or recoder: produces a coding link's stream as a linear combination of its input streams, the feeders. */
 #pragma once
 
 #include "context.h"
@@ -21,15 +21,24 @@ struct mix_recipe {
 
 struct mixer;
 
-/* NULL when out of memory. */
+/* Creates a mixer. Returns NULL when out of memory. */
 struct mixer *mixer_new(const struct mix_recipe *);
+
+/* Frees the mixer, and discards the generations that are waiting. */
 void mixer_free(struct mixer *);
 
-/* Whether the recipe is this mixer's, apart from its timing. */
+/* Returns whether the recipe has this mixer's output and inputs. Its timeout and rate may differ. */
 bool mixer_serves(const struct mixer *, const struct mix_recipe *);
+
+/* Takes over a recipe's timeout and rate, and keeps the generations that are waiting. */
 void mixer_configure(struct mixer *, const struct mix_recipe *);
 
-/* False if the frame is none of its feeders'. */
+/* Adds a frame to its generation's mix, and sends the mix if it is ready. Returns false if the frame is not from
+   one of this mixer's feeders. */
 bool mixer_feed(struct mixer *, const struct frame *, const struct context *);
+
+/* Sends the generations that have timed out, and the deferred ones for which the link now has room. */
 void mixer_tick(struct mixer *, const struct context *);
+
+/* Returns the time at which mixer_tick next has work, or NEVER. */
 int64_t mixer_deadline(const struct mixer *);

@@ -1,4 +1,4 @@
-/* Reused blocks of one size: memory grows to a high-water mark, and then no frame allocates. */
+/* A free list of equal-sized blocks. Once it has grown to the peak demand, handling a frame allocates nothing. */
 #pragma once
 
 #include <stdlib.h>
@@ -8,7 +8,7 @@ struct pool {
     void *spare; /* each spare block starts with a pointer to the next */
 };
 
-/* NULL when out of memory. */
+/* Returns a spare or new block, or NULL when out of memory. */
 static inline void *pool_take(struct pool *pool)
 {
     void *block = pool->spare;
@@ -18,12 +18,14 @@ static inline void *pool_take(struct pool *pool)
     return block;
 }
 
+/* Keeps a block for reuse. */
 static inline void pool_give(struct pool *pool, void *block)
 {
     *(void **)block = pool->spare;
     pool->spare = block;
 }
 
+/* Frees the spare blocks. Blocks that are in use must be given back first. */
 static inline void pool_free(struct pool *pool)
 {
     while (pool->spare)

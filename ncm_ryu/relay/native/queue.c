@@ -8,7 +8,7 @@ enum {
     PACKET_CHARGE = 32,          /* about what a frame adds, so that tiny packets are not free */
     LARGEST_DATAGRAM = 76 << 10, /* 64 KiB, with the headers and charges of its fragments */
     MAX_PACKETS = 16384,
-    /* Past the limits, only for the later fragments of admitted datagrams. */
+    /* Extra room beyond the limits, reserved for the remaining fragments of datagrams that were admitted. */
     SPARE_BYTES = 8 * LARGEST_DATAGRAM,
     SPARE_PACKETS = 1024,
 };
@@ -51,21 +51,22 @@ void queue_set_limits(struct queue *queue, size_t limit_bytes, size_t max_packet
     }
 }
 
-/* The record of a fragment's datagram; not `known` if this is the first fragment of it to arrive. */
-static struct fate *find_fate(struct queue *queue, const struct udp_packet *fragment)
+/* Returns the record of a fragment's datagram. It is a new one, not yet `known`, for the first fragment to arrive. */
+static struct datagram *find_datagram(struct queue *queue, const struct udp_packet *fragment)
 {
-    for (struct fate *fate = queue->fates; fate < queue->fates + TRACKED_DATAGRAMS; fate++) {
-        if (!fate->known || fate->id != fragment->id)
+    for (struct datagram *datagram = queue->datagrams; datagram < queue->datagrams + TRACKED_DATAGRAMS; datagram++) {
+        if (!datagram->known || datagram->id != fragment->id)
             continue;
-        if (!(fragment->first && fate->first_seen))
-            return fate;
-        fate->known = false; /* The sender has reused the id. */
+        if (!(fragment->first && datagram->first_seen))
+            return datagram;
+        datagram->known = false; /* The sender has reused the id. */
     }
-    struct fate *oldest = &queue->fates[queue->next_fate++ % TRACKED_DATAGRAMS];
-    *oldest = (struct fate){.id = fragment->id};
+    struct datagram *oldest = &queue->datagrams[queue->next_datagram++ % TRACKED_DATAGRAMS];
+    *oldest = (struct datagram){.id = fragment->id};
     return oldest;
 }
 
+/* Appends a copy of the packet if the limits allow, and returns whether they did. */
 static bool push(struct queue *queue, const struct udp_packet *udp, bool opens_datagram, uint64_t *counters)
 {
     if (udp->size > queue->max_packet) {
@@ -94,12 +95,12 @@ static bool push(struct queue *queue, const struct udp_packet *udp, bool opens_d
 
 void queue_offer(struct queue *queue, const struct udp_packet *udp, uint64_t *counters)
 {
-    struct fate unfragmented = {0};
-    struct fate *fate = udp->first && udp->last ? &unfragmented : find_fate(queue, udp);
-    bool opens_datagram = !fate->known;
+    struct datagram unfragmented = {0};
+    struct datagram *datagram = udp->first && udp->last ? &unfragmented : find_datagram(queue, udp);
+    bool opens_datagram = !datagram->known;
     counters[DATAGRAMS_IN] += opens_datagram;
-    if (opens_datagram || fate->admitted)
-        fate->admitted = push(queue, udp, opens_datagram, counters);
-    fate->known = true;
-    fate->first_seen |= udp->first;
+    if (opens_datagram || datagram->admitted)
+        datagram->admitted = push(queue, udp, opens_datagram, counters);
+    datagram->known = true;
+    datagram->first_seen |= udp->first;
 }

@@ -1,4 +1,4 @@
-/* The encoder's entry queue, which admits or refuses whole datagrams. */
+/* The encoder's input queue. It admits or drops whole datagrams, as a datagram that lacks a fragment is useless. */
 #pragma once
 
 #include <sys/queue.h>
@@ -15,8 +15,8 @@ struct packet {
     uint8_t bytes[MAX_PACKET];
 };
 
-/* What became of a fragmented datagram. */
-struct fate {
+/* Remembers whether a fragmented datagram was admitted, so that its other fragments are treated alike. */
+struct datagram {
     bool known, admitted, first_seen;
     uint16_t id;
 };
@@ -25,15 +25,21 @@ struct queue {
     STAILQ_HEAD(, packet) packets;
     size_t count, bytes, limit_bytes, max_packet;
     struct pool pool;
-    struct fate fates[TRACKED_DATAGRAMS];
-    unsigned next_fate;
+    struct datagram datagrams[TRACKED_DATAGRAMS];
+    unsigned next_datagram;
 };
 
+/* Starts an empty queue, which needs queue_set_limits before use. */
 void queue_init(struct queue *);
+
+/* Discards all packets, and frees their memory. */
 void queue_free(struct queue *);
 
-/* Packets that wait stay, unless they are now too large. */
+/* Sets the limits. Packets that are already queued stay, unless they exceed the new `max_packet`. */
 void queue_set_limits(struct queue *, size_t limit_bytes, size_t max_packet, uint64_t *counters);
 
+/* Appends a copy of the packet, or drops it and counts the reason. */
 void queue_offer(struct queue *, const struct udp_packet *, uint64_t *counters);
+
+/* Removes the oldest packet. The queue must not be empty. */
 void queue_drop_first(struct queue *);

@@ -50,7 +50,8 @@ const uint8_t *ring_peek(struct ring *ring, size_t *size, uint8_t *spare, size_t
     if (!(status & TP_STATUS_USER))
         return NULL;
     if (status & TP_STATUS_COPY) {
-        /* The whole frame is in the socket's queue, and must leave it now, or the two fall out of step. */
+        /* The slot is truncated, and the whole frame is in the socket's queue. It must be read now, or the
+           queue would no longer match the ring. */
         ssize_t whole;
         do
             whole = recv(ring->fd, spare, spare_bytes, MSG_DONTWAIT);

@@ -4,9 +4,9 @@
 
 enum {
     MIN_WINDOW = 256,
-    MAX_STEP = 64,      /* a generation further ahead than this is a leap */
-    WITNESSES = 3,      /* leaps near a generation that make it the edge */
-    FARTHEST = 3 << 29, /* well short of half way round, where before and after change places */
+    MAX_STEP = 64,        /* a generation further ahead than this is a jump */
+    JUMPS_TO_CONFIRM = 3, /* a jump is believed once this many earlier ones lie close to it */
+    FARTHEST = 3 << 29,   /* the longest jump after a silence; well below 2^31, where ahead turns into behind */
 };
 
 #define BURST_ROOM_NS (40 * MILLISECOND)
@@ -16,95 +16,101 @@ uint32_t window_size(int64_t hold_ns, double unit_mbps)
 {
     double frames = (double)(hold_ns + BURST_ROOM_NS) * unit_mbps / 8000 / MIN_FRAME;
     /* Time-shared trees together bring more generations than one unit flow does. */
-    double wanted = 4 * frames;
-    return wanted < MIN_WINDOW ? MIN_WINDOW : wanted > MAX_WINDOW ? MAX_WINDOW : (uint32_t)wanted;
+    double size = 4 * frames;
+    return size < MIN_WINDOW ? MIN_WINDOW : size > MAX_WINDOW ? MAX_WINDOW : (uint32_t)size;
 }
 
-/* Retire the current epoch; the retired one at `vacated` makes room. */
-static void succeed(struct epochs *epochs, const struct generation *generation, unsigned vacated)
+/* Makes the generation's epoch current. The old one goes to the front of `retired`, and entry `vacated` is dropped. */
+static void switch_epoch(struct epochs *epochs, const struct generation *generation, unsigned vacated)
 {
     memmove(epochs->retired + 1, epochs->retired, vacated * sizeof *epochs->retired);
     epochs->retired[0] = epochs->current;
     epochs->current = (struct epoch){generation->epoch, generation->number};
 }
 
-static enum epoch_verdict change(struct epochs *epochs, const struct generation *generation, bool silent)
+/* Judges a frame that is not of the current epoch. `silent` says that no frame has been accepted for a long time. */
+static enum epoch_verdict admit_other_epoch(struct epochs *epochs, const struct generation *generation, bool silent)
 {
     for (unsigned i = 0; i < epochs->retired_count; i++) {
         if (epochs->retired[i].id != generation->epoch)
             continue;
-        /* Without a way back, one stray frame of an unknown epoch would shut the live one out for good. */
+        /* A retired epoch must be able to return, or one stray frame would lock out the live one for good. */
         if (!silent || generations_after(generation->number, epochs->retired[i].newest) <= 0)
-            return EPOCH_STRAGGLER;
-        succeed(epochs, generation, i);
+            return EPOCH_DROP;
+        switch_epoch(epochs, generation, i);
         return EPOCH_RESUMED;
     }
     if (epochs->started && epochs->retired_count < RETIRED_EPOCHS)
         epochs->retired_count++;
-    succeed(epochs, generation, RETIRED_EPOCHS - 1);
+    switch_epoch(epochs, generation, RETIRED_EPOCHS - 1);
     epochs->started = true;
     return EPOCH_NEW;
 }
 
-static bool near(uint32_t a, uint32_t b, uint32_t distance)
+static bool within(uint32_t a, uint32_t b, uint32_t distance)
 {
     return a - b <= distance || b - a <= distance;
 }
 
-static bool beyond_edge(const struct progress *progress, uint32_t number)
+static bool after_confirmed(const struct sequence *sequence, uint32_t number)
 {
-    return !progress->has_edge || generations_after(number, progress->edge) > 0;
+    return !sequence->has_confirmed || generations_after(number, sequence->confirmed) > 0;
 }
 
-static void move_edge(struct progress *progress, uint32_t number)
+/* Moves the confirmed number forward, and forgets the jumps that it has passed. */
+static void confirm(struct sequence *sequence, uint32_t number)
 {
-    progress->has_edge = true;
-    progress->edge = number;
+    sequence->has_confirmed = true;
+    sequence->confirmed = number;
     unsigned kept = 0;
-    for (unsigned i = 0; i < progress->leap_count; i++) {
-        struct leap leap = progress->leaps[i];
-        /* A bar must last while a window can still hold its generation. */
-        if (generations_after(number, leap.number) < (leap.barred ? MAX_WINDOW : 0))
-            progress->leaps[kept++] = leap;
+    for (unsigned i = 0; i < sequence->jump_count; i++) {
+        struct jump jump = sequence->jumps[i];
+        /* A blocked jump is remembered for as long as a window could still hold its generation. */
+        if (generations_after(number, jump.number) < (jump.blocked ? MAX_WINDOW : 0))
+            sequence->jumps[kept++] = jump;
     }
-    progress->leap_count = kept;
+    sequence->jump_count = kept;
 }
 
-static void add_leap(struct progress *progress, struct leap leap)
+/* Records a jump. If the list is full, the oldest is removed, and counts as confirmed unless it was blocked. */
+static void add_jump(struct sequence *sequence, struct jump jump)
 {
-    if (progress->leap_count == MAX_LEAPS) {
-        struct leap oldest = progress->leaps[0];
-        memmove(progress->leaps, progress->leaps + 1, --progress->leap_count * sizeof leap);
-        if (!oldest.barred && beyond_edge(progress, oldest.number))
-            move_edge(progress, oldest.number);
+    if (sequence->jump_count == MAX_JUMPS) {
+        struct jump oldest = sequence->jumps[0];
+        memmove(sequence->jumps, sequence->jumps + 1, --sequence->jump_count * sizeof jump);
+        if (!oldest.blocked && after_confirmed(sequence, oldest.number))
+            confirm(sequence, oldest.number);
     }
-    progress->leaps[progress->leap_count++] = leap;
+    sequence->jumps[sequence->jump_count++] = jump;
 }
 
-/* Judge a generation of the current epoch, so that a damaged number cannot shut the true ones out. */
-static enum epoch_verdict follow(struct progress *progress, uint32_t number, uint32_t newest, bool silent, bool stuck)
+/* Judges a generation number of the current epoch, in such a way that a damaged one cannot lock out the true ones.
+   `silent` says that no frame has been accepted for a long time, and `stalled` that `newest` has not advanced. */
+static enum epoch_verdict admit_number(struct sequence *sequence, uint32_t number, uint32_t newest, bool silent,
+                                       bool stalled)
 {
-    unsigned witnesses = 0;
-    for (const struct leap *leap = progress->leaps; leap < progress->leaps + progress->leap_count; leap++) {
-        if (leap->number == number)
-            return leap->barred ? EPOCH_STRAGGLER : EPOCH_CURRENT;
-        witnesses += near(number, leap->number, MAX_STEP);
+    unsigned nearby_jumps = 0;
+    for (const struct jump *jump = sequence->jumps; jump < sequence->jumps + sequence->jump_count; jump++) {
+        if (jump->number == number)
+            return jump->blocked ? EPOCH_DROP : EPOCH_CURRENT;
+        nearby_jumps += within(number, jump->number, MAX_STEP);
     }
-    if (!beyond_edge(progress, number))
-        return progress->edge - number < MAX_WINDOW ? EPOCH_CURRENT : EPOCH_STRAGGLER;
+    if (!after_confirmed(sequence, number))
+        return sequence->confirmed - number < MAX_WINDOW ? EPOCH_CURRENT : EPOCH_DROP;
 
-    bool step = progress->has_edge && number - progress->edge <= MAX_STEP;
-    if (!step && witnesses < WITNESSES) {
-        /* If a stream has truly lost so many generations, one more hardly matters. */
-        bool barred = !witnesses && !near(number, newest, silent ? FARTHEST : MAX_WINDOW);
-        add_leap(progress, (struct leap){number, barred});
-        return barred ? EPOCH_STRAGGLER : EPOCH_CURRENT;
+    bool step = sequence->has_confirmed && number - sequence->confirmed <= MAX_STEP;
+    if (!step && nearby_jumps < JUMPS_TO_CONFIRM) {
+        /* A lone, very long jump is dropped. If the stream has really lost that much, one more hardly matters. */
+        bool blocked = !nearby_jumps && !within(number, newest, silent ? FARTHEST : MAX_WINDOW);
+        add_jump(sequence, (struct jump){number, blocked});
+        return blocked ? EPOCH_DROP : EPOCH_CURRENT;
     }
-    move_edge(progress, number);
-    if (!stuck || generations_after(number, newest) >= -MAX_STEP)
+    confirm(sequence, number);
+    if (!stalled || generations_after(number, newest) >= -MAX_STEP)
         return EPOCH_CURRENT;
-    for (unsigned i = 0; i < progress->leap_count; i++)
-        progress->leaps[i].barred = true;
+    /* The old numbers go on while nothing follows the newest, so the jump to it was false. Go back. */
+    for (unsigned i = 0; i < sequence->jump_count; i++)
+        sequence->jumps[i].blocked = true;
     return EPOCH_RESUMED;
 }
 
@@ -113,19 +119,21 @@ enum epoch_verdict epochs_admit(struct epochs *epochs, const struct generation *
 {
     uint32_t number = generation->number;
     int64_t long_ago_ns = now_ns - RESUME_AFTER_NS - hold_ns;
-    bool silent = epochs->heard_ns < long_ago_ns;
+    bool silent = epochs->last_frame_ns < long_ago_ns;
     enum epoch_verdict verdict;
     if (epochs->started && generation->epoch == epochs->current.id) {
-        bool stuck = epochs->newest_ns < long_ago_ns;
-        verdict = follow(&epochs->progress, number, epochs->current.newest, silent, stuck);
-    } else if ((verdict = change(epochs, generation, silent)) == EPOCH_NEW) {
-        epochs->progress = (struct progress){.leap_count = 1, .leaps = {{number, false}}};
-    } else if (verdict == EPOCH_RESUMED) {
-        epochs->progress = (struct progress){.has_edge = true, .edge = number};
+        bool stalled = epochs->newest_ns < long_ago_ns;
+        verdict = admit_number(&epochs->sequence, number, epochs->current.newest, silent, stalled);
+    } else {
+        verdict = admit_other_epoch(epochs, generation, silent);
+        if (verdict == EPOCH_NEW) /* Its first number may be damaged too, so it starts as a jump. */
+            epochs->sequence = (struct sequence){.jump_count = 1, .jumps = {{number, false}}};
+        else if (verdict == EPOCH_RESUMED)
+            epochs->sequence = (struct sequence){.has_confirmed = true, .confirmed = number};
     }
-    if (verdict == EPOCH_STRAGGLER)
+    if (verdict == EPOCH_DROP)
         return verdict;
-    epochs->heard_ns = now_ns;
+    epochs->last_frame_ns = now_ns;
     if (verdict != EPOCH_CURRENT || generations_after(number, epochs->current.newest) > 0) {
         epochs->current.newest = number;
         epochs->newest_ns = now_ns;
