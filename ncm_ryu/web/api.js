@@ -1,10 +1,10 @@
-// Calls the controller's API. URLs are relative, so the page also works under a proxy's prefix.
+// Calls the controller's API. URLs are relative, so the web UI also works under a proxy's prefix.
 
 import { askForToken, token } from "./token.js";
 
-const READ_MS = 12_000;
+const GET_TIMEOUT_MS = 12_000;
 
-/** `status` is 0 if no answer came. `field` is the field at fault, if the controller named one. */
+/** A failed request. `status` is 0 if no answer came. `field` is the field at fault, if the controller named one. */
 export class ApiError extends Error {
   constructor(status, message, field = "") {
     super(field && message.startsWith(`${field}: `) ? message.slice(field.length + 2) : message);
@@ -13,7 +13,7 @@ export class ApiError extends Error {
   }
 }
 
-/** The JSON answer. On 401 it waits for the operator to give the token, and tries again. */
+/** Sends a request and returns the JSON answer. On 401 it asks the operator for the token, and tries again. */
 export async function call(method, path, body) {
   for (;;) {
     const sent = token();
@@ -36,7 +36,7 @@ async function exchange(method, path, body, bearer) {
       body: body && JSON.stringify(body),
       headers: bearer ? { Authorization: `Bearer ${bearer}` } : {},
       redirect: "error",
-      signal: method === "GET" ? AbortSignal.timeout(READ_MS) : null,
+      signal: method === "GET" ? AbortSignal.timeout(GET_TIMEOUT_MS) : null,
     });
     return { status: response.status, text: await response.text() };
   } catch {

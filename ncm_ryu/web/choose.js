@@ -1,8 +1,8 @@
-// Section 4.5 of the paper, exactly as `optimizer.search.choose` has it.
+// Chooses a plan from a Pareto front by weights (section 4.5 of the paper). It must match `optimizer.search.choose`.
 
 const TOLERANCE = 1e-6;
 
-/** The index of the least weighted sum, with each objective scaled to [0, 1]. The first point wins a tie. */
+/** Returns the index of the least weighted sum, with each objective scaled to [0, 1]. The first wins a tie. */
 export function choose(points, weights) {
   const heaviest = Math.max(...weights);
   const sums = points.map(() => 0);

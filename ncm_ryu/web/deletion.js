@@ -7,6 +7,7 @@ import { sentence } from "./format.js";
 const dialog = byId("delete-dialog");
 const button = byId("really-delete");
 
+/** Opens the confirmation dialog, and calls `onDeleted` once the controller has deleted the session. */
 export function offerToDelete({ id, group }, onDeleted) {
   setText(byId("delete-title"), `Delete session ${id}, to ${group}?`);
   setText(byId("delete-error"), "");

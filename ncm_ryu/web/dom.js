@@ -18,14 +18,17 @@ export const badge = (text, kind = "") => html("span", { class: `badge ${kind}` 
 export const tableRow = ([head, ...cells], attributes = {}) =>
   html("tr", attributes, html("th", { scope: "row" }, head), ...cells.map((cell) => html("td", {}, cell)));
 
-/** Writing the same text again would make a screen reader repeat it. */
+/** Sets an element's text only if it differs, because a screen reader would announce the same text again. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
 const shown = new WeakMap();
 
-/** Replaces the children only if `data` has changed. A focused input keeps the focus if its value is still there. */
+/**
+ * Replaces the element's children with `children(data)`, but only if `data` has changed since the last call. A focused
+ * input keeps the focus if an input with its value is still there.
+ */
 export function fill(element, data, children) {
   const signature = JSON.stringify(data);
   if (shown.get(element) === signature) return;

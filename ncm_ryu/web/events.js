@@ -1,16 +1,16 @@
-// Tells in words what has changed from one look at the controller to the next.
+// The event log: describes what has changed between two polls of the controller.
 
 import { byId, html } from "./dom.js";
 import { isBroken } from "./routing.js";
 import { counted, figure } from "./format.js";
 
-const KEPT = 100;
-const AT_ONCE = 4;
+const MAX_EVENTS = 100;
+const MAX_NETWORK_EVENTS_PER_POLL = 4;
 
 export function logChanges(view, earlier) {
   if (!earlier.network) return;
   const changes = networkChanges(view.network, earlier.network);
-  const rest = changes.splice(AT_ONCE).length;
+  const rest = changes.splice(MAX_NETWORK_EVENTS_PER_POLL).length;
   if (rest) changes.push([`And ${counted(rest, "more change")} in the network`]);
   for (const [text, bad] of [...changes, ...sessionChanges(view, earlier)]) log(text, bad);
 }
@@ -19,10 +19,11 @@ function log(text, bad) {
   const time = html("time", {}, new Date().toLocaleTimeString("en-GB"));
   const list = byId("events");
   list.prepend(html("li", bad ? { class: "bad" } : {}, time, html("span", {}, text)));
-  list.children[KEPT]?.remove();
+  list.children[MAX_EVENTS]?.remove();
   byId("no-events").hidden = true;
 }
 
+/** Returns a `[text, isBad]` pair for each change of a node or link. `sessionChanges` does the same for sessions. */
 function networkChanges(now, before) {
   const changes = [];
   for (const { id, kind, name, up, relay } of now.nodes.values()) {
@@ -32,8 +33,8 @@ function networkChanges(now, before) {
     else if (old.up !== up) changes.push([`${subject} is ${up ? "back" : "gone"}`, !up]);
     else if (old.relay !== relay) changes.push([`${subject} ${relay ? "has a" : "lost its"} relay`, !relay]);
   }
-  for (const { id, ends, links, up } of now.cables.values()) {
-    if (!links.length || (before.cables.get(id)?.up ?? up) === up) continue;
+  for (const { id, ends, links, up } of now.duplexLinks.values()) {
+    if (!links.length || (before.duplexLinks.get(id)?.up ?? up) === up) continue;
     const names = ends.map((end) => now.nodes.get(end).name);
     changes.push([`Link ${names.join(" – ")} is ${up ? "up again" : "down"}`, !up]);
   }

@@ -1,14 +1,17 @@
-// Figures and plans in words.
+// Formats numbers, messages and plans for display.
 
 export const figure = (value, digits = 2) => value.toLocaleString("en", { maximumFractionDigits: digits });
 
 export const mbps = (value) => value.toFixed(value < 1 ? 2 : value < 100 ? 1 : 0);
 
+/** Returns a count with its noun, such as "1 link" or "2 links". */
 export function counted(count, one, many = `${one}s`) {
   return `${figure(count)} ${count === 1 ? one : many}`;
 }
 
-/** The controller's messages have no full stop. They may start with a name, whose case must stay. */
+/**
+ * Turns a controller's message into a sentence. Only known first words are capitalized, as a name must keep its case.
+ */
 export function sentence(text) {
   const opening = /^(?:the|an?|no|it|must|receiver|multicast|switch|host|relay) /;
   return text.replace(opening, (word) => word[0].toUpperCase() + word.slice(1)).replace(/[^.!?]$/, "$&.");
@@ -16,6 +19,7 @@ export function sentence(text) {
 
 export const linkName = ({ source, target, key }) => `${source} → ${target}${key ? ` #${key}` : ""}`;
 
+/** Returns a plan's rate and three objectives in one line. */
 export function outline({ cost, coding, delayMs, rateMbps }) {
   const parts = [`${figure(rateMbps)} Mbit/s`, `cost ${figure(cost)}`, `${figure(delayMs)} ms`];
   return [...parts, counted(coding, "coding link")].map((part) => part.replaceAll(" ", "\u00a0")).join(" · ");

@@ -1,4 +1,4 @@
-// Shows a front as a plot and a table, with the three weights that choose from it.
+// Shows a Pareto front as a plot and a table, with the sliders of the three weights that choose a plan from it.
 
 import { choose } from "./choose.js";
 import { badge, byId, fill, html, setText, tableRow } from "./dom.js";
@@ -10,18 +10,20 @@ const MIDDLE = 50;
 const sliders = [0, 1, 2].map((objective) => byId(`weight-${objective}`));
 
 export class FrontPanel {
-  /** As the controller takes them. They keep their last usable values while all three sliders are at 0. */
+  /** The weights in the API's form. They keep their last valid values while all three sliders are at 0. */
   weights = [1, 1, 1];
   #routings = [];
 
-  /** `onPick` gets the index of a plan that is clicked, or that moved weights choose. */
+  /**
+   * `onPick` is called with a plan's index when the operator clicks that plan, or moves the weights so that it wins.
+   */
   constructor(onPick) {
     byId("weights").addEventListener("input", () => {
       const weights = sliders.map((slider) => slider.value / MIDDLE);
       const usable = weights.some(Boolean);
       setText(byId("weights-error"), usable ? "" : "At least one weight must be above 0.");
       if (usable) this.weights = weights;
-      onPick(this.favourite(this.#routings));
+      onPick(this.bestFit(this.#routings));
     });
     for (const id of ["plot", "plans"]) {
       byId(id).addEventListener("click", ({ target }) => {
@@ -38,23 +40,24 @@ export class FrontPanel {
     setText(byId("weights-error"), "");
   }
 
-  favourite(routings) {
+  /** Returns the index of the plan that the current weights choose. */
+  bestFit(routings) {
     return choose(
       routings.map((each) => [each.cost, each.coding, each.delayMs]),
       this.weights,
     );
   }
 
-  /** `running` is the installed plan's index, or -1. */
+  /** Draws the plans. `picked` is the selected plan's index, and `running` the installed plan's, or -1. */
   show(routings, picked, running) {
     this.#routings = routings;
     for (const slider of sliders) setText(slider.nextElementSibling, slider.value);
     const points = routings.map((each) => [each.cost, each.coding, each.delayMs]);
-    const favourite = this.favourite(routings);
+    const bestFit = this.bestFit(routings);
     const note = (index) =>
-      index === running ? badge("running", "active") : index === favourite ? badge("best fit") : "";
+      index === running ? badge("running", "active") : index === bestFit ? badge("best fit") : "";
     fill(byId("plot"), [points, picked, running], () => plot(routings, picked, running));
-    fill(byId("plans").tBodies[0], [points, favourite, running], () =>
+    fill(byId("plans").tBodies[0], [points, bestFit, running], () =>
       points.map((point, index) => {
         const [cost, coding, delay] = point.map((value) => figure(value));
         const name = `Plan ${index}: cost ${cost}, ${coding} coding links, ${delay} ms`;

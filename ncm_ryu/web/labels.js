@@ -16,8 +16,8 @@ export function shortened(name) {
 }
 
 /**
- * Each label's offset from its node, by id. Earlier `nodes` choose first, and prefer their place's `free` direction.
- * On a `crowded` map a label at another side would seem to be a neighbour's, so it may only move further out.
+ * Returns each label's offset from its node, by id. Earlier `nodes` choose first, and prefer their `free` direction. On
+ * a `crowded` map a label on another side would seem to belong to a neighbour, so it may only move further out.
  */
 export function labelOffsets(nodes, { places, size, width, height }, font, crowded) {
   const taken = new Set([...places.values()].flatMap(({ x, y }) => cells(x, y, size / 2, size / 2)));
@@ -25,8 +25,8 @@ export function labelOffsets(nodes, { places, size, width, height }, font, crowd
   for (const node of nodes) {
     const { x, y, free } = places.get(node.id);
     const [halfWidth, halfHeight] = [0.35 * font * shortened(node.name).length, 0.55 * font];
-    const appeal = ([right, down]) => right * Math.cos(free) + down * Math.sin(free);
-    const sides = SIDES.toSorted((a, b) => appeal(b) - appeal(a));
+    const alignment = ([right, down]) => right * Math.cos(free) + down * Math.sin(free);
+    const sides = SIDES.toSorted((a, b) => alignment(b) - alignment(a));
     const tries = crowded
       ? [
           [...sides[0], 1],
@@ -34,8 +34,8 @@ export function labelOffsets(nodes, { places, size, width, height }, font, crowd
         ]
       : sides.map((side) => [...side, 1]);
     for (const [right, down, rows] of tries) {
-      const wantedX = x + right * (size / 2 + GAP + halfWidth);
-      const atX = Math.max(halfWidth, Math.min(width - halfWidth, wantedX));
+      const idealX = x + right * (size / 2 + GAP + halfWidth);
+      const atX = Math.max(halfWidth, Math.min(width - halfWidth, idealX));
       const atY = y + down * (size / 2 + GAP + rows * halfHeight);
       const needed = cells(atX, atY, halfWidth, halfHeight);
       if (atY < halfHeight || atY > height - halfHeight || needed.some((cell) => taken.has(cell))) continue;
@@ -47,6 +47,7 @@ export function labelOffsets(nodes, { places, size, width, height }, font, crowd
   return offsets;
 }
 
+/** Returns the numbers of the grid cells that a rectangle covers, for detecting overlaps. */
 function cells(x, y, halfWidth, halfHeight) {
   const span = (middle, half) => [Math.round((middle - half) / CELL), Math.round((middle + half) / CELL)];
   const [[left, right], [top, bottom]] = [span(x, halfWidth), span(y, halfHeight)];

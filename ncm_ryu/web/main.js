@@ -1,35 +1,36 @@
-// Wires the page's parts together.
+// The web UI's entry point: connects the poller, the planner and the panels.
 
 import { offerToDelete } from "./deletion.js";
 import { byId } from "./dom.js";
 import { logChanges } from "./events.js";
 import { showHeader, showLinks, showSessions, showStatus } from "./overview.js";
 import { Planner } from "./planner.js";
-import { Stage } from "./mappanel.js";
-import { Watcher } from "./poller.js";
+import { MapPanel } from "./mappanel.js";
+import { Poller } from "./poller.js";
 
-const watcher = new Watcher((view, earlier) => {
+const poller = new Poller((view, earlier) => {
   logChanges(view, earlier);
   if (planner.sessionId && planner.sessionId !== view.status?.id) planner.close();
   redraw();
 });
-const planner = new Planner(watcher, redraw);
-const stage = new Stage((id) => planner.pickNode(id));
+const planner = new Planner(poller, redraw);
+const mapPanel = new MapPanel((id) => planner.pickNode(id));
 
 function redraw() {
-  const { view } = watcher;
+  const { view } = poller;
   const { network, layout, status } = view;
   showHeader(view);
   if (!network) return;
   byId("new").disabled = !network.hosts.size;
-  showSessions(view.sessions, watcher.wanted);
+  showSessions(view.sessions, poller.watchedId);
   showStatus(status, network);
   planner.show();
   const scene = { network, layout, ...watchedScene(status), ...planner.scene() };
-  stage.show(scene);
+  mapPanel.show(scene);
   showLinks(scene);
 }
 
+/** Returns what the map shows for the selected multicast session, or for the bare network if there is none. */
 function watchedScene(status) {
   if (!status) return { live: true, title: "Network" };
   return {
@@ -50,21 +51,21 @@ function closePlanner() {
 }
 
 byId("sessions").addEventListener("change", ({ target }) => {
-  watcher.watch(Number(target.value));
+  poller.watch(Number(target.value));
   planner.close();
 });
 byId("new").addEventListener("click", () => planner.open(null));
-byId("change").addEventListener("click", () => planner.open(watcher.view.status));
+byId("change").addEventListener("click", () => planner.open(poller.view.status));
 byId("close").addEventListener("click", closePlanner);
 byId("planner").addEventListener(
   "keydown",
   ({ key, target }) => key === "Escape" && target.id !== "filter" && closePlanner(),
 );
 byId("delete").addEventListener("click", () =>
-  offerToDelete(watcher.view.status, () => {
+  offerToDelete(poller.view.status, () => {
     byId("new").focus();
-    watcher.watch(null);
+    poller.watch(null);
   }),
 );
 byId("link-list").addEventListener("toggle", redraw);
-watcher.refresh();
+poller.refresh();

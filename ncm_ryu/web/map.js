@@ -1,4 +1,4 @@
-// One map. It changes only the elements that differ from the last scene, and never moves the operator's view.
+// A Cytoscape map of the network. It updates only the elements that changed, and keeps the operator's zoom and pan.
 
 import { byId } from "./dom.js";
 import { elements } from "./elements.js";
@@ -14,7 +14,7 @@ export class NetworkMap {
   #drawnStep = 1;
   #styled = "";
 
-  /** `onPick` gets the id of a node that is clicked. */
+  /** `onPick` is called with the id of a node that is clicked. */
   constructor(container, onPick) {
     this.#container = container;
     const options = {
@@ -36,7 +36,7 @@ export class NetworkMap {
     }).observe(container);
   }
 
-  /** A scene is what `elements` takes, with a `layout`. */
+  /** Draws a scene: the argument of `elements`, with the controller's `layout` added. */
   show(scene) {
     this.#scene = scene;
     this.#draw();
@@ -55,7 +55,7 @@ export class NetworkMap {
     this.#cy.viewport({ zoom: 1, pan: { x: 0, y: 0 } });
   }
 
-  /** Zoom and pan as `other` does. */
+  /** Keeps this map's zoom and pan equal to those of `other`. */
   follow(other) {
     const view = (cy) => ({ zoom: cy.zoom(), pan: { ...cy.pan() } });
     other.#cy.on("viewport", () => {
@@ -63,7 +63,7 @@ export class NetworkMap {
     });
   }
 
-  /** Labels are sized anew at a few steps of zoom, since that restyles everything. */
+  /** Returns the zoom rounded down to a power of 1.5. Labels are resized only at these steps, as restyling is slow. */
   #step() {
     return 1.5 ** Math.max(0, Math.floor(Math.log(this.#cy.zoom()) / Math.log(1.5) + 1e-9));
   }
@@ -73,21 +73,22 @@ export class NetworkMap {
     if (!this.#scene || !width || !height) return;
     const step = (this.#drawnStep = this.#step());
     const arrangement = arrange(this.#scene.network, this.#scene.layout, width, height);
-    const wanted = elements(this.#scene, arrangement, step);
+    const desired = elements(this.#scene, arrangement, step);
     if (this.#styled !== `${arrangement.size} ${step}`) {
       this.#styled = `${arrangement.size} ${step}`;
       this.#cy.style(mapStyle(arrangement.size, step));
     }
-    this.#cy.batch(() => this.#reconcile(new Map(wanted.map((element) => [element.data.id, element]))));
+    this.#cy.batch(() => this.#reconcile(new Map(desired.map((element) => [element.data.id, element]))));
   }
 
-  #reconcile(wanted) {
+  /** Adds, changes and removes Cytoscape's elements until they equal `desired`. */
+  #reconcile(desired) {
     const ends = ({ data }) => `${data.source} ${data.target}`;
     for (const [id, old] of this.#drawn) {
-      if (!wanted.has(id) || ends(old) !== ends(wanted.get(id))) this.#cy.getElementById(id).remove();
+      if (!desired.has(id) || ends(old) !== ends(desired.get(id))) this.#cy.getElementById(id).remove();
     }
     const added = [];
-    for (const [id, element] of wanted) {
+    for (const [id, element] of desired) {
       const [old, shown] = [this.#drawn.get(id), this.#cy.getElementById(id)];
       const differs = (part) => JSON.stringify(old[part]) !== JSON.stringify(element[part]);
       if (shown.empty()) {
@@ -99,7 +100,7 @@ export class NetworkMap {
       if (differs("position")) shown.position({ ...element.position });
     }
     if (added.length) this.#cy.add(added);
-    this.#drawn = wanted;
+    this.#drawn = desired;
   }
 
   #showTip({ target, originalEvent: { clientX, clientY } }) {

@@ -1,4 +1,4 @@
-// The middle of the page: the map, the traditional tree beside it, their captions and the legend.
+// The middle panel: the map, the traditional multicast tree beside it, their captions and the legend.
 
 import { badge, byId, fill, html, setText } from "./dom.js";
 import { naturalAspect } from "./geometry.js";
@@ -9,7 +9,7 @@ const STREAMS_IN_LEGEND = 7;
 const ZOOM_STEP = 1.5;
 const PAN_STEP = 60;
 
-export class Stage {
+export class MapPanel {
   #map;
   #treeMap;
 
@@ -38,7 +38,9 @@ export class Stage {
     });
   }
 
-  /** Beyond what a map needs, a scene has a `title`, its badge's `kind`, and maybe a `note` and a `tree`. */
+  /**
+   * Draws a scene. Besides what the map needs, it has a `title`, its badge's `kind`, and maybe a `note` and a `tree`.
+   */
   show(scene) {
     const { tree } = scene;
     const maps = byId("maps");
@@ -54,8 +56,8 @@ export class Stage {
       this.#treeMap.show({ ...scene, routing: tree, live: false });
     }
     showLegend(scene.routing);
-    const bare = ![...scene.network.nodes.values()].some((node) => node.kind === "switch");
-    showEmpty(bare && NO_SWITCH);
+    const noSwitches = ![...scene.network.nodes.values()].some((node) => node.kind === "switch");
+    showEmpty(noSwitches && NO_SWITCH);
   }
 }
 

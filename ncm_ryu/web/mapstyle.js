@@ -1,10 +1,12 @@
-// How the map's elements look. The legend's keys in mappanel.css follow this.
+// The style of the map's elements. The legend in mappanel.css must be kept in step with it.
 
 const INK = "#1b2733";
 const EDGE = "#7d8a97";
 const FAILED = "#d55e00";
 
-/** `size` is a switch's diameter. Letters grow less than the map does, so zooming in makes room for more labels. */
+/**
+ * Returns the font size for switches of diameter `size`. Text grows less than the map, so zooming in fits more labels.
+ */
 export const fontSize = (size, zoom) => Math.max(9.5, Math.min(12, 0.6 * size * zoom)) / zoom;
 
 export function mapStyle(size, zoom) {

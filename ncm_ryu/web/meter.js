@@ -1,4 +1,4 @@
-// A counter's rate. Relays report about once a second and say no time, so it is taken over several reports.
+// Estimates a counter's rate. Relays report about once a second with no timestamp, so it averages several reports.
 
 const WINDOW_MS = 8000;
 const ENOUGH_MS = 1800;
@@ -9,7 +9,7 @@ export class Meter {
   #count = null;
   #changedMs = 0;
 
-  /** Counts per second, or null while that is not known. */
+  /** Records the counter's value, and returns its rate per second, or null while that is not known. */
   read(count, nowMs) {
     if (count === null || this.#count === null || count < this.#count) {
       this.#steps = [];

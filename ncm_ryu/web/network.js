@@ -1,4 +1,4 @@
-// Turns GET /topology into nodes and cables.
+// Turns the answer of GET /topology into nodes, directed links, and duplex links, which join both directions.
 
 const REMEMBER_MS = 300_000;
 
@@ -6,25 +6,28 @@ export const nodeId = (name) => `node ${name}`;
 export const linkId = (tail, head, key) => JSON.stringify([tail, head, key]);
 
 /**
- * `nodes` and `cables` go by id, `hosts` by name, and `links` by `linkId`. The controller forgets a host that is cut
- * off, so the hosts and their cables in `earlier` stay for a while, as down.
+ * Returns `nodes` and `duplexLinks` by id, `hosts` by name, and `links` by `linkId`. The controller forgets a host that
+ * is cut off, so the hosts in `earlier` and their links are kept for a while, marked as down.
  */
 export function readNetwork(topology, earlier, nowMs) {
   const relays = new Map(topology.relays.map((relay) => [relay.node, relay.name]));
   const nodes = new Map();
-  const cables = new Map();
+  const duplexLinks = new Map();
   const links = new Map();
 
   for (const { name, dpid, connected } of topology.switches) {
     nodes.set(nodeId(name), { id: nodeId(name), kind: "switch", name, dpid, up: connected, relay: relays.get(name) });
   }
   for (const { name, address, node, port } of topology.hosts) {
-    // A host with a relay is a node of the plans. A plain one is planned for as its switch.
+    // A host with a relay is itself a node in plans. A plain host, which has none, is represented by its switch.
     const plain = port !== null;
     const id = plain ? `host ${name}` : nodeId(node);
     const relay = plain ? undefined : relays.get(node);
     nodes.set(id, { id, kind: "host", name, address, node, plain, up: true, relay, seenMs: nowMs });
-    if (plain) cables.set(`to ${id}`, { id: `to ${id}`, ends: [id, nodeId(node)], links: [], up: true, seenMs: nowMs });
+    if (plain) {
+      const access = { id: `to ${id}`, ends: [id, nodeId(node)], links: [], up: true, seenMs: nowMs };
+      duplexLinks.set(access.id, access);
+    }
   }
   for (const link of topology.links) {
     const ends = [
@@ -33,11 +36,13 @@ export function readNetwork(topology, earlier, nowMs) {
     ].sort();
     const id = JSON.stringify(ends);
     const seenMs = ends.some(([, port]) => port === null) ? nowMs : undefined;
-    if (!cables.has(id)) cables.set(id, { id, ends: ends.map(([node]) => node), links: [], up: true, seenMs });
-    const cable = cables.get(id);
-    cable.links.push(link);
-    cable.up &&= link.up;
-    links.set(linkId(link.source, link.target, link.key), { ...link, cable: id });
+    if (!duplexLinks.has(id)) {
+      duplexLinks.set(id, { id, ends: ends.map(([node]) => node), links: [], up: true, seenMs });
+    }
+    const duplex = duplexLinks.get(id);
+    duplex.links.push(link);
+    duplex.up &&= link.up;
+    links.set(linkId(link.source, link.target, link.key), { ...link, duplex: id });
   }
 
   const hostsNow = [...nodes.values()].filter((node) => node.kind === "host");
@@ -46,24 +51,24 @@ export function readNetwork(topology, earlier, nowMs) {
   for (const [id, node] of earlier?.nodes ?? []) {
     if (recent(node) && !nodes.has(id) && !addresses.has(node.address)) nodes.set(id, { ...node, up: false });
   }
-  for (const [id, cable] of earlier?.cables ?? []) {
-    if (recent(cable) && !cables.has(id)) cables.set(id, { ...cable, up: false });
+  for (const [id, duplex] of earlier?.duplexLinks ?? []) {
+    if (recent(duplex) && !duplexLinks.has(id)) duplexLinks.set(id, { ...duplex, up: false });
   }
-  for (const [id, cable] of cables) if (!cable.ends.every((end) => nodes.has(end))) cables.delete(id);
+  for (const [id, duplex] of duplexLinks) if (!duplex.ends.every((end) => nodes.has(end))) duplexLinks.delete(id);
 
   const byName = (a, b) => a.name.localeCompare(b.name, "en", { numeric: true });
   const hosts = [...nodes.values()].filter((node) => node.kind === "host").sort(byName);
-  return { nodes, cables, links, hosts: new Map(hosts.map((host) => [host.name, host])) };
+  return { nodes, duplexLinks, links, hosts: new Map(hosts.map((host) => [host.name, host])) };
 }
 
-/** The hosts that a click on this node stands for: itself, or those at the switch. */
+/** Returns the hosts that a click on this node selects: the node itself, or the hosts attached to the switch. */
 export function hostsAt(network, id) {
-  const near = [...network.cables.values()].filter(({ ends }) => ends.includes(id)).flatMap(({ ends }) => ends);
+  const near = [...network.duplexLinks.values()].filter(({ ends }) => ends.includes(id)).flatMap(({ ends }) => ends);
   const ids = network.nodes.get(id).kind === "host" ? [id] : [...new Set(near)];
   return ids.map((each) => network.nodes.get(each)).filter((node) => node.kind === "host");
 }
 
-/** Changes whenever a search could have another outcome, other traffic aside. */
+/** Returns a fingerprint of the usable links and relays. A search's result is outdated once this changes. */
 export function usableParts(network) {
   const links = [...network.links].filter(([, link]) => link.up);
   const relays = [...network.nodes.values()].filter((node) => node.up && node.relay).map((node) => node.id);

@@ -1,4 +1,4 @@
-// The header, the list of multicast sessions, the watched one's status, and the table of links.
+// Shows the header, the list of multicast sessions, the selected session's status, and the table of links.
 
 import { badge, byId, fill, html, setText, tableRow } from "./dom.js";
 import { counted, figure, linkName, mbps, sentence } from "./format.js";
@@ -11,8 +11,8 @@ export function showHeader({ network, failure }) {
   setText(byId("connection"), failure ? "Not connected" : "Live");
   byId("connection").classList.toggle("live", !failure);
   byId("maps").classList.toggle("outdated", Boolean(failure));
-  const lonely = network?.nodes.size && !network.hosts.size;
-  const trouble = failure ? `${sentence(failure.message)} This page keeps trying.` : lonely ? NO_HOST : "";
+  const noHosts = network?.nodes.size && !network.hosts.size;
+  const trouble = failure ? `${sentence(failure.message)} This page keeps trying.` : noHosts ? NO_HOST : "";
   byId("trouble").hidden = !trouble;
   setText(byId("trouble"), trouble);
   if (!network) return;
@@ -28,7 +28,7 @@ export function showHeader({ network, failure }) {
       "switches",
     ),
     tally(
-      [...network.cables.values()].filter((cable) => cable.links.length),
+      [...network.duplexLinks.values()].filter((duplex) => duplex.links.length),
       "link",
     ),
     tally([...network.hosts.values()], "host"),
@@ -97,7 +97,7 @@ function stateInWords(status) {
   return `${state}: ${status.source_host} reaches ${counted(status.served.length, "receiver")} ${rate}${protection}.`;
 }
 
-/** The map as text: the links that are down, then those of the scene's routing, then the rest. */
+/** Lists the map's links as a table: first those that are down, then those that the plan uses, then the rest. */
 export function showLinks({ network, routing }) {
   if (!byId("link-list").open) return;
   const carries = new Map();

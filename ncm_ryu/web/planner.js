@@ -1,4 +1,4 @@
-// From a request to an installed plan: search, preview, apply. The front stays, so the operator can choose again.
+// The planning workflow: search for plans, preview one, and install it. The results stay, so another can be chosen.
 
 import { call } from "./api.js";
 import { byId, setText } from "./dom.js";
@@ -12,19 +12,19 @@ export class Planner {
   isOpen = false;
   /** The multicast session that is being changed, or null for a new one. */
   sessionId = null;
-  #watcher;
+  #poller;
   #redraw;
   #form;
   #panel;
-  /** The last search: its `body`, `routings`, `tree`, `unprotected`, and the network's usable `parts` then. */
+  /** The last search: its request `body`, its `routings`, `tree` and `unprotected`, and the network's `parts` then. */
   #found = null;
-  /** An index into the routings, or null to follow whatever runs. */
+  /** The selected plan's index in the routings, or null to show whichever plan is installed. */
   #picked = null;
   #searches = 0;
   #applying = false;
 
-  constructor(watcher, redraw) {
-    [this.#watcher, this.#redraw] = [watcher, redraw];
+  constructor(poller, redraw) {
+    [this.#poller, this.#redraw] = [poller, redraw];
     this.#form = new RequestForm(
       () => this.#discard(),
       () => this.#search(),
@@ -40,7 +40,7 @@ export class Planner {
     byId("request-box").addEventListener("toggle", redraw);
   }
 
-  /** With a running multicast session's status it searches at once. */
+  /** Opens the planner for a new multicast session, or for a running one, for which it searches at once. */
   open(session) {
     [this.isOpen, this.sessionId] = [true, session?.id ?? null];
     this.#form.reset(session);
@@ -60,7 +60,7 @@ export class Planner {
     if (this.isOpen && this.#form.isOpen) this.#form.pick(id);
   }
 
-  /** What the map is to show in place of, or beside, the watched multicast session. */
+  /** Returns the fields of the map's scene that the planner overrides, such as the plan to preview. */
   scene() {
     if (!this.isOpen) return {};
     const { source, receivers, isOpen: picking } = this.#form;
@@ -85,7 +85,7 @@ export class Planner {
     byId("planner").hidden = !this.isOpen;
     byId("front").hidden = byId("actions").hidden = !found;
     if (!this.isOpen) return;
-    const { network } = this.#watcher.view;
+    const { network } = this.#poller.view;
     setText(byId("planner-title"), this.sessionId ? `Plans for session ${this.sessionId}` : "New multicast session");
     this.#form.show(network);
     byId("stale").hidden = !found || found.parts === usableParts(network);
@@ -93,11 +93,8 @@ export class Planner {
     if (!found) return;
     const running = this.#running();
     this.#panel.show(found.routings, this.#picked ?? running, running);
-    const bare = found.unprotected;
-    setText(
-      byId("price"),
-      bare ? `Without protection: cost ${figure(bare.link_cost)}, ${figure(bare.delay_ms)} ms.` : "",
-    );
+    const price = (plan) => `Without protection: cost ${figure(plan.link_cost)}, ${figure(plan.delay_ms)} ms.`;
+    setText(byId("price"), found.unprotected ? price(found.unprotected) : "");
     const action = this.sessionId ? "Switch to" : "Create with";
     const idle = running < 0 ? "Pick a plan" : `Plan ${running} is running`;
     setText(
@@ -108,14 +105,14 @@ export class Planner {
     byId("apply").setAttribute("aria-disabled", this.#applying || !this.#previewing());
   }
 
-  /** The index of the plan that runs, or -1. The same paths for another request are another plan. */
+  /** Returns the installed plan's index, or -1. It must match the request's receivers, rate and protection too. */
   #running() {
-    const { status } = this.#watcher.view;
+    const { status } = this.#poller.view;
     if (!status || status.id !== this.sessionId) return -1;
     const { body, routings } = this.#found;
     const named = status.deliveries.filter((each) => each.named).map((each) => each.receiver);
-    const gist = (receivers, { rate, protect }) => JSON.stringify([receivers.toSorted(), rate, protect]);
-    if (gist(named, status) !== gist(body.receivers, body)) return -1;
+    const fingerprint = (receivers, { rate, protect }) => JSON.stringify([receivers.toSorted(), rate, protect]);
+    if (fingerprint(named, status) !== fingerprint(body.receivers, body)) return -1;
     return routings.findIndex((routing) => routing.signature === status.routing.signature);
   }
 
@@ -123,6 +120,7 @@ export class Planner {
     return Boolean(this.#found) && this.#picked !== null && this.#picked !== this.#running();
   }
 
+  /** Forgets the last search's results, and ignores the answer to any search that is under way. */
   #discard(progress = "") {
     this.#searches += 1;
     this.#found = this.#picked = null;
@@ -137,7 +135,7 @@ export class Planner {
     this.#form.clearErrors();
     const fromForm = this.#form.isOpen;
     this.#discard("Searching…");
-    const [search, parts] = [this.#searches, usableParts(this.#watcher.view.network)];
+    const [search, parts] = [this.#searches, usableParts(this.#poller.view.network)];
     let answer;
     try {
       const path = this.sessionId ? `sessions/${this.sessionId}/plans` : "plans";
@@ -150,7 +148,7 @@ export class Planner {
     }
     if (search !== this.#searches) return;
     const read = (plans, rate = answer.rate) => readRouting(plans, rate, answer.unit_mbps);
-    const mode = body.mode ?? this.#watcher.view.status.mode;
+    const mode = body.mode ?? this.#poller.view.status.mode;
     const together = mode === "tm-multi" || !answer.plans.length;
     const routings = together
       ? [{ ...read(answer.plans), paths: undefined }]
@@ -162,7 +160,7 @@ export class Planner {
       tree: read(answer.tree ? [answer.tree] : [], 1),
       unprotected: answer.unprotected,
     };
-    this.#picked = this.#running() < 0 ? this.#panel.favourite(routings) : null;
+    this.#picked = this.#running() < 0 ? this.#panel.bestFit(routings) : null;
     this.#form.isOpen = false;
     setText(byId("progress"), `Found ${counted(routings.length, "plan")} in ${figure(answer.search_s)} s.`);
     this.#redraw();
@@ -181,7 +179,7 @@ export class Planner {
       const session = await (id
         ? call("PATCH", `sessions/${id}`, { receivers, rate, protect, ...plan })
         : call("POST", "sessions", { ...found.body, ...plan }));
-      await this.#watcher.watch(id ? this.#watcher.wanted : session.id);
+      await this.#poller.watch(id ? this.#poller.watchedId : session.id);
       if (found === this.#found) this.#applied(session.id, picked);
     } catch (error) {
       if (this.#form.owns(error.field)) this.#form.showError(error);
@@ -193,7 +191,7 @@ export class Planner {
   }
 
   #applied(id, picked) {
-    const { status } = this.#watcher.view;
+    const { status } = this.#poller.view;
     if (status?.id !== id) return this.close();
     this.sessionId = id;
     this.#form.reset(status);

@@ -1,4 +1,4 @@
-// The front as a plot of delay against cost. A darker point has more coding links.
+// Plots a Pareto front as delay against cost. A darker point has more coding links.
 
 import { svg } from "./dom.js";
 import { figure, outline } from "./format.js";
@@ -8,7 +8,7 @@ const INSET = 10;
 /** Up to this many points are large enough to have their coding links written in them. */
 const FEW = 15;
 
-/** The plot's children. A point's `data-plan` is its index. */
+/** Returns the plot's SVG elements. Each point has its plan's index in `data-plan`. */
 export function plot(routings, picked, running) {
   const x = axis(
     routings.map((each) => each.cost),
@@ -57,7 +57,7 @@ export function plot(routings, picked, running) {
   ];
 }
 
-/** Maps the values' range onto `from` to `to`, with a few round ticks. */
+/** Returns a few round `ticks`, and a function `at` that maps the values' range to the pixels `from` to `to`. */
 function axis(values, from, to) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   if (high - low < 1e-6) return { at: () => (from + to) / 2, ticks: [low] };

@@ -1,4 +1,4 @@
-// Polls the controller. It asks only for answers that are cheap to give, and rests while the tab is hidden.
+// Polls the controller. It uses only requests that are cheap to answer, and pauses while the tab is hidden.
 
 import { ApiError, call } from "./api.js";
 import { Meter } from "./meter.js";
@@ -8,15 +8,16 @@ import { readRouting } from "./routing.js";
 const PAUSE_MS = 500;
 const NETWORK_MS = 950;
 const LAYOUT_MS = 15_000;
-/** A slow answer earns a pause this many times as long, so that a busy controller is left alone. */
-const COURTESY = 3;
+
+/** The pause after a poll is this many times as long as the poll took, to spare a busy controller. */
+const BACKOFF_FACTOR = 3;
 const LONGEST_PAUSE_MS = 5000;
 
-export class Watcher {
-  /** `status` is the watched multicast session with its `routing` and each delivery's `perSecond`, or null. */
+export class Poller {
+  /** The latest state. `status` is the watched session, with its `routing` and each delivery's `perSecond`, or null. */
   view = { network: null, layout: null, sessions: [], status: null, failure: null };
   #onChange;
-  #wanted = null;
+  #watchedId = null;
   #meters = new Map();
   #networkMs = -Infinity;
   #layoutMs = -Infinity;
@@ -30,16 +31,17 @@ export class Watcher {
     document.addEventListener("visibilitychange", () => document.hidden || this.refresh());
   }
 
-  get wanted() {
-    return this.#wanted;
+  get watchedId() {
+    return this.#watchedId;
   }
 
+  /** Selects the multicast session whose status is polled. */
   watch(id) {
-    this.#wanted = id;
+    this.#watchedId = id;
     return this.refresh();
   }
 
-  /** Look now. Answers that are already under way are dropped, as they may tell of the time before a change. */
+  /** Polls at once. Answers that are already under way are dropped, as they may predate a change. */
   refresh() {
     this.#networkMs = -Infinity;
     return this.#poll();
@@ -49,27 +51,28 @@ export class Watcher {
     clearTimeout(this.#timer);
     const round = ++this.#round;
     const startMs = performance.now();
-    const view = await this.#look(startMs).catch((error) => {
+    const view = await this.#fetchView(startMs).catch((error) => {
       if (!(error instanceof ApiError)) reportError(error);
       return { ...this.view, failure: error };
     });
     if (round !== this.#round) return;
-    const tookMs = this.view.network ? performance.now() - startMs : 0; // The first look may wait for the token.
-    const pauseMs = Math.min(LONGEST_PAUSE_MS, Math.max(PAUSE_MS, COURTESY * tookMs));
+    const tookMs = this.view.network ? performance.now() - startMs : 0; // The first poll may wait for the token.
+    const pauseMs = Math.min(LONGEST_PAUSE_MS, Math.max(PAUSE_MS, BACKOFF_FACTOR * tookMs));
     this.#timer = setTimeout(() => document.hidden || this.#poll(), view.failure ? 2 * PAUSE_MS : pauseMs);
     if (view.network !== this.view.network) this.#networkMs = startMs;
-    if (!view.failure) this.#wanted = view.status?.id ?? null;
+    if (!view.failure) this.#watchedId = view.status?.id ?? null;
     const earlier = this.view;
     this.view = view;
     this.#onChange(view, earlier);
   }
 
-  async #look(nowMs) {
+  /** Fetches the watched session's status, and also the network and the session list if they are due. */
+  async #fetchView(nowMs) {
     let { network, layout, sessions } = this.view;
-    let status = await this.#status(this.#wanted);
-    // A new plan or state has its cause in the network, and the two are shown together.
-    const gist = (each) => `${each?.id} ${each?.state} ${each?.routing.signature}`;
-    if (nowMs - this.#networkMs >= NETWORK_MS || gist(status) !== gist(this.view.status)) {
+    let status = await this.#status(this.#watchedId);
+    // A new plan or state is usually caused by a change in the network, so fetch that too and show both together.
+    const fingerprint = (each) => `${each?.id} ${each?.state} ${each?.routing.signature}`;
+    if (nowMs - this.#networkMs >= NETWORK_MS || fingerprint(status) !== fingerprint(this.view.status)) {
       const [topology, list] = await Promise.all([call("GET", "topology"), call("GET", "sessions")]);
       network = readNetwork(topology, network, nowMs);
       sessions = list.sessions;
@@ -78,10 +81,11 @@ export class Watcher {
     return { network, layout, sessions, status, failure: null };
   }
 
-  /** It is asked for now and then even so, as new coordinates do not show in the topology. */
+  /** Returns the layout. It is fetched when the topology changes, and periodically in case only coordinates did. */
   async #layout({ switches, links }, nowMs) {
-    const wires = links.filter((link) => link.capacity && link.source_port !== null && link.target_port !== null);
-    const shape = JSON.stringify([switches.map((each) => each.name), wires.map((link) => [link.source, link.target])]);
+    const switchLinks = links.filter((link) => link.capacity && link.source_port !== null && link.target_port !== null);
+    const pairs = switchLinks.map((link) => [link.source, link.target]);
+    const shape = JSON.stringify([switches.map((each) => each.name), pairs]);
     if (shape !== this.#shape || nowMs - this.#layoutMs >= LAYOUT_MS) {
       this.#lastLayout = await call("GET", "layout");
       [this.#shape, this.#layoutMs] = [shape, nowMs];

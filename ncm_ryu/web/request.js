@@ -1,4 +1,4 @@
-// The form that says what to plan for, and shows each error beside its field.
+// The form in which the operator enters a request. It shows each error beside its field.
 
 import { byId, fill, html, setText } from "./dom.js";
 import { hostsAt } from "./network.js";
@@ -45,7 +45,7 @@ export class RequestForm {
     byId("request-box").open = open;
   }
 
-  /** Start from a running multicast session's status, or from nothing. */
+  /** Fills the form from a running multicast session's status, or clears it if `session` is null. */
   reset(session) {
     this.#session = session;
     this.source = session?.source_host ?? "";
@@ -75,20 +75,21 @@ export class RequestForm {
     this.#edited();
   }
 
-  /** The body of a request or of a change, or null after showing what it lacks. The controller checks the rest. */
+  /** Returns the request's body, or null after showing what is missing or wrong. The controller checks the rest. */
   read() {
     const rate = Number(byId("rate").value);
     const [mode, protect] = [byId("mode").value, Number(byId("protect").checked)];
     const [group, unit] = [byId("group").value.trim(), byId("unit_mbps").value.trim()];
-    const lack = [
+    const problem = [
       [!this.source, "source", "Pick a source."],
       [!this.receivers.size && !this.#session?.igmp, "receivers", "Pick at least one receiver."],
       [!Number.isInteger(rate) || rate < 1, "rate", "The rate is a whole number of unit flows, from 1."],
       [protect && mode !== "ncm", "protect", "Only mode ncm can protect."],
       [!Number.isFinite(Number(unit)), "unit_mbps", "The unit flow is a number, such as 2.5."],
     ].find(([wrong]) => wrong);
-    if (lack) {
-      this.#complain(lack[1], lack[2]);
+    if (problem) {
+      const [, field, text] = problem;
+      this.#showFieldError(field, text);
       return null;
     }
     const change = { receivers: [...this.receivers], rate, protect };
@@ -102,11 +103,11 @@ export class RequestForm {
     };
   }
 
-  /** An infeasible request names no field, so it is shown at the most demanding one. */
+  /** Shows the controller's error at its field. An infeasible request names none, so the likeliest cause is used. */
   showError({ status, field, message }) {
     const demanding = byId("protect").checked ? "protect" : byId("rate").value > 1 ? "rate" : "receivers";
     const ours = FIELDS.includes(field);
-    this.#complain(
+    this.#showFieldError(
       ours ? field : status === 409 ? demanding : "find",
       sentence(field && !ours ? `${field}: ${message}` : message),
     );
@@ -147,16 +148,17 @@ export class RequestForm {
       ? "Click hosts on the map to add or drop receivers, or tick them here."
       : "Click the source on the map, or choose it here.";
     setText(byId("pick-hint"), hint);
-    const gist = `${this.source} → ${counted(this.receivers.size, "host")}, rate ${byId("rate").value}`;
+    const summary = `${this.source} → ${counted(this.receivers.size, "host")}, rate ${byId("rate").value}`;
     setText(
       byId("request-summary"),
-      this.isOpen ? "Request" : `Request: ${gist}${byId("protect").checked ? ", protected" : ""}`,
+      this.isOpen ? "Request" : `Request: ${summary}${byId("protect").checked ? ", protected" : ""}`,
     );
   }
 
+  /** Returns the names of the possible receivers that match the filter. */
   #listed() {
-    const wanted = byId("filter").value.trim().toLowerCase();
-    const matches = (name) => `${name} ${this.#network.hosts.get(name)?.address ?? ""}`.toLowerCase().includes(wanted);
+    const filter = byId("filter").value.trim().toLowerCase();
+    const matches = (name) => `${name} ${this.#network.hosts.get(name)?.address ?? ""}`.toLowerCase().includes(filter);
     return [...new Set([...this.#network.hosts.keys(), ...this.receivers])].filter(
       (name) => name !== this.source && matches(name),
     );
@@ -177,7 +179,7 @@ export class RequestForm {
     this.#onEdit();
   }
 
-  #complain(field, text) {
+  #showFieldError(field, text) {
     this.clearErrors();
     this.isOpen = true;
     byId("more").open ||= byId("more").contains(byId(field));

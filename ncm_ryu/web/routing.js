@@ -1,4 +1,4 @@
-// What a plan puts on each link. A routing is one plan, or several time-shared trees that run together.
+// Works out what a plan puts on each link. A routing is one plan, or several time-shared trees that run together.
 
 import { linkId } from "./network.js";
 
@@ -6,14 +6,17 @@ import { linkId } from "./network.js";
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#000000"];
 const DASHES = ["solid", "dotted", "dashed"];
 
-/** As `optimizer.coding.code.describe_mix`, with spaces. */
+/** Returns a coding vector as a formula such as "a ⊕ 2b", like `optimizer.coding.code.describe_mix` but with spaces. */
 export function mixName(vector) {
   const name = (index) => (vector.length <= 26 ? String.fromCharCode(97 + index) : `x${index + 1}`);
   const terms = vector.map((factor, index) => factor && `${factor > 1 ? factor : ""}${name(index)}`);
   return terms.filter(Boolean).join(" ⊕ ") || "0";
 }
 
-/** `unitMbps` is what a plan takes of each link, unless it is one of several. */
+/**
+ * Returns the routing of these plans: a flow for each link used, a colour for each stream, and the totals. `unitMbps`
+ * is the rate on each link of a single plan; time-shared trees carry their own rates.
+ */
 export function readRouting(plans, rate, unitMbps) {
   const shared = plans.length > 1;
   const flows = plans.flatMap((plan, number) => {

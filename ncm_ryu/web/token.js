@@ -10,17 +10,17 @@ const waiting = [];
 
 export const token = () => current;
 
-/** Resolves once there is another token to try than the `refused` one. */
+/** Asks the operator for a token, and resolves once there is one to try other than `refused`. */
 export function askForToken(refused) {
   if (refused !== current) return Promise.resolve();
   if (!dialog.open) {
-    complain(refused ? "The controller refused that token." : "");
+    showError(refused ? "The controller refused that token." : "");
     dialog.showModal();
   }
   return new Promise((resolve) => waiting.push(resolve));
 }
 
-/** A browser that is told to keep no site data throws here. The token then lasts until the next reload. */
+/** Calls `use` on the session storage. If the browser forbids that, the token lasts only until the next reload. */
 function stored(use) {
   try {
     return use(sessionStorage);
@@ -29,7 +29,7 @@ function stored(use) {
   }
 }
 
-function complain(text) {
+function showError(text) {
   setText(byId("token-error"), text);
   input.setAttribute("aria-invalid", Boolean(text));
 }
@@ -37,7 +37,7 @@ function complain(text) {
 byId("token-form").addEventListener("submit", (event) => {
   event.preventDefault();
   if (!/^[!-~]{16,1024}$/.test(input.value.trim())) {
-    complain("A token is 16 to 1,024 ASCII characters with no space.");
+    showError("A token is 16 to 1,024 ASCII characters with no space.");
     return;
   }
   current = input.value.trim();
