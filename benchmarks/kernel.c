@@ -1,4 +1,5 @@
-/* Times the relay's kernel and Intel ISA-L in turns, and prints a JSON line for each timing. kernel.py builds it. */
+/* Times the relay's GF(2^8) routines and Intel ISA-L in turns, and prints a JSON line for each timing. kernel.py
+   builds and runs it. */
 #include <isa-l/erasure_code.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +10,8 @@
 
 /* The buffers fit the first-level cache, as a frame that has just been received does. */
 enum { LONGEST = 2000, TERMS = 4, TARGETS = 4, FACTORS = 64, ROUNDS = 41 };
-/* An odd multiple, or equal terms would cancel and leave nothing to compare. */
+
+/* The multiple is odd, because an even number of equal terms would cancel and leave no result to compare. */
 enum { CALLS = 313 * FACTORS };
 
 struct contender {
@@ -55,6 +57,7 @@ static void dot(const struct contender *who, size_t size)
     }
 }
 
+/* Times one operation for every contender, and exits if their results differ. */
 static void compare(const char *operation, void (*run)(const struct contender *, size_t), size_t size,
                     const struct contender *all, unsigned count)
 {

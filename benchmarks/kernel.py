@@ -1,4 +1,4 @@
-"""The relay's GF(2^8) kernel beside Intel ISA-L, both timed in the C loop of kernel.c."""
+"""Compares the relay's native GF(2^8) routines with Intel ISA-L. Both are timed in the C loop of kernel.c."""
 
 import json
 import os
@@ -26,6 +26,7 @@ def execute(*command: str | Path, stdin: str = "") -> subprocess.CompletedProces
 
 
 def measure(size: int, offset: int) -> Timings:
+    """Compile and run kernel.c, and return its timings."""
     compiler = shlex.split(os.environ.get("CC") or "cc")
     if execute(*compiler, "-E", "-", stdin="#include <isa-l/erasure_code.h>\n").returncode:
         raise click.ClickException("Intel ISA-L is missing; install it with `sudo apt-get install libisal-dev`")
@@ -44,7 +45,7 @@ def measure(size: int, offset: int) -> Timings:
 
 
 def ratio(timings: Timings, ours: str, theirs: str, operation: str = "add_scaled") -> float | None:
-    """Our speed over ISA-L's, round by round, so that a slow spell of the machine hits both."""
+    """Return our speed as a ratio to ISA-L's. It is taken round by round, so that noise hits both alike."""
     pairs = zip(timings.get((operation, "ours", ours), []), timings.get((operation, "ISA-L", theirs), []), strict=False)
     ratios = [their_ns / our_ns for our_ns, their_ns in pairs]
     return round(statistics.median(ratios), 3) if ratios else None

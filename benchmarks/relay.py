@@ -1,7 +1,7 @@
-"""The relay beside a bare C forwarder, Python with NumPy, and Scapy, on veth with 1,400-byte frames. Needs root.
+"""Compares the relay with a bare C forwarder, NumPy and Scapy, on veth with 1,400-byte frames. Needs root.
 
-Speeds are frames taken in for each CPU-second of the forwarding process. A mixer takes two frames and
-sends one, so `ratio` compares it with a bare forwarder that does the same. docs/results.md has the method.
+Speeds are frames received per CPU-second of the forwarding process. A mixer receives two frames and sends one, so
+`ratio` compares it with a bare forwarder that does the same.
 """
 
 import json
@@ -33,7 +33,7 @@ Rounds = Mapping[str, Sequence[Sample]]
 
 
 def saturate(contenders: Sequence[Contender], rounds: int) -> Rounds:
-    """All take turns, in alternating order, so that a noisy second hits them alike. The first round warms up."""
+    """Measure each contender at full load. They alternate, so that noise hits all alike; round one is a warm-up."""
     samples: dict[str, list[Sample]] = {contender.name: [] for contender in contenders}
     for number in range(1 + rounds):
         for contender in contenders[:: 1 if number % 2 else -1]:
@@ -42,18 +42,20 @@ def saturate(contenders: Sequence[Contender], rounds: int) -> Rounds:
 
 
 def compare(rounds: Rounds, name: str, peer: str) -> dict[str, Any]:
-    """Speed over the peer's, round by round.
+    """Return the speed of `name` as a ratio to that of the baseline `peer`, taken round by round.
 
-    A receive ring is filled on the sender's time, so `charged` adds all that the sender spent beyond the peer's.
+    Linux fills a receive ring on the sender's CPU time, so `charged` also counts the sender's extra time against
+    `name`.
     """
     pairs = list(zip(rounds[name], rounds[peer], strict=True))
-    low, middle, high = np.percentile([theirs.cpu_ns / ours.cpu_ns for ours, theirs in pairs], [25, 50, 75]).round(3)
+    ratios = [theirs.cpu_ns / ours.cpu_ns for ours, theirs in pairs]
+    low, middle, high = np.percentile(ratios, [25, 50, 75]).round(3)
     charged = median(theirs.cpu_ns / (ours.cpu_ns + ours.sending_ns - theirs.sending_ns) for ours, theirs in pairs)
     return {"peer": peer, "ratio": middle, "quartiles": [low, high], "charged": round(charged, 3)}
 
 
 def pace(contenders: Sequence[Contender], frames_per_s: int) -> dict[str, dict[str, float]]:
-    """From the sending of a generation to the return of each of its frames, over all rounds together."""
+    """Measure each contender's delay and CPU share at a fixed rate. Delay runs from sending to each frame's return."""
     frames = round(frames_per_s * _PACED_S)
     rounds = [[contender.load(frames, frames_per_s) for contender in contenders] for _ in range(_PACED_ROUNDS)]
     figures = {}
@@ -65,7 +67,7 @@ def pace(contenders: Sequence[Contender], frames_per_s: int) -> dict[str, dict[s
 
 
 def idle_cpu(relay: Contender) -> float:
-    """The share of a core that a relay with a recipe and no traffic takes."""
+    """Return the share of a core that a relay uses when it has a recipe but no traffic."""
     before_s = relay.cpu_s()
     time.sleep(_IDLE_S)
     return round((relay.cpu_s() - before_s) / _IDLE_S, 6)
@@ -100,7 +102,7 @@ def show(result: Mapping[str, Any]) -> None:
     click.echo("Frames taken in for each CPU-second; every frame that came out was checked")
     for name, speed in result["frames_per_cpu_s"].items():
         click.echo(f"  {name:20}{speed:>10,}")
-    click.echo("Speed over the peer's (quartiles), and charged with the sender's extra time")
+    click.echo("Ratio to the baseline's speed (quartiles), and the ratio when the sender's extra time is counted")
     for label, each in result["ratios"].items():
         low, high = each["quartiles"]
         click.echo(f"  {label:20}{each['ratio']:.2f} ({low:.2f} to {high:.2f})  {each['charged']:.2f}  {each['peer']}")
@@ -121,7 +123,7 @@ def main(rounds: int, rings: bool, as_json: bool) -> None:
         raise NcmError("this benchmark needs root for its network namespace and packet sockets; run it with sudo")
     isolate()
     with suppress(PermissionError):
-        os.nice(-15)  # Other programs' time slices are not the relay's delay.
+        os.nice(-15)  # Keep other programs' time slices out of the measured delay.
     with ExitStack() as stack:
         result = measure(Rig(Path(stack.enter_context(tempfile.TemporaryDirectory())), stack), rounds, rings)
     if as_json:

@@ -1,4 +1,4 @@
-"""A coverage-guided search, bounded in time."""
+"""The command behind `scripts/fuzz`: runs one coverage-guided fuzzer for a limited time."""
 
 import importlib.util
 import shutil

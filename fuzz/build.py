@@ -1,4 +1,4 @@
-"""Builds the data path under AddressSanitizer and UBSan: with clang for a guided search, else with gcc."""
+"""Builds the data path under AddressSanitizer and UBSan: with clang for coverage-guided fuzzing, else with gcc."""
 
 import importlib
 import os
@@ -22,7 +22,7 @@ class Build:
         self._guided = guided
         self._compiler = ("clang", "-O1", "-fsanitize=fuzzer-no-link") if guided else _GCC
         sources = sorted(_RELAY.glob("native/*.c"))
-        # The field's loops take the same way whatever the input; tracing them would only slow the search.
+        # The GF(2^8) loops do not branch on the data, so tracing their coverage would only slow the fuzzer.
         untraced = [source for source in sources if guided and source.name.startswith("gf256")]
         self._compile("-fPIC", "-c", *(source for source in sources if source not in untraced))
         if untraced:
@@ -30,13 +30,13 @@ class Build:
         self._objects = [f"{source.stem}.o" for source in sources]
 
     def frames(self) -> Path:
-        """The program of frames.c."""
+        """Link the fuzzer of frames.c, and return the program's path."""
         main = "-fsanitize=fuzzer" if self._guided else ROOT / "fuzz" / "replay.c"
         self._compile(ROOT / "fuzz" / "frames.c", main, *self._objects, "-o", "frames")
         return self._directory / "frames"
 
     def extension(self) -> dict[str, str]:
-        """The environment in which recipes.py loads the sanitized extension."""
+        """Build the sanitized extension module, and return the environment in which recipes.py loads it."""
         cython = (sys.executable, "-m", "cython", "-3", _RELAY / "_native.pyx", "-o", "_native.c")
         subprocess.run(cython, cwd=self._directory, check=True)
         headers = f"-I{sysconfig.get_path('include')}"

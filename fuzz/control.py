@@ -1,4 +1,4 @@
-"""Takes one input from a control frame to frames coded under its recipes, through a real agent."""
+"""The fuzz target for control messages: parses an input, applies it through a real agent, and codes some frames."""
 
 import hmac
 import json
@@ -42,7 +42,7 @@ totals: Counter[str] = Counter()
 
 
 def seeds() -> Iterator[bytes]:
-    """The valid messages, and the order with each of its lists at each length near a limit."""
+    """Yield the valid messages, and the configuration message with each of its lists at each length near a limit."""
     yield from (b"\x02" + text for text in _MESSAGES)
     for place, (parent, key) in enumerate(_places(json.loads(_MESSAGES[0]))):
         if isinstance(parent[key], list):
@@ -50,7 +50,7 @@ def seeds() -> Iterator[bytes]:
 
 
 def check(data: bytes) -> None:
-    """Raise if the relay does. The first byte says how far down the stack the others go in."""
+    """Run one input, and raise if the relay misbehaves. The first byte selects what the others mean; see `_frames`."""
     reassembler = Reassembler(_KEY)
     for frame in _frames(data[0] % 8 if data else 0, data[1:]):
         try:
@@ -61,11 +61,11 @@ def check(data: bytes) -> None:
         if isinstance(message, Hello):
             _check_hello(message)
         elif message:
-            _check_order(message)
+            _check_config(message)
 
 
 def _check_hello(hello: Hello) -> None:
-    """A hello that the channel lets through must be fit for logs, metrics and rules."""
+    """Check that a hello which the parser accepted is safe to use in logs, metrics and rules."""
     totals["hellos"] += 1
     "".join([hello.name, *(name for counts in hello.counters.values() for name in counts)]).encode()
     assert all(float(count) >= 0 for counts in hello.counters.values() for count in counts.values())
@@ -73,18 +73,19 @@ def _check_hello(hello: Hello) -> None:
     assert hello.address is None or str(IPv4Address(hello.address)) == hello.address
 
 
-def _check_order(order: ConfigMessage) -> None:
-    """Give it to a relay that is at work, with the right challenge unless the input has changed that."""
+def _check_config(config: ConfigMessage) -> None:
+    """Send the message to a busy relay, with the right challenge unless the input has changed that field."""
     coder = Coder(links=2)
     coder.apply(_RECIPES)
     _exercise(coder, 0, 1)
     agent = Agent("r", None, _KEY, coder, 0)
     before = _hello(agent)
-    agent.receive(sign(replace(order, challenge=order.challenge.replace("CHALLENGE", before.challenge, 1)), _KEY), 0)
+    challenge = config.challenge.replace("CHALLENGE", before.challenge, 1)
+    agent.receive(sign(replace(config, challenge=challenge), _KEY), 0)
     after = _hello(agent)
     totals.update({name: after.counters[0][name] for name in ("orders_accepted", "orders_refused")})
     if after.counters[0]["orders_accepted"]:
-        assert after.applied == digest(order.recipes)
+        assert after.applied == digest(config.recipes)
         _exercise(coder, 1, 3)
     else:
         assert (after.applied, after.challenge) == (before.applied, before.challenge)
@@ -97,11 +98,16 @@ def _hello(agent: Agent) -> Hello:
     return hello
 
 
-def _frames(depth: int, data: bytes) -> list[bytes]:
-    if depth == 0:
+def _frames(layer: int, data: bytes) -> list[bytes]:
+    """Turn an input into control frames.
+
+    By `layer`, the input is: 0, a raw frame; 1, a compressed message; 2, JSON text; 3, a script of edits to a valid
+    hello; 4 or more, a script of edits to a valid configuration message.
+    """
+    if layer == 0:
         return [data, _signed(data)]
-    if depth > 1:
-        text = data if depth == 2 else _edited(_MESSAGES[depth == 3], iter(data[:_MAX_EDIT_BYTES]))
+    if layer > 1:
+        text = data if layer == 2 else _edited(_MESSAGES[layer == 3], iter(data[:_MAX_EDIT_BYTES]))
         data = zlib.compress(text, 1)
     chunks = [data[start : start + 1000] for start in range(0, len(data), 1000)]
     return [_signed(struct.pack("!BxH8xHH", 1, len(c), index, len(chunks)) + c) for index, c in enumerate(chunks)]
@@ -112,7 +118,7 @@ def _signed(part: bytes) -> bytes:
 
 
 def _edited(text: bytes, script: Iterator[int]) -> bytes:
-    """Each four bytes of the script replace a value, remove it, or change the length of a list."""
+    """Apply edits to a JSON message. Each four bytes of the script replace a value, remove it, or resize a list."""
     for high, low, action, choice in zip(script, script, script, script, strict=False):
         message = json.loads(text)
         if len(text) > _MAX_TEXT_BYTES or not (places := list(_places(message))):
@@ -130,24 +136,32 @@ def _edited(text: bytes, script: Iterator[int]) -> bytes:
 
 
 def _variant(item: Any, number: int) -> Any:
-    """A mixer's inputs must differ, or a long list would be refused for the wrong reason."""
+    """Return a list item for position `number`. It makes a mixer's inputs differ, as duplicates are refused anyway."""
     return [number + 4, *item[1:]] if isinstance(item, list) and number > 1 else item
 
 
 def _places(node: Any) -> Iterator[tuple[Any, Any]]:
-    for key in node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ():
+    """Yield (container, key) for every value in a JSON document."""
+    if not isinstance(node, dict | list):
+        return
+    keys = node if isinstance(node, dict) else range(len(node))
+    for key in keys:
         yield node, key
         yield from _places(node[key])
 
 
 def _exercise(coder: Coder, now_s: float, packets: int) -> None:
-    """Offer packets, and feed back a bounded number of the frames that come of them."""
+    """Feed the coder some packets, and then a bounded number of the frames that it sends."""
     addresses = IPv4Address(_SOURCE).packed + IPv4Address(_GROUP).packed
     frames = [
         bytes(12) + struct.pack("!HBxH5xB2x", 0x0800, 0x45, size, 17) + addresses + bytes(size - 20)
         for size in (100, 28, 2000)[:packets]
     ]
     for index in range(8 * packets):
-        sent = coder.feed(frames[index], now_s) if index < len(frames) else coder.tick(now_s := now_s + 0.02)
+        if index < len(frames):
+            sent = coder.feed(frames[index], now_s)
+        else:
+            now_s += 0.02
+            sent = coder.tick(now_s)
         frames += [frame for _, frame in sent]
     assert coder.counters()[0]["malformed"] == 0

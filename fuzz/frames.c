@@ -1,5 +1,5 @@
-/* Reads its input as a script of frames, time steps and plans for one coder.
-   What the coder sends can be fed back, damaged or not, so even random scripts reach mixers and decoders. */
+/* The fuzz target for coded frames. It reads its input as a script of frames, time steps and recipes for one coder.
+   The script can feed the coder's output back in, damaged or not, so even random inputs reach mixers and decoders. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -33,10 +33,10 @@ static struct run {
     struct bytes kept[KEPT]; /* the last coded frames sent */
 } run;
 
-/* Totals over all inputs, by which replay.c shows how deep they went. */
+/* Totals over all inputs. replay.c prints them, so a test can check that the inputs reached each stage. */
 size_t frames_coded, frames_delivered, frames_malformed;
 
-/* The script's next big-endian number; zeros past its end. */
+/* Reads the script's next big-endian number. Past its end, the script reads as zeros. */
 static uint32_t take(unsigned bytes)
 {
     uint32_t value = 0;
@@ -45,7 +45,7 @@ static uint32_t take(unsigned bytes)
     return value;
 }
 
-/* docs/relay.md, without the relay's parser. */
+/* Checks a coded frame against the documented format, independently of the relay's parser. */
 static bool well_formed(const uint8_t *at, size_t size)
 {
     if (size < 26 || at[0] != 3 || at[14] != 1 || at[15] < 1 || at[15] > 16 || size < 26u + 3 * at[15])
@@ -58,6 +58,7 @@ static bool well_formed(const uint8_t *at, size_t size)
     return true;
 }
 
+/* The coder's sink: checks each frame that is sent, and keeps the coded ones for feeding back. */
 static void check_sent(void *self, int link, const uint8_t *at, size_t size, uint64_t *counters)
 {
     REQUIRE(size >= ETHERNET_BYTES && size <= MAX_FRAME);
@@ -79,6 +80,7 @@ static void check_sent(void *self, int link, const uint8_t *at, size_t size, uin
 
 static const struct sink SINK = {.emit = check_sent};
 
+/* Feeds one frame, and checks that it is counted and dropped exactly if it is malformed. */
 static void feed(const struct bytes *frame)
 {
     /* An exact copy, so that the sanitizer sees a read of one byte too many. */
@@ -105,6 +107,7 @@ static void damage(struct bytes *frame)
         frame->size = take(2) % ROOM;
 }
 
+/* Builds an uncoded UDP packet or fragment for the encoder. */
 static void make_plain(struct bytes *frame)
 {
     size_t payload = take(1) % 4 ? take(1) : take(2) % (ROOM - HEADERS);
@@ -164,13 +167,14 @@ static void make_mix(struct mix_recipe *mix, struct address output)
     mix->unit_mbps = take_mbps();
     mix->input_count = take(1) % 8 == 1 ? MAX_INPUTS : 1 + take(1) % 3;
     for (unsigned i = 0; i < mix->input_count; i++) {
-        /* Mixer 101 feeds on mixer 100. */
+        /* The output of mixer 100 is an input of mixer 101. */
         mix->inputs[i].stream = (uint16_t)(output.stream == 101 && i == 1 ? 100 : i);
         mix->inputs[i].coefficient = i < 3 ? (uint8_t)take(1) : 1;
     }
 }
 
-/* Only recipes that checks.py would pass; recipes.py tries the others. */
+/* Applies an encoder, two mixers and a decoder, except those whose bit is set in `left_out`. The recipes are always
+   valid; control.py tries invalid ones. */
 static void apply_plan(unsigned left_out)
 {
     static struct recipe recipes[4];
@@ -202,11 +206,11 @@ static void tick(int64_t step_ns)
 {
     run.now_ns += step_ns;
     coder_tick(&run.coder, run.now_ns, SINK);
-    /* Else the relay's loop would spin. */
+    /* A deadline that has already passed would make the relay's loop spin. */
     REQUIRE(coder_deadline(&run.coder) > run.now_ns);
 }
 
-/* A run of generations like that of `frame`: enough of them overflow any window. */
+/* Feeds copies of `frame` with rising generation numbers, at times enough to overflow a window. */
 static void feed_run(struct bytes *frame)
 {
     unsigned count = take(1) % 64 == 1 ? take(2) % 600 : take(1) % 8;
@@ -217,6 +221,7 @@ static void feed_run(struct bytes *frame)
     }
 }
 
+/* Runs the script's next action. */
 static void step(void)
 {
     struct bytes frame = {0};

@@ -1,4 +1,4 @@
-"""Seeded inputs: where a search starts, and what the test suite runs."""
+"""Generates reproducible inputs. They are the fuzzers' initial corpus, and the test suite replays them."""
 
 import random
 from pathlib import Path
@@ -11,7 +11,7 @@ def write_seeds(target: str, directory: Path, count: int) -> list[Path]:
     if target == "frames":
         inputs = [rng.randbytes(rng.randrange(1024)) for _ in range(count)]
     else:
-        # Mostly one edit: after several, hardly any order is still valid.
+        # Most inputs make one edit, because hardly any message is still valid after several.
         inputs = [*seeds(), *(rng.randbytes(rng.choice([5, 5, 5, 9, 49])) for _ in range(count))]
     directory.mkdir(parents=True, exist_ok=True)
     files = [directory / f"seed-{number}" for number in range(len(inputs))]

@@ -8,7 +8,7 @@ int main(int argc, char **argv)
     require(argc == 3, "usage: forward INTERFACE N");
     static _Alignas(64) uint8_t buffers[BATCH][FRAME_ROOM];
     static struct batch in, out;
-    int fd = open_wire(argv[1], TYPE_CODED), every = atoi(argv[2]), skipped = 0;
+    int fd = open_socket(argv[1], TYPE_CODED), every = atoi(argv[2]), skipped = 0;
     batch_init(&in, buffers);
     batch_init(&out, NULL);
     say_ready();

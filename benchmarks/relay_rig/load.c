@@ -12,7 +12,7 @@
 
 #include "sockets.h"
 
-enum { BACKLOG_FRAMES = 1024, NUMBER_AT = 22, SECOND = 1000000000, PATIENCE_S = 5 };
+enum { BACKLOG_FRAMES = 1024, NUMBER_AT = 22, SECOND = 1000000000, TIMEOUT_S = 5 };
 
 /* A cycle of generations: this header, all the frames to send, then all that must come back. */
 static struct {
@@ -50,6 +50,7 @@ static int has_type(const uint8_t *frame, int type)
     return (frame[12] << 8 | frame[13]) == type;
 }
 
+/* Returns the frame at `index` in the repeating cycle, with its generation number filled in. */
 static uint8_t *numbered(uint8_t *frames, unsigned each, unsigned bytes, size_t index)
 {
     uint32_t number = first + (uint32_t)(index / each), big_endian = htonl(number);
@@ -90,7 +91,8 @@ static void check(struct mmsghdr *message, const uint8_t *frame)
     received++;
 }
 
-/* It never blocks, so that the forwarder does not pay for waking it. */
+/* Checks the frames that have come back, and returns their number. It never blocks, so that the forwarder does not
+   spend CPU time on waking the generator. */
 static int receive(void)
 {
     static uint8_t buffers[BATCH][FRAME_ROOM];
@@ -110,7 +112,7 @@ static int receive(void)
 
 static void await_all(void)
 {
-    int64_t end_ns = now_ns(CLOCK_MONOTONIC) + (int64_t)PATIENCE_S * SECOND;
+    int64_t end_ns = now_ns(CLOCK_MONOTONIC) + (int64_t)TIMEOUT_S * SECOND;
     while (received < sent * shape.outputs) {
         if (now_ns(CLOCK_MONOTONIC) > end_ns)
             fail("did not come");
@@ -120,7 +122,8 @@ static void await_all(void)
     }
 }
 
-/* Returns the CPU time of sending. On veth that includes the kernel's delivery to the forwarder's socket. */
+/* Sends bursts while the forwarder is stopped, and returns the CPU time of sending. On veth that includes the
+   kernel's delivery to the forwarder's socket. */
 static int64_t run_backlogs(pid_t pid, size_t count)
 {
     int64_t sending_ns = 0;
@@ -135,7 +138,7 @@ static int64_t run_backlogs(pid_t pid, size_t count)
     return sending_ns;
 }
 
-/* A sleep is too coarse for short gaps. */
+/* Sleeps through a long wait and spins through a short one, for which a sleep is too coarse. */
 static void wait_until(int64_t due_ns)
 {
     for (int64_t left_ns; (left_ns = due_ns - now_ns(CLOCK_MONOTONIC)) > 0;)
@@ -143,6 +146,7 @@ static void wait_until(int64_t due_ns)
             nanosleep(&(struct timespec){left_ns / SECOND, left_ns % SECOND}, NULL);
 }
 
+/* Sends a generation every `gap_ns`, and records the delay of each frame that comes back. */
 static void run_paced(size_t count, int64_t gap_ns)
 {
     set_option(fd, SOL_SOCKET, SO_TIMESTAMPNS, 1);
@@ -171,7 +175,7 @@ int main(int argc, char **argv)
     require(fread(&shape, sizeof shape, 1, stdin) == 1, "reading the workload");
     inputs = read_frames(shape.period * shape.inputs * shape.input_bytes);
     outputs = read_frames(shape.period * shape.outputs * shape.output_bytes);
-    fd = open_wire(argv[1], ETH_P_ALL);
+    fd = open_socket(argv[1], ETH_P_ALL);
 
     clockid_t clock;
     require(pid > 0 && !clock_getcpuclockid(pid, &clock), "finding the forwarder");

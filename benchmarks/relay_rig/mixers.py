@@ -17,7 +17,7 @@ Mixer = Callable[[bytes], bytes | None]
 
 
 def scapy_mixer() -> Mixer:
-    """Scapy takes each frame apart and builds the answer. The XOR itself is done on whole integers."""
+    """Return a mixer that parses and builds frames with Scapy, and XORs the payloads as Python integers."""
     from scapy.layers.l2 import Ether
     from scapy.packet import Raw
 
@@ -40,6 +40,7 @@ def scapy_mixer() -> Mixer:
 
 
 def numpy_mixer() -> Mixer:
+    """Return a mixer that slices the frames' bytes, and XORs them with NumPy."""
     waiting: dict[bytes, bytes] = {}
     output = bytes.fromhex(OUTPUT.replace(":", ""))
 
@@ -54,13 +55,13 @@ def numpy_mixer() -> Mixer:
 
 
 def serve(interface: str, mix: Mixer) -> None:
-    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as wire:
-        wire.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 8 << 20)
-        wire.bind((interface, DATA_ETHERTYPE))
+    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as link:
+        link.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 8 << 20)
+        link.bind((interface, DATA_ETHERTYPE))
         print("ready", flush=True)
         while True:
-            if answer := mix(wire.recv(2048)):
-                wire.send(answer)
+            if answer := mix(link.recv(2048)):
+                link.send(answer)
 
 
 if __name__ == "__main__":

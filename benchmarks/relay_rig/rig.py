@@ -1,4 +1,4 @@
-"""Starts each contender on a veth pair of its own, and puts load on it."""
+"""Starts each contender (the relay or a baseline) on its own veth pair, and sends it traffic."""
 
 import json
 import os
@@ -26,7 +26,7 @@ _HERE = Path(__file__).parent
 
 @dataclass(frozen=True)
 class Sample:
-    """CPU time for each frame that went in: the contender's, and the generator's for sending it."""
+    """One measurement: the CPU time per input frame of the contender and of the generator, and the frames' delays."""
 
     cpu_ns: float
     sending_ns: float
@@ -35,6 +35,8 @@ class Sample:
 
 @dataclass
 class Contender:
+    """A running forwarder under test, with the interface and workload that the load generator uses for it."""
+
     name: str
     daemon: Daemon
     interface: str
@@ -43,7 +45,7 @@ class Contender:
     generations: int = 0
 
     def load(self, frames: int, frames_per_s: float | None = None) -> Sample:
-        """Send frames at that rate, or else in backlogs. NcmError unless exactly the right ones come back."""
+        """Send frames at that rate, or in bursts if it is None. Raise NcmError unless the right ones come back."""
         each = len(self.workload.inputs[0])
         count, gap_ns = frames // each, round(1e9 * each / frames_per_s) if frames_per_s else 0
         command = (self.generator, self.interface, self.daemon.process.pid, self.generations, count, gap_ns)
@@ -56,12 +58,12 @@ class Contender:
         return Sample(figures["cpu_ns"] / (count * each), figures["sending_ns"] / (count * each), figures["delays_ns"])
 
     def cpu_s(self) -> float:
-        """The scheduler's count, as /proc/PID/stat has only whole ticks."""
+        """Return the CPU time used so far, from the process's CPU clock, as /proc/PID/stat has only whole ticks."""
         return time.clock_gettime(~self.daemon.process.pid << 3 | 2)  # What clock_getcpuclockid(3) returns.
 
 
 class Rig:
-    """The contenders share one core, and the generator has another if there is one."""
+    """Builds and starts the contenders. They share one core, and the generator gets another if there is one."""
 
     def __init__(self, directory: Path, stack: ExitStack) -> None:
         self._directory, self._stack, self._pairs = directory, stack, 0
@@ -81,28 +83,28 @@ class Rig:
         return self._baseline(name, workload, [sys.executable, _HERE / "mixers.py"], name)
 
     def relay(self, name: str, workload: Workload, recipe: Recipe) -> Contender:
-        """The real program, which gets its recipe as it would from the controller."""
+        """Start `ncm relay`, and send it the recipe as the controller would."""
         key_file = self._directory / "relay.key"
         key = read_or_create_key(key_file)
         command = [sys.executable, "-P", "-m", "ncm_ryu.cli", "relay", "--key-file", key_file, "--interface"]
         contender, reassembler = self._start(name, workload, command), Reassembler(key)
-        with socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0) as wire:
-            wire.bind((contender.interface, CONTROL_ETHERTYPE))
+        with socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0) as link:
+            link.bind((contender.interface, CONTROL_ETHERTYPE))
 
-            def obeys() -> bool:
+            def configured() -> bool:
                 contender.daemon.check()
                 try:
-                    hello = reassembler.feed(wire.recv(2048))
+                    hello = reassembler.feed(link.recv(2048))
                 except BlockingIOError:
                     return False
                 assert isinstance(hello, Hello)
                 if hello.applied == digest([recipe]):
                     return True
                 for frame in sign(ConfigMessage(hello.challenge, (recipe,)), key):
-                    wire.send(frame)
+                    link.send(frame)
                 return False
 
-            wait_for(obeys, f"{name} to take its recipe")
+            wait_for(configured, f"{name} to take its recipe")
         return contender
 
     def _baseline(self, name: str, workload: Workload, command: Sequence[object], argument: object) -> Contender:
@@ -116,7 +118,7 @@ class Rig:
         return contender
 
     def _start(self, name: str, workload: Workload, command: Sequence[object], *rest: object) -> Contender:
-        """The interface's name goes between `command` and `rest`."""
+        """Create a veth pair, and start `command` with the interface's name and then `rest` as further arguments."""
         self._pairs += 1
         ours, theirs = f"load{self._pairs}", f"test{self._pairs}"
         run("ip", "link", "add", ours, "up", "type", "veth", "peer", "name", theirs)

@@ -109,8 +109,8 @@ static void read_messages(int from)
 int main(int argc, char **argv)
 {
     require(argc == 3, "usage: rings INTERFACE rx2|rx3|tx|rx2+tx");
-    int from = open_wire(argv[1], TYPE_CODED), blocks = !!strstr(argv[2], "rx3");
-    fd = open_wire(argv[1], 0);
+    int from = open_socket(argv[1], TYPE_CODED), blocks = !!strstr(argv[2], "rx3");
+    fd = open_socket(argv[1], 0);
     batch_init(&out, NULL);
     if (strstr(argv[2], "tx"))
         tx_ring = map_ring(fd, PACKET_TX_RING, TPACKET_V2, TX_SLOTS);

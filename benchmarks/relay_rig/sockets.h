@@ -1,4 +1,4 @@
-/* What the C programs of the relay's benchmark share. */
+/* Packet sockets and batched I/O, shared by the C programs of the relay's benchmark. */
 #pragma once
 
 #include <arpa/inet.h>
@@ -12,6 +12,7 @@
 
 enum { BATCH = 64, FRAME_ROOM = 2048, TYPE_CODED = 0x88B5, TYPE_CONTROL = 0x88B6 };
 
+/* Exits with a message and errno's text unless the condition holds. */
 static inline void require(int condition, const char *what)
 {
     if (!condition) {
@@ -25,8 +26,8 @@ static inline void set_option(int fd, int level, int name, int value)
     require(!setsockopt(fd, level, name, &value, sizeof value), "setsockopt");
 }
 
-/* It hears one EtherType, and sends past the queueing discipline and any capture. */
-static inline int open_wire(const char *interface, uint16_t type)
+/* Opens a packet socket that receives one EtherType, and whose output bypasses the queueing discipline and captures. */
+static inline int open_socket(const char *interface, uint16_t type)
 {
     int fd = socket(AF_PACKET, SOCK_RAW, 0);
     require(fd >= 0, "socket");
@@ -44,7 +45,7 @@ struct batch {
     struct iovec vectors[BATCH];
 };
 
-/* With no buffers, the caller fills the vectors in. */
+/* Points each message at its buffer. If `buffers` is NULL, the caller sets the vectors itself. */
 static inline void batch_init(struct batch *batch, uint8_t (*buffers)[FRAME_ROOM])
 {
     for (int i = 0; i < BATCH; i++) {
@@ -53,6 +54,7 @@ static inline void batch_init(struct batch *batch, uint8_t (*buffers)[FRAME_ROOM
     }
 }
 
+/* Sends the first `count` messages of the batch. */
 static inline void batch_send(int fd, struct batch *batch, unsigned count)
 {
     for (unsigned done = 0; done < count;) {
@@ -62,6 +64,7 @@ static inline void batch_send(int fd, struct batch *batch, unsigned count)
     }
 }
 
+/* Tells rig.py that the program is ready for traffic. */
 static inline void say_ready(void)
 {
     puts("ready");

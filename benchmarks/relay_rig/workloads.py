@@ -1,4 +1,4 @@
-"""The frames that go in and those that must come out, made without the relay's code."""
+"""Builds the input frames and the expected output frames, independently of the relay's code."""
 
 import socket
 import struct
@@ -16,7 +16,7 @@ _SOURCE, _GROUP = "10.0.0.1", "239.1.1.1"
 _SENDER = b"\x02ncm\x00\x02"
 _PLAIN = bytes.fromhex("01005e010101") + _SENDER + b"\x08\x00"
 _PERIOD = 67
-"""More generations than the generator has in one batch, as it numbers them in place."""
+"""The generations in a cycle. It must exceed one batch, because the generator renumbers the frames in place."""
 
 # A busy machine must not make a generation time out.
 MIX = Mix(1, 1, 3, ((1, 1), (2, 1)), hold_ms=2000, unit_mbps=1000)
@@ -25,20 +25,20 @@ DECODE = Decode(1, _SOURCE, _GROUP, hold_ms=2000, unit_mbps=1000)
 
 @dataclass(frozen=True)
 class Workload:
-    """A cycle of generations, each with its frames."""
+    """The input frames and the expected output frames of some generations, which the generator repeats in a cycle."""
 
     inputs: Sequence[Sequence[bytes]]
     outputs: Sequence[Sequence[bytes]]
 
     def packed(self) -> bytes:
-        """As load.c reads it."""
+        """Serialize the workload for load.c."""
         ins, outs = self.inputs[0], self.outputs[0]
         shape = struct.pack("5I", len(self.inputs), len(ins), len(ins[0]), len(outs), len(outs[0]))
         return shape + b"".join(frame for generation in (*self.inputs, *self.outputs) for frame in generation)
 
 
 def mixing() -> Workload:
-    """Two feeders in, their XOR out."""
+    """Return a workload with two input streams, whose XOR must come out."""
     cycle = _cycle(rate=2)
     return Workload(
         [[_coded(1, (1, 0), packets), _coded(2, (0, 1), packets)] for packets in cycle],
@@ -47,13 +47,13 @@ def mixing() -> Workload:
 
 
 def forwarding(every: int) -> Workload:
-    """The mixer's input, of which all frames or every second one come back unchanged."""
+    """Return the mixer's input as a workload in which each `every`th frame must come back unchanged."""
     inputs = mixing().inputs
     return Workload(inputs, [frames[every - 1 :: every] for frames in inputs])
 
 
 def decoding() -> Workload:
-    """Four mixes in, four packets out. No coefficient is 0 or 1, and each generation has another matrix."""
+    """Return a workload at rate 4 to decode. No coefficient is 0 or 1, and each generation has its own matrix."""
     cycle, random = _cycle(rate=4), Random(1)
     return Workload(
         [[_coded(1 + row, vector, packets) for row, vector in enumerate(_dense(4, random))] for packets in cycle],
@@ -73,7 +73,7 @@ _PRODUCTS = np.array([[_times(a, b) for b in range(256)] for a in range(256)], n
 
 
 def _dense(rate: int, random: Random) -> list[list[int]]:
-    """A Cauchy matrix, so every square part of it is invertible."""
+    """Return a Cauchy matrix with no entry of 1. Every square submatrix of it is invertible."""
     while True:
         points = random.sample(range(256), 2 * rate)
         rows = [[int(np.argmax(_PRODUCTS[x ^ y] == 1)) for y in points[rate:]] for x in points[:rate]]
@@ -82,6 +82,7 @@ def _dense(rate: int, random: Random) -> list[list[int]]:
 
 
 def _cycle(rate: int) -> list[list[bytes]]:
+    """Return `rate` random UDP packets for each generation of the cycle."""
     random, size = Random(rate), FRAME_BYTES - 14 - header_bytes(rate)
     addresses = socket.inet_aton(_SOURCE) + socket.inet_aton(_GROUP)
     words = struct.unpack("!10H", struct.pack("!BxH4xBB2x", 0x45, size, 1, socket.IPPROTO_UDP) + addresses)

@@ -12,7 +12,7 @@ _COMMANDS = ("compare", "doctor", "network", "plan", "relay", "sessions", "study
 
 
 class Command(click.Command):
-    """Turns our errors into a message and an exit status."""
+    """A click command that reports an NcmError as a one-line message and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -23,7 +23,7 @@ class Command(click.Command):
 
 
 class _Commands(Command, click.Group):
-    """Finds command NAME in module `ncm_ryu.cli.NAME`."""
+    """A group that loads the subcommand NAME from the module `ncm_ryu.cli.NAME` on demand."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)

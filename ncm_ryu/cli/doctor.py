@@ -1,4 +1,4 @@
-"""`ncm doctor`."""
+"""`ncm doctor`: runs the checks of `ncm_ryu.doctor`, and prints the results."""
 
 import json
 import sys
@@ -30,7 +30,8 @@ def command(names: tuple[str, ...], openflow_port: int, http_port: int, as_json:
     It needs no root and changes nothing. As root, it tries out the kernel's features in throwaway namespaces.
     """
     parts = [part for part in Part if not names or part in names]
-    findings = [each for each in _examine(set(parts), openflow_port, http_port) if set(each.needed_by) & set(parts)]
+    checked = _run_checks(set(parts), openflow_port, http_port)
+    findings = [each for each in checked if any(part in parts for part in each.needed_by)]
     failures = {
         part: [each.check for each in findings if each.status is Status.FAILED and part in each.needed_by]
         for part in parts
@@ -43,7 +44,7 @@ def command(names: tuple[str, ...], openflow_port: int, http_port: int, as_json:
     sys.exit(1 if any(failures.values()) else 0)
 
 
-def _examine(parts: set[Part], openflow_port: int, http_port: int) -> Iterator[Finding]:
+def _run_checks(parts: set[Part], openflow_port: int, http_port: int) -> Iterator[Finding]:
     from ncm_ryu.doctor.installation import check_installation
     from ncm_ryu.doctor.kernel import check_kernel
     from ncm_ryu.doctor.ports import check_port
@@ -59,6 +60,7 @@ def _examine(parts: set[Part], openflow_port: int, http_port: int) -> Iterator[F
 
 
 def _print(findings: list[Finding], failures: dict[Part, list[str]]) -> None:
+    """Print a line for each check, and then whether each part is ready."""
     width = max(len(each.check) for each in findings)
     for each in findings:
         colour = {Status.OK: "green", Status.FAILED: "red"}.get(each.status, "yellow")
@@ -67,6 +69,10 @@ def _print(findings: list[Finding], failures: dict[Part, list[str]]) -> None:
             click.echo(f"{'':{width + 10}}  remedy: {each.remedy}")
     click.echo()
     for part, failed in failures.items():
-        doubts = [each.check for each in findings if each.status is Status.UNKNOWN and part in each.needed_by]
-        verdict = f"ready, if these work: {', '.join(doubts)}" if doubts else "ready"
-        click.echo(f"{part}: not ready; see {', '.join(failed)}" if failed else f"{part}: {verdict}")
+        unknown = [each.check for each in findings if each.status is Status.UNKNOWN and part in each.needed_by]
+        if failed:
+            click.echo(f"{part}: not ready; see {', '.join(failed)}")
+        elif unknown:
+            click.echo(f"{part}: ready, if these work: {', '.join(unknown)}")
+        else:
+            click.echo(f"{part}: ready")

@@ -1,4 +1,4 @@
-"""`ncm relay`."""
+"""`ncm relay`: parses the flags and starts the relay."""
 
 import logging
 import socket
@@ -11,14 +11,16 @@ from topologies.errors import BadInput
 
 
 @click.command("relay")
-@click.option("--interface", "interfaces", multiple=True, metavar="IF", help="A link; repeat on an end host.")
+@click.option(
+    "--interface", "interfaces", multiple=True, metavar="IF", help="An interface to use; an end host may give several."
+)
 @click.option("--bridge", metavar="BR", help="Join this Open vSwitch bridge, in place of --interface.")
-@click.option("--name", help="What the controller calls it.  [default: HOSTNAME-IF]")
+@click.option("--name", help="The relay's name at the controller.  [default: HOSTNAME-IF]")
 @click.option("--address", metavar="IP/PREFIX", help="Run on an end host, and give applications this address.")
 @click.option("--tap", default="ncm0", show_default=True, help="The interface that gets --address.")
 @click.option("--key-file", type=click.Path(path_type=Path), help="The controller's key file, or a copy.")
-@click.option("--user", metavar="NAME|UID", help="Who it runs as once its sockets are open.  [default: nobody]")
-@click.option("--verbose", is_flag=True, help="Log each accepted order.")
+@click.option("--user", metavar="NAME|UID", help="The user to run as once sockets are open.  [default: nobody]")
+@click.option("--verbose", is_flag=True, help="Log each accepted configuration message.")
 def command(
     interfaces: tuple[str, ...],
     bridge: str | None,
@@ -29,7 +31,7 @@ def command(
     user: str | None,
     verbose: bool,
 ) -> None:
-    """Encode, mix and decode as the controller orders. Needs root to start."""
+    """Run a relay, which encodes, mixes and decodes for the controller. Needs root to start."""
     from ncm_ryu.relay.control.keys import default_key_file, read_key
     from ncm_ryu.relay.daemon.privileges import find_user
     from ncm_ryu.relay.daemon.program import Placement, run_relay

@@ -1,4 +1,4 @@
-"""`ncm sessions`: multicast sessions on a running controller."""
+"""`ncm sessions`: manages the multicast sessions of a running controller through its HTTP API."""
 
 import json
 from pathlib import Path
@@ -29,7 +29,7 @@ def command(context: click.Context, url: str, token_file: Path | None) -> None:
 @options.json_option
 @click.pass_obj
 def list_sessions(client: Client, as_json: bool) -> None:
-    """List them all."""
+    """List all multicast sessions."""
     answer = client.call("GET", "/sessions")
     if as_json:
         click.echo(json.dumps(answer))
@@ -42,7 +42,7 @@ def list_sessions(client: Client, as_json: bool) -> None:
 @options.json_option
 @click.pass_obj
 def show(client: Client, number: int, as_json: bool) -> None:
-    """Show one, with its plan and counters."""
+    """Show a multicast session, with its plan and counters."""
     _print(client.call("GET", f"/sessions/{number}"), as_json)
 
 
@@ -59,7 +59,7 @@ def show(client: Client, number: int, as_json: bool) -> None:
 @options.json_option
 @click.pass_obj
 def create(client: Client, /, as_json: bool, **fields: Any) -> None:
-    """Plan and install one."""
+    """Plan and install a multicast session."""
     _print(client.call("POST", "/sessions", _body(fields)), as_json)
 
 
@@ -72,7 +72,7 @@ def create(client: Client, /, as_json: bool, **fields: Any) -> None:
 @options.json_option
 @click.pass_obj
 def change(client: Client, /, number: int, as_json: bool, **fields: Any) -> None:
-    """Change its receivers, rate, protection or weights, with no loss for those who stay."""
+    """Change a session's receivers, rate, protection or weights. Receivers that stay lose nothing."""
     _print(client.call("PATCH", f"/sessions/{number}", _body(fields)), as_json)
 
 
@@ -80,12 +80,13 @@ def change(client: Client, /, number: int, as_json: bool, **fields: Any) -> None
 @_number
 @click.pass_obj
 def delete(client: Client, number: int) -> None:
-    """Remove one."""
+    """Delete a multicast session."""
     client.call("DELETE", f"/sessions/{number}")
     click.echo(f"Multicast session {number} is removed.")
 
 
 def _body(fields: dict[str, Any]) -> dict[str, Any]:
+    """Turn the flags that were given into the JSON body of a request."""
     body = {name: value for name, value in fields.items() if value is not None}
     if "receivers" in body:
         body["receivers"] = [name.strip() for name in body["receivers"].split(",") if name.strip()]
@@ -95,9 +96,12 @@ def _body(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _describe(session: dict[str, Any]) -> str:
+    """Summarize a session in one line, followed by a line for each problem and warning."""
+    protected = ", protected" if session["protected"] else ""
+    served = ", ".join(session["served"]) or "nobody"
     lines = [
         f"{session['id']}: {session['source']} to {session['group']}, {session['mode']} at rate {session['rate']}, "
-        f"{session['state']}{', protected' * session['protected']}; serves {', '.join(session['served']) or 'nobody'}"
+        f"{session['state']}{protected}; serves {served}"
     ]
     lines += [f"  {each['receiver'] or 'problem'}: {each['reason']}" for each in session["problems"]]
     return "\n".join(lines + [f"  warning: {warning}" for warning in session["warnings"]])
@@ -115,7 +119,7 @@ def _print(session: dict[str, Any], as_json: bool) -> None:
     for plan in session["plans"]:
         if plan["mbps"]:
             click.echo(f"  plan: {_objectives(plan)}, {plan['mbps']:g} Mbit/s on each link")
-    if bare := session["unprotected"]:
-        click.echo(f"  without protection: {_objectives(bare)}")
+    if unprotected := session["unprotected"]:
+        click.echo(f"  without protection: {_objectives(unprotected)}")
     if counted := [f"{name} {count}" for name, count in session["counters"].items() if count]:
         click.echo(f"  counters: {', '.join(counted)}")

@@ -1,1 +1,1 @@
-"""The checks of `ncm doctor`. None of them changes the machine."""
+"""Checks whether this machine can run each part of ncm-ryu, for `ncm doctor`. No check changes the machine."""

@@ -1,17 +1,17 @@
-"""Runs a program that may be broken."""
+"""Runs a program that may be missing, hang or crash."""
 
 import signal
 import subprocess
 
 from topologies import NcmError
 
-_PATIENCE_S = 120
+_TIMEOUT_S = 120
 
 
 def output_of(*command: str) -> str:
-    """What a command prints. If it fails, NcmError with its own last words."""
+    """Run a command and return its output. If it fails, raise NcmError with the last line of its error output."""
     try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_PATIENCE_S)
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_TIMEOUT_S)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise NcmError(str(error)) from None
     if done.returncode < 0:

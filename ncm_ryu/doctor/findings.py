@@ -1,10 +1,12 @@
-"""What a check found."""
+"""The result of a check."""
 
 from dataclasses import dataclass
 from enum import StrEnum
 
 
 class Part(StrEnum):
+    """A part of ncm-ryu that a machine may or may not be ready to run."""
+
     PLANNING = "planning"
     CONTROLLER = "controller"
     RELAY = "relay"
@@ -12,17 +14,21 @@ class Part(StrEnum):
 
 
 class Status(StrEnum):
+    """The outcome of a check. Only FAILED makes a part not ready."""
+
     OK = "ok"
     FALLBACK = "fallback"
-    """Absent, and something else does its job."""
+    """The feature is absent, but a substitute is used."""
     OPTIONAL = "optional"
-    """Absent, and only some commands need it."""
+    """The feature is absent, but only some commands need it."""
     UNKNOWN = "unknown"
     FAILED = "failed"
 
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """One check's outcome, with the parts that depend on it and, unless it is OK, the remedy."""
+
     check: str
     needed_by: tuple[Part, ...]
     status: Status

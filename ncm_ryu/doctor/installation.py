@@ -1,4 +1,4 @@
-"""Checks of what pip installed. Each runs in a process of its own, as a broken extension may crash."""
+"""Checks the installed Python packages. Each import runs in its own process, as a broken extension may crash."""
 
 import importlib.util
 import sys
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ncm_ryu.doctor.commands import output_of
 from ncm_ryu.doctor.findings import Finding, Part, Status
-from ncm_ryu.doctor.selftests import ANSWERS
+from ncm_ryu.doctor.selftests import SELF_TESTS
 from topologies import NcmError
 
 _REINSTALL = "run scripts/setup, or pip install --force-reinstall . in the checkout"
@@ -18,13 +18,14 @@ _LIBRARIES = (
 )
 _EXTRAS = (
     ("exact", ("ortools",), "--algorithm exact"),
-    ("study", ("loky", "moocore", "pymoo"), "ncm study and the peer algorithms"),
+    ("study", ("loky", "moocore", "pymoo"), "ncm study and the baseline algorithms"),
     ("cluster", ("distributed",), "ncm study --scheduler"),
 )
 
 
 def check_installation(parts: set[Part]) -> Iterator[Finding]:
-    for module in ANSWERS:
+    """Check the compiled modules and libraries that `parts` need, and the optional extras."""
+    for module in SELF_TESTS:
         needed_by = _PLANNERS if module.startswith("optimizer") else _CODERS
         if parts & set(needed_by):
             remedy = f"compile it again with gcc and Python's headers: {_REINSTALL}"
@@ -41,6 +42,7 @@ def check_installation(parts: set[Part]) -> Iterator[Finding]:
 
 
 def _in_python(check: str, needed_by: tuple[Part, ...], remedy: str, *arguments: str) -> Finding:
+    """Run a new Python interpreter with these arguments, and report whether it succeeded."""
     try:
         return Finding(check, needed_by, Status.OK, output_of(sys.executable, "-P", "-B", *arguments))
     except NcmError as error:

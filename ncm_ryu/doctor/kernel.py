@@ -1,4 +1,4 @@
-"""Checks of privileges, and of what Linux offers the testbed."""
+"""Checks for root privileges, and for the Linux kernel features that the testbed uses."""
 
 import contextlib
 import gzip
@@ -16,6 +16,8 @@ _AS_ROOT = "run ncm doctor as root to try it"
 
 @dataclass(frozen=True)
 class _Feature:
+    """A Linux feature, with its kernel module, its build option and a probe that tries it out."""
+
     check: str
     module: str
     option: str
@@ -50,18 +52,20 @@ def check_kernel() -> Iterator[Finding]:
 
 
 def lists_module(module: str, option: str, root: Path = Path("/")) -> bool | None:
-    """Whether the running kernel has the module, loaded, built in or on disk. None if nothing tells."""
+    """Return whether the kernel has the module loaded, built in or on disk, or None if that cannot be found out."""
     release = os.uname().release
     folder = root / "lib/modules" / release
     modules = _read(folder / "modules.dep") + _read(folder / "modules.builtin")
     options = _read(root / "proc/config.gz") + _read(root / f"boot/config-{release}")
     if (root / "sys/module" / module).exists() or f"/{module}.ko" in modules or f"CONFIG_{option}=y" in options:
         return True
-    # A container does not see its host's modules.
-    return False if modules or (options and f"CONFIG_{option}=m" not in options) else None
+    if modules or (options and f"CONFIG_{option}=m" not in options):
+        return False
+    return None  # The module may exist all the same: a container does not see its host's modules.
 
 
 def _read(file: Path) -> str:
+    """Return a file's text, decompressed if need be, or "" if it cannot be read."""
     with contextlib.suppress(OSError):
         content = file.read_bytes()
         return (gzip.decompress(content) if file.suffix == ".gz" else content).decode(errors="replace")
@@ -100,6 +104,7 @@ def _tun() -> tuple[Status, str, str | None]:
 
 
 def _feature(feature: _Feature, may_probe: bool) -> tuple[Status, str, str | None]:
+    """Try the feature out if that is possible, and otherwise look it up in the kernel's list of modules."""
     present: bool | None
     if may_probe and machine.find_program(feature.program):
         present, how = feature.probe(), "tried in a throwaway namespace"

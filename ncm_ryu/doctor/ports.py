@@ -7,7 +7,7 @@ from ncm_ryu.doctor.findings import Finding, Part, Status
 
 
 def check_port(check: str, port: int, flag: str) -> Finding:
-    """Binds as the controller would, but never listens or connects."""
+    """Check a port by binding it as the controller would, without listening or connecting."""
     try:
         with socket.socket() as trial:
             trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

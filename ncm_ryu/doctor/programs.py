@@ -1,4 +1,4 @@
-"""Checks of the system's programs."""
+"""Checks that Open vSwitch and the other programs that the relay and the testbed run are installed."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""A known answer from each compiled kernel: `python -m ncm_ryu.doctor.selftests MODULE`."""
+"""A known-answer test for each compiled extension module: `python -m ncm_ryu.doctor.selftests MODULE`.
+
+Each test returns a description of what worked, or exits with an error.
+"""
 
 import sys
 from collections.abc import Callable
@@ -6,9 +9,9 @@ from collections.abc import Callable
 from topologies import load_network
 
 
-def _expect(found: object, wanted: object) -> None:
-    if found != wanted:
-        sys.exit(f"it computed {found!r} in place of {wanted!r}")
+def _expect(found: object, expected: object) -> None:
+    if found != expected:
+        sys.exit(f"it computed {found!r} in place of {expected!r}")
 
 
 def _evaluator() -> str:
@@ -41,7 +44,7 @@ def _rerouter() -> str:
 def _field() -> str:
     from ncm_ryu.relay.kernel import CHOSEN, add_scaled
 
-    # 2 · 0x80 is 0x1D. The length takes both the vector loop and its tail.
+    # 2 · 0x80 is 0x1D. This length exercises both the vector loop and its tail.
     _expect(set(add_scaled(b"\x01" * 203, b"\x80" * 203, 2)), {0x1C})
     return f"multiplies in GF(2^8), with {CHOSEN}"
 
@@ -58,14 +61,14 @@ def _coder() -> str:
     encoder.apply([Encode(1, 1, source, group, (Lane(10, (Stream(1, (1, 1)), Stream(2, (1, 2)))),))])
     decoder.apply([Decode(1, source, group, 50, 10)])
     frames = [ethernet + packet for packet in packets]
-    for coder in (encoder, decoder):  # The tick lets out what the pacer held back.
+    for coder in (encoder, decoder):  # The tick sends the frames that the rate limit delayed.
         sent = [each for frame in frames for each in coder.feed(frame, 0)] + coder.tick(0.01)
         frames = [frame for _, frame in sent]
     _expect([frame[len(ethernet) :] for frame in frames], packets)
     return "encodes and decodes a generation"
 
 
-ANSWERS: dict[str, Callable[[], str]] = {
+SELF_TESTS: dict[str, Callable[[], str]] = {
     "optimizer.model.evaluator": _evaluator,
     "optimizer.evolution.improve.rerouter": _rerouter,
     "ncm_ryu.relay.kernel": _field,
@@ -73,4 +76,4 @@ ANSWERS: dict[str, Callable[[], str]] = {
 }
 
 if __name__ == "__main__":
-    print(ANSWERS[sys.argv[1]]())
+    print(SELF_TESTS[sys.argv[1]]())

@@ -1,4 +1,4 @@
-"""The thin wrapper of the data path in native/. It trusts its recipes: use it through `coder.Coder`."""
+"""Python bindings of the C data path in native/. They do not validate recipes, so use them through `coder.Coder`."""
 
 import os
 from socket import inet_aton
@@ -129,6 +129,7 @@ cdef _fill_mix(mix_recipe *out, recipe):
 
 
 cdef _fill(c_recipe *out, recipe, first_generation):
+    """Copy a Python recipe into its C struct."""
     out.session = recipe.session
     if isinstance(recipe, Encode):
         out.kind = RECIPE_ENCODE
@@ -144,6 +145,7 @@ cdef _fill(c_recipe *out, recipe, first_generation):
 
 
 cdef void _collect(void *frames, int link, const uint8_t *frame, size_t size, uint64_t *counters) noexcept:
+    """A sink that appends (link, frame) to the Python list `frames`."""
     try:
         (<list>frames).append((0 if link == LINK_LOCAL else link, <bytes>frame[:size]))
     except MemoryError:
@@ -155,6 +157,8 @@ cdef dict _named(const uint64_t *counters):
 
 
 cdef class Core:
+    """Owns a C `struct coder`. `coder.Coder` documents its methods."""
+
     cdef coder state
 
     def __dealloc__(self):
@@ -198,6 +202,8 @@ cdef class Core:
 
 
 cdef class Loop:
+    """The C event loop, which moves frames between file descriptors and a `Core`."""
+
     cdef loop *state
     cdef Core core
 
@@ -216,6 +222,7 @@ cdef class Loop:
         loop_free(self.state)
 
     def run(self, double timeout_s):
+        """Run until control frames arrive, `wake` is readable or the time is up, and return those frames."""
         cdef int error
         cdef size_t size = 0
         cdef const uint8_t *frame

@@ -1,4 +1,4 @@
-"""What a list of recipes must satisfy before the C code, which trusts it, may see it."""
+"""Validates recipes before they are passed to the C code, which does no checks of its own."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from ipaddress import IPv4Address
@@ -14,7 +14,7 @@ _MIN_PACKET = 28  # An IPv4 header and a UDP header.
 
 
 def check_recipes(recipes: Sequence[Recipe], links: int) -> None:
-    """Raise BadInput unless a relay with that many links can follow all of `recipes` at once."""
+    """Raise BadInput unless every recipe is valid for a relay with `links` links, and no two recipes conflict."""
     for recipe in recipes:
         try:
             _check(recipe, links)
@@ -22,26 +22,28 @@ def check_recipes(recipes: Sequence[Recipe], links: int) -> None:
             raise BadInput(f"{type(recipe).__name__} of multicast session {recipe.session}: {error}") from None
     encodes = [recipe for recipe in recipes if isinstance(recipe, Encode)]
     mixes = [recipe for recipe in recipes if isinstance(recipe, Mix)]
+    decodes = [recipe for recipe in recipes if isinstance(recipe, Decode)]
     try:
-        _distinct("Encode of multicast session", (encode.session for encode in encodes))
-        _distinct("Encode of source and group", ((encode.source, encode.group) for encode in encodes))
-        _distinct("Mix of session, version and stream", ((m.session, m.version, m.stream) for m in mixes))
-        _distinct("Decode of multicast session", (r.session for r in recipes if isinstance(r, Decode)))
+        _check_distinct("Encode of multicast session", (encode.session for encode in encodes))
+        _check_distinct("Encode of source and group", ((encode.source, encode.group) for encode in encodes))
+        _check_distinct("Mix of session, version and stream", ((m.session, m.version, m.stream) for m in mixes))
+        _check_distinct("Decode of multicast session", (decode.session for decode in decodes))
     except ValueError as error:
         raise BadInput(str(error)) from None
 
 
 def _check(recipe: Recipe, links: int) -> None:
-    _within("session", recipe.session, 1, MAX_SESSION)
+    """Raise ValueError if a field of the recipe is out of range."""
+    _check_range("session", recipe.session, 1, MAX_SESSION)
     if isinstance(recipe, Encode | Decode):
         IPv4Address(recipe.source)
         if not IPv4Address(recipe.group).is_multicast:
             raise ValueError(f"group {recipe.group} is not a multicast address")
     if isinstance(recipe, Encode | Mix):
-        _within("version", recipe.version, 0, MAX_VERSION)
+        _check_range("version", recipe.version, 0, MAX_VERSION)
     if isinstance(recipe, Mix | Decode):
-        _within("hold_ms", recipe.hold_ms, 0, MAX_HOLD_MS)
-        _within("unit_mbps", recipe.unit_mbps, _MIN_MBPS, _MAX_MBPS)
+        _check_range("hold_ms", recipe.hold_ms, 0, MAX_HOLD_MS)
+        _check_range("unit_mbps", recipe.unit_mbps, _MIN_MBPS, _MAX_MBPS)
     if isinstance(recipe, Encode):
         _check_encode(recipe, links)
     if isinstance(recipe, Mix):
@@ -49,36 +51,36 @@ def _check(recipe: Recipe, links: int) -> None:
 
 
 def _check_encode(encode: Encode, links: int) -> None:
-    _within("max_packet", encode.max_packet, _MIN_PACKET, 0xFFFF)
-    _within("the number of lanes", len(encode.lanes), 1, MAX_LANES)
-    _within("the number of streams", sum(len(lane.streams) for lane in encode.lanes), 1, MAX_STREAMS)
+    _check_range("max_packet", encode.max_packet, _MIN_PACKET, 0xFFFF)
+    _check_range("the number of lanes", len(encode.lanes), 1, MAX_LANES)
+    _check_range("the number of streams", sum(len(lane.streams) for lane in encode.lanes), 1, MAX_STREAMS)
     for lane in encode.lanes:
-        _within("mbps", lane.mbps, _MIN_MBPS, _MAX_MBPS)
+        _check_range("mbps", lane.mbps, _MIN_MBPS, _MAX_MBPS)
         if len({len(stream.vector) for stream in lane.streams}) != 1:
             raise ValueError("a lane needs streams, all with vectors of one length")
         for stream in lane.streams:
-            _within("stream", stream.stream, 0, MAX_STREAM)
-            _within("link", stream.link, 0, links - 1)
-            _within("rate", len(stream.vector), 1, MAX_RATE)
+            _check_range("stream", stream.stream, 0, MAX_STREAM)
+            _check_range("link", stream.link, 0, links - 1)
+            _check_range("rate", len(stream.vector), 1, MAX_RATE)
             for coefficient in stream.vector:
-                _within("coefficient", coefficient, 0, 255)
+                _check_range("coefficient", coefficient, 0, 255)
 
 
 def _check_mix(mix: Mix) -> None:
-    _within("stream", mix.stream, 0, MAX_STREAM)
-    _within("the number of inputs", len(mix.inputs), 1, MAX_INPUTS)
-    _distinct("stream", (mix.stream, *(stream for stream, _ in mix.inputs)))
+    _check_range("stream", mix.stream, 0, MAX_STREAM)
+    _check_range("the number of inputs", len(mix.inputs), 1, MAX_INPUTS)
+    _check_distinct("stream", (mix.stream, *(stream for stream, _ in mix.inputs)))
     for stream, coefficient in mix.inputs:
-        _within("stream", stream, 0, MAX_STREAM)
-        _within("coefficient", coefficient, 0, 255)
+        _check_range("stream", stream, 0, MAX_STREAM)
+        _check_range("coefficient", coefficient, 0, 255)
 
 
-def _within(name: str, value: float, low: float, high: float) -> None:
+def _check_range(name: str, value: float, low: float, high: float) -> None:
     if not low <= value <= high:
         raise ValueError(f"{name} is {value}, but must be from {low} to {high}")
 
 
-def _distinct(name: str, values: Iterable[Hashable]) -> None:
+def _check_distinct(name: str, values: Iterable[Hashable]) -> None:
     seen = set()
     for value in values:
         if value in seen:

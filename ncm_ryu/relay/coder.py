@@ -1,4 +1,4 @@
-"""The relay's data path, with frames and time as arguments in place of sockets and a clock."""
+"""The relay's data path. It takes frames and the time as arguments, so it needs no sockets, clock or root."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,10 +8,10 @@ from ncm_ryu.relay.recipes import Recipe
 
 
 class Coder:
-    """All of one relay's encoders, mixers and decoders.
+    """Runs all the encoders, mixers and decoders of one relay.
 
-    `feed` and `tick` act as a relay beside a switch, and return the (link, frame) pairs that it sends.
-    Times are not negative and never go back. `first_generation` is where new encoders start to count.
+    `feed` and `tick` behave like a relay beside a switch, and return the (link, frame) pairs that it would send.
+    Times must not be negative or decrease. New encoders number their generations from `first_generation`.
     """
 
     def __init__(self, links: int = MAX_LINKS, first_generation: int = 0) -> None:
@@ -20,31 +20,32 @@ class Coder:
         self._first_generation = first_generation
 
     def apply(self, recipes: Iterable[Recipe]) -> None:
-        """Replace all recipes, keeping the state of those that stay. On BadInput nothing has changed."""
+        """Replace all recipes. Those that stay keep their state, and BadInput leaves everything unchanged."""
         listed = tuple(recipes)
         check_recipes(listed, self._links)
         self._core.apply(listed, self._first_generation)
 
     def feed(self, frame: bytes, now_s: float, link: int = 0) -> list[tuple[int, bytes]]:
-        """Take a frame, then `tick`. A frame is treated the same whichever link it came by."""
+        """Process one received frame, then call `tick`. The link that it arrived on makes no difference."""
         return self._core.feed(frame, round(now_s * 1e9)) + self.tick(now_s)
 
     def tick(self, now_s: float) -> list[tuple[int, bytes]]:
-        """Send what the pacers now allow and what has timed out."""
+        """Return the frames that are due by now, because their rate limit allows them or their timeout has passed."""
         return self._core.tick(round(now_s * 1e9))
 
     def deadline_s(self) -> float | None:
-        """When `tick` next has something to do, which may be in the past; None if nothing waits."""
+        """Return the time at which `tick` next has work, which may be in the past, or None if nothing is waiting."""
         deadline_ns = self._core.deadline_ns()
         return None if deadline_ns is None else deadline_ns / 1e9
 
     def counters(self) -> dict[int, dict[str, int]]:
-        """Counts by multicast session, for as long as it has a recipe. Session 0 has the relay-wide ones."""
+        """Return the counters of each multicast session that has a recipe. Session 0 holds the relay-wide counters."""
         return self._core.counters()
 
     def attach(self, links: Sequence[int], tap: int | None, wake: int) -> Loop:
-        """A loop that drives this coder from non-blocking descriptors, and stops when `wake` is readable.
+        """Return an event loop that moves frames between this coder and non-blocking file descriptors.
 
-        It runs without the interpreter lock, so no other thread may use the coder meanwhile.
+        The loop stops when `wake` is readable. It releases the interpreter lock, so no other thread may use the
+        coder while it runs.
         """
         return Loop(self._core, links, -1 if tap is None else tap, wake)

@@ -1,4 +1,7 @@
-"""The relay's GF(2^8) kernel, variant by variant (docs/relay.md). Calls here do not affect a running relay."""
+"""The relay's native GF(2^8) routines, in each variant (instruction set) that this processor can run.
+
+This module has its own copy of the C code, so choosing a variant here does not affect a running relay.
+"""
 
 from libc.stdint cimport uint8_t
 
@@ -37,7 +40,7 @@ cdef use(str variant):
 
 
 def add_scaled(bytes base not None, bytes source not None, uint8_t factor, str variant=CHOSEN):
-    """base + factor * source"""
+    """Return base + factor * source, byte by byte in GF(2^8)."""
     if len(base) != len(source):
         raise ValueError(f"cannot add {len(source)} bytes to {len(base)}; pad the shorter with zeros")
     cdef bytearray total = bytearray(base)
@@ -47,7 +50,7 @@ def add_scaled(bytes base not None, bytes source not None, uint8_t factor, str v
 
 
 def dot(factors, sources, str variant=CHOSEN):
-    """The sum of factor * source, with each source padded with zeros to the longest."""
+    """Return the sum of factor * source, with each source padded with zeros to the longest."""
     cdef gf_term[GF_MAX_TERMS] terms
     cdef bytes source
     cdef list pairs = list(zip(factors, sources, strict=True))

@@ -10,7 +10,7 @@ from ncm_ryu.relay.wire import DATA_ETHERTYPE
 
 
 class CodedFrame(Packet):
-    """The header of docs/relay.md. Its payload is the mix."""
+    """The header of a coded frame. Its payload is the mix: a linear combination of one generation's packets."""
 
     name = "NCM coded frame"
     fields_desc: ClassVar[list[Any]] = [

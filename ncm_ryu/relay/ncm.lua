@@ -1,4 +1,4 @@
--- Wireshark dissector for ncm-ryu's coded and control frames (docs/relay.md).
+-- Wireshark dissector for ncm-ryu's coded and control frames.
 --   tshark -X lua_script:ncm.lua -r capture.pcap
 
 local FORMAT, STREAM_PREFIX = 1, 0x03
@@ -9,7 +9,7 @@ local CONTROL_BYTES, TAG_BYTES, MAX_CHUNK, MAX_CHUNKS = 16, 32, 1338, 256
 local ethernet_destination = Field.new("eth.dst")
 local ipv4 = Dissector.get("ip")
 
--- Registers a protocol. `dissect(frame)` returns the bytes that it used, or nothing after a complaint.
+-- Registers a protocol. `dissect(frame)` returns how many bytes it used, or nothing for a malformed frame.
 local function register(name, title, ethertype, fields, dissect)
     local protocol = Proto(name, title)
     local padding = ProtoField.bytes(name .. ".padding", "Padding")
@@ -25,7 +25,7 @@ local function register(name, title, ethertype, fields, dissect)
         local tree = root:add(protocol, bytes(0, bytes:len()))
         local frame = { bytes = bytes, packet = packet, root = root, tree = tree }
 
-        -- Each of these returns whether dissection can go on.
+        -- Both checks flag a fault in the frame, and return whether dissection can go on.
         function frame.require(condition, reason)
             if not condition then
                 tree:add_proto_expert_info(malformed, "Malformed frame: " .. reason)
@@ -33,7 +33,7 @@ local function register(name, title, ethertype, fields, dissect)
             end
             return condition
         end
-        function frame.holds(size, part)
+        function frame.has_bytes(size, part)
             if not frame.require(size <= bytes:reported_len(), "too short for its " .. part) then
                 return false
             end
@@ -71,7 +71,8 @@ local coded = {
     mix = ProtoField.bytes("ncm.mix", "Mix"),
 }
 
--- A capture on Linux's `any` interface has no destination address. In a tunnel, the innermost is ours.
+-- Shows the session, version and stream that the destination address encodes. A capture on Linux's `any`
+-- interface has no such address. A tunnelled frame has several, and the innermost is the right one.
 local function dissect_address(frame)
     local all = { ethernet_destination() }
     if #all == 0 then
@@ -89,7 +90,7 @@ local function dissect_address(frame)
     return true
 end
 
--- Returns the terms of the mix and its size. An empty slot is zero, so it is no term.
+-- Shows each packet's coefficient and length, and returns the mix's terms and size. Empty slots give no term.
 local function dissect_slots(frame, rate)
     local terms, size = {}, 0
     for slot = 0, rate - 1 do
@@ -111,7 +112,7 @@ end
 
 register("ncm", "NCM coded frame", 0x88B5, coded, function(frame)
     local bytes, tree, info = frame.bytes, frame.tree, frame.packet.cols.info
-    if not (dissect_address(frame) and frame.holds(FIXED_BYTES, "header")) then
+    if not (dissect_address(frame) and frame.has_bytes(FIXED_BYTES, "header")) then
         return
     end
     local format, rate = bytes(0, 1):uint(), bytes(1, 1):uint()
@@ -126,7 +127,7 @@ register("ncm", "NCM coded frame", 0x88B5, coded, function(frame)
     info:set(string.format("gen %.0f  ", bytes(8, 4):uint()))
 
     local start = FIXED_BYTES + 3 * rate
-    if not (frame.require(rate >= 1 and rate <= MAX_RATE, "rate " .. rate) and frame.holds(start, "header")) then
+    if not (frame.require(rate >= 1 and rate <= MAX_RATE, "rate " .. rate) and frame.has_bytes(start, "header")) then
         return
     end
     local terms, size = dissect_slots(frame, rate)
@@ -137,7 +138,7 @@ register("ncm", "NCM coded frame", 0x88B5, coded, function(frame)
     tree:add(coded.formula, bytes(FIXED_BYTES, rate), formula):set_generated()
     local uncoded = formula:match("^%l$")
     info:append(formula .. ((uncoded or start + size > bytes:len()) and "  " or ""))
-    if not frame.holds(start + size, "mix") then
+    if not frame.has_bytes(start + size, "mix") then
         return
     end
     if size > 0 then
@@ -164,7 +165,7 @@ local control = {
 
 register("ncm_control", "NCM control frame", 0x88B6, control, function(frame)
     local bytes, tree = frame.bytes, frame.tree
-    if not frame.holds(CONTROL_BYTES, "header") then
+    if not frame.has_bytes(CONTROL_BYTES, "header") then
         return
     end
     local format = bytes(0, 1):uint()
@@ -184,7 +185,7 @@ register("ncm_control", "NCM control frame", 0x88B6, control, function(frame)
     local tag_start = CONTROL_BYTES + length
     if frame.require(length <= MAX_CHUNK, "length " .. length)
         and frame.require(index < count and count <= MAX_CHUNKS, "index or count")
-        and frame.holds(tag_start + TAG_BYTES, "chunk and tag") then
+        and frame.has_bytes(tag_start + TAG_BYTES, "chunk and tag") then
         if length > 0 then
             tree:add(control.chunk, bytes(CONTROL_BYTES, length))
         end

@@ -1,7 +1,7 @@
-"""What the controller tells a relay to do.
+"""Recipes: the coding rules that the controller gives a relay.
 
-The relay starts once for each switch, so this module and its siblings import no heavy library.
-A `link` is an index into the relay's own interfaces; beside a switch it is always 0.
+A `link` is an index into the relay's own interfaces; beside a switch it is always 0. One relay starts for each
+switch, so the relay's modules import no heavy library.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Stream:
-    """A stream that the encoder sends: this mix of each generation's datagrams, on this link."""
+    """One output of an encoder: it combines each generation's packets by `vector`, and sends that on `link`."""
 
     stream: int
     vector: tuple[int, ...]
@@ -18,10 +18,10 @@ class Stream:
 
 @dataclass(frozen=True, slots=True)
 class Lane:
-    """A paced way into the network. Each generation takes one lane and goes out on all its streams.
+    """A rate-limited subflow of an encoder. Each generation is given to one lane, and is sent on all its streams.
 
-    A coded plan has one lane. Time-shared trees have a lane for each tree, with vector (1,).
-    `mbps` is what each stream may put on a link, counting whole Ethernet frames.
+    A coded plan has one lane. Time-shared trees have a lane for each tree, with vector (1,). `mbps` is the rate
+    that each stream may use on a link, counting whole Ethernet frames.
     """
 
     mbps: float
@@ -30,7 +30,7 @@ class Lane:
 
 @dataclass(frozen=True, slots=True)
 class Encode:
-    """Turn the IPv4 UDP packets from `source` to `group` into streams; refuse those above `max_packet`."""
+    """Encode the IPv4 UDP packets from `source` to `group` into streams, dropping any above `max_packet` bytes."""
 
     session: int
     version: int
@@ -42,9 +42,10 @@ class Encode:
 
 @dataclass(frozen=True, slots=True)
 class Mix:
-    """Produce a coding link's `stream` from `inputs`, pairs of a feeder's stream and its coefficient.
+    """Recode: produce a coding link's `stream` as a linear combination of its input streams, called feeders.
 
-    A generation that still lacks a feeder `hold_ms` after its first frame goes out as a partial mix.
+    `inputs` pairs each feeder's stream number with its coefficient. If a feeder is still missing `hold_ms` after a
+    generation's first frame, the combination of the others is sent.
     """
 
     session: int
@@ -57,9 +58,9 @@ class Mix:
 
 @dataclass(frozen=True, slots=True)
 class Decode:
-    """Deliver a multicast session's datagrams in order and once, from frames of any plan version.
+    """Decode frames of any plan version, and deliver the multicast session's datagrams in order, each once.
 
-    A gap holds back later datagrams for at most `hold_ms`.
+    A missing datagram delays the later ones for at most `hold_ms`.
     """
 
     session: int

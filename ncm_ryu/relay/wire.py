@@ -1,4 +1,4 @@
-"""Constants of the coded frame, shared by the relay and the rule compiler (docs/relay.md)."""
+"""Constants of the coded frame's wire format, shared by the relay and the controller's rule compiler."""
 
 DATA_ETHERTYPE = 0x88B5
 CONTROL_ETHERTYPE = 0x88B6
@@ -9,14 +9,14 @@ MAX_STREAM = 0xFFFF
 
 
 def header_bytes(rate: int) -> int:
-    """What a coded frame adds to the longest IP packet of its generation."""
+    """Return the size of a coded frame's header, which a link's MTU must hold on top of the longest IP packet."""
     return 12 + 3 * rate
 
 
 CORE_MTU = 1500 + header_bytes(MAX_RATE)
-"""Carries full-size packets at any rate."""
+"""The MTU that a link needs to carry coded 1,500-byte packets at any rate."""
 
 
 def stream_mac(session: int, version: int, stream: int) -> str:
-    """The destination address of a stream's frames, which is what the switches match."""
+    """Return the destination MAC address of a stream's frames. The switches forward by this address."""
     return (b"\x03" + session.to_bytes(2) + version.to_bytes(1) + stream.to_bytes(2)).hex(":")

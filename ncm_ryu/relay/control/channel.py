@@ -1,4 +1,4 @@
-"""Control messages in authenticated Ethernet frames (docs/relay.md)."""
+"""Splits control messages into signed Ethernet frames, and verifies and reassembles them."""
 
 import hashlib
 import hmac
@@ -12,7 +12,7 @@ from ncm_ryu.relay.recipes import Recipe
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
 from topologies.errors import NcmError
 
-CONTROL_MAC = "07:6e:63:6d:00:01"  # Every stream's address starts with 03.
+CONTROL_MAC = "07:6e:63:6d:00:01"  # It cannot clash with a stream's address, as those start with 03.
 MAX_FRAME_BYTES = 1400
 
 _ETHERNET = bytes.fromhex(CONTROL_MAC.replace(":", "") + "026e636d0001") + CONTROL_ETHERTYPE.to_bytes(2)
@@ -30,39 +30,44 @@ class BadFrame(NcmError):
 
 
 class TooLarge(NcmError):
-    """A control message needs more frames, or unpacks to more bytes, than a receiver takes."""
+    """A control message exceeds the number of frames, or the uncompressed size, that a receiver accepts."""
 
 
 def digest(recipes: Iterable[Recipe]) -> str:
-    """A name for a set of recipes, whatever their order."""
+    """Return a hash that identifies a set of recipes, whatever their order."""
     return hashlib.sha256(b"\n".join(sorted(map(dump_recipe, recipes)))).hexdigest()[:32]
 
 
 def sign(message: Hello | ConfigMessage, key: bytes) -> list[bytes]:
-    """The Ethernet frames that carry `message`."""
+    """Compress `message`, and return it as Ethernet frames that each end in an HMAC under `key`."""
     text = dump_message(message)
     body = zlib.compress(text)
     chunks = [body[start : start + _CHUNK_BYTES] for start in range(0, len(body), _CHUNK_BYTES)]
     if len(chunks) > _MAX_CHUNKS or len(text) > _MAX_TEXT_BYTES:
         raise TooLarge(f"a control message of {len(text)} bytes is too large; give this relay fewer multicast sessions")
-    # Named by content, so that a repeated message fills the gaps of its earlier copy.
+    # The id is a hash of the content, so a retransmission can supply the chunks that an earlier copy lost.
     message_id = hashlib.sha256(body).digest()[:8]
-    signed = (
-        _HEADER.pack(_FORMAT, len(chunk), message_id, index, len(chunks)) + chunk for index, chunk in enumerate(chunks)
-    )
-    return [_ETHERNET + part + hmac.digest(key, part, "sha256") for part in signed]
+    frames = []
+    for index, chunk in enumerate(chunks):
+        payload = _HEADER.pack(_FORMAT, len(chunk), message_id, index, len(chunks)) + chunk
+        frames.append(_ETHERNET + payload + hmac.digest(key, payload, "sha256"))
+    return frames
 
 
 class Reassembler:
-    """Joins frames into messages. One serves any number of senders, and holds at most about 6 MB."""
+    """Verifies control frames and joins them into messages.
+
+    One instance can serve any number of senders. It buffers at most about 6 MB, and drops the oldest unfinished
+    message first.
+    """
 
     def __init__(self, key: bytes) -> None:
         self._key = key
         self._unfinished: dict[tuple[bytes, int], dict[int, bytes]] = {}
 
     def feed(self, frame: bytes) -> Hello | ConfigMessage | None:
-        """The message that `frame` completes, if any."""
-        message_id, index, count, chunk = self._open(frame)
+        """Return the message that `frame` completes, or None if chunks are still missing. May raise BadFrame."""
+        message_id, index, count, chunk = self._verify(frame)
         chunks = self._unfinished.pop((message_id, count), {})
         chunks[index] = chunk
         if len(chunks) == count:
@@ -72,7 +77,8 @@ class Reassembler:
             del self._unfinished[next(iter(self._unfinished))]
         return None
 
-    def _open(self, frame: bytes) -> tuple[bytes, int, int, bytes]:
+    def _verify(self, frame: bytes) -> tuple[bytes, int, int, bytes]:
+        """Check the frame's format and signature, and return its message id, chunk index, chunk count and chunk."""
         start = len(_ETHERNET)
         if len(frame) < start + _HEADER.size + _TAG_BYTES or frame[12:start] != _ETHERNET[12:]:
             raise BadFrame("not a control frame")

@@ -1,4 +1,4 @@
-"""Control messages as canonical JSON: equal values give equal bytes."""
+"""Converts control messages to and from canonical JSON, in which equal values give equal bytes."""
 
 import json
 from ipaddress import IPv4Address
@@ -9,10 +9,11 @@ from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Recipe, Stream
 from ncm_ryu.relay.wire import MAX_SESSION
 
 _T = TypeVar("_T")
-_MAX_TOKEN = 256  # Tokens are quoted back, and must leave room in the answer.
+_MAX_TOKEN = 256  # Challenges and nonces are repeated in the reply, which must not grow too large.
 
 
 def dump_message(message: Hello | ConfigMessage) -> bytes:
+    """Serialize a message. On the wire, a configuration message has the type "order"."""
     if isinstance(message, ConfigMessage):
         recipes = [_recipe_fields(recipe) for recipe in message.recipes]
         nonce = {"nonce": message.nonce} if message.nonce else {}
@@ -38,11 +39,11 @@ def dump_recipe(recipe: Recipe) -> bytes:
 
 
 def load_message(text: bytes) -> Hello | ConfigMessage:
-    """The inverse of `dump_message`. Raises ValueError on anything else, but ignores unknown keys."""
+    """Parse what `dump_message` wrote. Unknown keys are ignored, and any other fault raises ValueError."""
     try:
         fields = json.loads(text)
         if fields["type"] == "order":
-            recipes = tuple(map(_recipe, _a(list, fields["recipes"])))
+            recipes = tuple(map(_recipe, _typed(list, fields["recipes"])))
             return ConfigMessage(_token(fields["challenge"]), recipes, _token(fields.get("nonce", "")))
         if fields["type"] == "hello":
             return _hello(fields)
@@ -103,47 +104,47 @@ def _hello(fields: dict[str, Any]) -> Hello:
         link=_below(links, "link", fields["link"]),
         links=links,
         mtu=_below(2**32, "mtu", fields["mtu"]),
-        address=None if fields["address"] is None else str(IPv4Address(_a(str, fields["address"]))),
+        address=None if fields["address"] is None else str(IPv4Address(_typed(str, fields["address"]))),
         applied=_token(fields["applied"]),
         challenge=_token(fields["challenge"]),
         counters={
             _below(MAX_SESSION + 1, "session", int(session)): _counts(counts)
-            for session, counts in _a(dict, fields["counters"]).items()
+            for session, counts in _typed(dict, fields["counters"]).items()
         },
-        echoes=tuple(_token(nonce) for nonce in _a(list, fields.get("echoes", []))),
+        echoes=tuple(_token(nonce) for nonce in _typed(list, fields.get("echoes", []))),
     )
 
 
 def _counts(value: object) -> dict[str, int]:
-    return {_token(name): _below(2**64, "a counter", count) for name, count in _a(dict, value).items()}
+    return {_token(name): _below(2**64, "a counter", count) for name, count in _typed(dict, value).items()}
 
 
 def _recipe(fields: dict[str, Any]) -> Recipe:
-    session = _a(int, fields["session"])
+    session = _typed(int, fields["session"])
     match fields["type"]:
         case "encode":
             return Encode(
                 session,
-                _a(int, fields["version"]),
-                _a(str, fields["source"]),
-                _a(str, fields["group"]),
+                _typed(int, fields["version"]),
+                _typed(str, fields["source"]),
+                _typed(str, fields["group"]),
                 tuple(map(_lane, fields["lanes"])),
-                _a(int, fields["max_packet"]),
+                _typed(int, fields["max_packet"]),
             )
         case "mix":
             return Mix(
                 session,
-                _a(int, fields["version"]),
-                _a(int, fields["stream"]),
-                tuple((_a(int, stream), _a(int, coefficient)) for stream, coefficient in fields["inputs"]),
+                _typed(int, fields["version"]),
+                _typed(int, fields["stream"]),
+                tuple((_typed(int, stream), _typed(int, coefficient)) for stream, coefficient in fields["inputs"]),
                 _number(fields["hold_ms"]),
                 _number(fields["unit_mbps"]),
             )
         case "decode":
             return Decode(
                 session,
-                _a(str, fields["source"]),
-                _a(str, fields["group"]),
+                _typed(str, fields["source"]),
+                _typed(str, fields["group"]),
                 _number(fields["hold_ms"]),
                 _number(fields["unit_mbps"]),
             )
@@ -152,34 +153,36 @@ def _recipe(fields: dict[str, Any]) -> Recipe:
 
 def _lane(fields: dict[str, Any]) -> Lane:
     streams = tuple(
-        Stream(_a(int, each["stream"]), tuple(_a(int, c) for c in each["vector"]), _a(int, each["link"]))
+        Stream(_typed(int, each["stream"]), tuple(_typed(int, c) for c in each["vector"]), _typed(int, each["link"]))
         for each in fields["streams"]
     )
     return Lane(_number(fields["mbps"]), streams)
 
 
 def _text(value: object) -> str:
-    """JSON can spell half a surrogate pair, which no log or page can encode."""
-    return _a(str, value).encode().decode()
+    """Return a string that is valid Unicode. JSON allows a lone surrogate, which could not be logged or displayed."""
+    return _typed(str, value).encode().decode()
 
 
 def _token(value: object) -> str:
+    """Return a short string, such as a challenge, a nonce or a digest."""
     if len(text := _text(value)) > _MAX_TOKEN:
         raise ValueError(f"a token has {len(text)} characters, but may have at most {_MAX_TOKEN}")
     return text
 
 
 def _below(limit: int, name: str, value: object) -> int:
-    if not 0 <= (number := _a(int, value)) < limit:
+    if not 0 <= (number := _typed(int, value)) < limit:
         raise ValueError(f"{name} must be from 0 to {limit - 1}")
     return number
 
 
 def _number(value: object) -> float:
-    return float(value) if type(value) is int else _a(float, value)
+    return float(value) if type(value) is int else _typed(float, value)
 
 
-def _a(kind: type[_T], value: object) -> _T:
+def _typed(kind: type[_T], value: object) -> _T:
+    """Return `value` if it has that type, and raise TypeError otherwise. A bool does not count as an int."""
     if isinstance(value, bool) or not isinstance(value, kind):
         raise TypeError(f"expected {kind.__name__}, got {type(value).__name__}")
     return value

@@ -1,4 +1,4 @@
-"""The secret that the controller shares with its relays."""
+"""Finds, reads and creates the secret key that the controller shares with its relays."""
 
 import os
 import secrets
@@ -12,18 +12,19 @@ _MIN_KEY_BYTES = 16
 
 
 def state_directory() -> Path:
+    """Return the directory in which the key and the controller's state are kept by default."""
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "ncm-ryu"
 
 
 def default_key_file() -> Path:
-    """`$NCM_KEY_FILE`, else `ncm-ryu/relay.key` in the user's state directory."""
+    """Return `$NCM_KEY_FILE` if it is set, and otherwise `relay.key` in the state directory."""
     if named := os.environ.get("NCM_KEY_FILE"):
         return Path(named)
     return state_directory() / "relay.key"
 
 
 def read_key(path: Path) -> bytes:
-    """The file's bytes, less the white space around them."""
+    """Return the key in the file, without surrounding white space. Raise BadInput if it is missing or too short."""
     try:
         key = path.read_bytes().strip()
     except FileNotFoundError:
@@ -42,7 +43,7 @@ def read_key(path: Path) -> bytes:
 
 
 def read_or_create_key(path: Path) -> bytes:
-    """Read the key, first creating a random one that only its owner can read if there is none."""
+    """Read the key. If the file does not exist, first create it with a random key that only its owner can read."""
     try:
         if not path.exists():
             _create(path)

@@ -1,4 +1,4 @@
-"""The two messages of the in-band channel between a relay and the controller."""
+"""The two messages that a relay and the controller exchange in band, through the switches."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ from ncm_ryu.relay.recipes import Recipe
 
 @dataclass(frozen=True, slots=True)
 class Hello:
-    """Sent on each of a relay's links every second, and at once in answer to a `ConfigMessage`.
+    """A relay's status report, sent on each of its links every second and in reply to a `ConfigMessage`.
 
-    `address` is the IPv4 address that a relay on an end host offers applications; it is None
-    beside a switch. `applied` is the digest of the recipes in force. `challenge` is random, and
-    changes with each accepted order. `counters` holds, by multicast session, what the relay counted.
-    `echoes` repeats the nonces of the orders that came since the last hello.
+    `address` is the IPv4 address that a relay on an end host offers applications; it is None beside a switch.
+    `applied` is the digest of the recipes in force. `challenge` is a random string that changes with each accepted
+    configuration. `counters` holds the relay's counters by multicast session. `echoes` repeats the nonces of the
+    configuration messages that arrived since the last hello.
     """
 
     name: str
@@ -29,9 +29,10 @@ class Hello:
 
 @dataclass(frozen=True, slots=True)
 class ConfigMessage:
-    """All of a relay's recipes. It must quote the current challenge, so it cannot be replayed.
+    """The controller's configuration message, which replaces all of a relay's recipes.
 
-    With an empty challenge it is void, and only asks for a hello. That hello echoes `nonce`.
+    The relay accepts it only if `challenge` is that of its latest hello, so a recorded message cannot be replayed.
+    With an empty challenge it changes nothing and only asks for a hello, which echoes `nonce`.
     """
 
     challenge: str

@@ -1,1 +1,1 @@
-"""The relay as a Linux process: its interfaces, privileges, main loop and clean-up."""
+"""Runs the relay as a Linux process: sets up its interfaces, drops privileges, serves, and cleans up."""

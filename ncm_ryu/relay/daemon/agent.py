@@ -1,4 +1,4 @@
-"""The relay's side of the control channel. It takes the time as an argument and returns frames."""
+"""The relay's side of the control protocol. It does no I/O: it takes frames and the time, and returns frames."""
 
 import logging
 import secrets
@@ -13,15 +13,18 @@ from topologies.errors import BadInput
 
 _HELLO_S = 1.0
 _FIRST_HELLO_S = 0.02
-_EAGER_HELLO_S = 0.2
-_EAGER_FOR_S = 5.0
+_STARTUP_HELLO_S = 0.2
+_STARTUP_S = 5.0
 _MAX_ECHOES = 128
 
 _log = logging.getLogger(__name__)
 
 
 class Agent:
-    """Obeys orders and says hello. `hello_due_s` is when `hellos` should next be called."""
+    """Applies the controller's configuration messages to a coder, and produces the relay's hellos.
+
+    The caller should call `hellos` again at `hello_due_s`.
+    """
 
     def __init__(self, name: str, address: str | None, key: bytes, coder: Coder, now_s: float) -> None:
         self.hello_due_s = now_s
@@ -34,12 +37,12 @@ class Agent:
         self._challenge = secrets.token_hex(16)
         self._nonces: deque[str] = deque(maxlen=_MAX_ECHOES)
         self._started_s = now_s
-        self._eager_until_s = now_s + _EAGER_FOR_S
+        self._startup_ends_s = now_s + _STARTUP_S
         self._counts = dict.fromkeys(("bad_control", "orders_accepted", "orders_stale", "orders_refused"), 0)
-        self._complaint = ""
+        self._last_refusal = ""
 
     def receive(self, frames: Iterable[bytes], now_s: float) -> None:
-        """Take control frames. An authentic order makes a hello due at once, whatever becomes of it."""
+        """Process control frames. Any correctly signed configuration message makes a hello due, even a refused one."""
         for frame in frames:
             try:
                 message = self._reassembler.feed(frame)
@@ -54,47 +57,55 @@ class Agent:
                 if message.nonce:
                     self._nonces.append(message.nonce)
                 if message.challenge:
-                    self._obey(message)
-                    self._eager_until_s = now_s
+                    self._apply(message)
+                    self._startup_ends_s = now_s
 
     def hellos(self, mtus: Sequence[int], now_s: float) -> list[tuple[int, bytes]]:
-        """A hello for each link, as (link, frame) pairs."""
-        # The first hellos may come before the switch has reported the port, so they follow each other closely.
-        eager_s = min(max(_FIRST_HELLO_S, now_s - self._started_s), _EAGER_HELLO_S)
-        self.hello_due_s = now_s + (eager_s if now_s < self._eager_until_s else _HELLO_S)
+        """Return a hello for each link as (link, frame) pairs, and schedule the next ones."""
+        self.hello_due_s = now_s + self._hello_interval_s(now_s)
         echoes = tuple(self._nonces)
         self._nonces.clear()
         counters = self._coder.counters()
         counters[0] |= self._counts
-        hellos = (
-            Hello(self._name, link, len(mtus), mtu, self._address, self._applied, self._challenge, counters, echoes)
-            for link, mtu in enumerate(mtus)
-        )
-        return [(hello.link, frame) for hello in hellos for frame in self._sign(hello)]
+        frames = []
+        for link, mtu in enumerate(mtus):
+            hello = Hello(
+                self._name, link, len(mtus), mtu, self._address, self._applied, self._challenge, counters, echoes
+            )
+            frames += [(link, frame) for frame in self._sign(hello)]
+        return frames
+
+    def _hello_interval_s(self, now_s: float) -> float:
+        """Hellos are frequent at start-up, because the first may arrive before the switch has reported the port."""
+        if now_s >= self._startup_ends_s:
+            return _HELLO_S
+        return min(max(_FIRST_HELLO_S, now_s - self._started_s), _STARTUP_HELLO_S)
 
     def _sign(self, hello: Hello) -> list[bytes]:
-        """Counters grow with the traffic, so an order that fitted does not mean that its hello will."""
+        """Sign a hello. While it is too large to send, leave out the counters of the higher half of its sessions."""
         try:
             return sign(hello, self._key)
         except TooLarge:
             if len(hello.counters) == 1:
                 raise
-            return self._sign(replace(hello, counters=dict(sorted(hello.counters.items())[: len(hello.counters) // 2])))
+            lower_half = sorted(hello.counters.items())[: len(hello.counters) // 2]
+            return self._sign(replace(hello, counters=dict(lower_half)))
 
-    def _obey(self, order: ConfigMessage) -> None:
-        if order.challenge != self._challenge:
+    def _apply(self, message: ConfigMessage) -> None:
+        """Apply the message's recipes if its challenge is current and they are valid, and count the outcome."""
+        if message.challenge != self._challenge:
             self._counts["orders_stale"] += 1
             return
         try:
-            self._coder.apply(order.recipes)
+            self._coder.apply(message.recipes)
         except (BadInput, MemoryError) as error:
             self._counts["orders_refused"] += 1
-            complaint = str(error) or "out of memory"
-            if complaint != self._complaint:
-                _log.warning("refusing an order: %s", complaint)
-            self._complaint = complaint
+            reason = str(error) or "out of memory"
+            if reason != self._last_refusal:
+                _log.warning("refusing a configuration message: %s", reason)
+            self._last_refusal = reason
             return
         self._counts["orders_accepted"] += 1
-        self._applied = digest(order.recipes)
+        self._applied = digest(message.recipes)
         self._challenge = secrets.token_hex(16)
-        _log.info("following %d recipes (%s)", len(order.recipes), self._applied)
+        _log.info("applied %d recipes (%s)", len(message.recipes), self._applied)

@@ -1,27 +1,30 @@
-"""A port of the relay's own on an Open vSwitch bridge."""
+"""Connects the relay to an Open vSwitch bridge on the same machine."""
 
 import hashlib
 from contextlib import ExitStack, suppress
 
 from ncm_ryu.relay.daemon.links import packet_socket
-from ncm_ryu.relay.daemon.lock import only_relay_on
+from ncm_ryu.relay.daemon.lock import acquire_lock
 from ncm_ryu.relay.daemon.system import disable_ipv6, run
 from topologies.errors import BadInput, NcmError
 
 _MTU = 1600
-_PATIENCE_S = 5.0
-"""The last relay's keeper may still be waiting for the switch to remove its port."""
+_LOCK_TIMEOUT_S = 5.0
+"""The previous relay's cleanup process may still be waiting for the switch to remove its port."""
 
 
 def add_bridge_port(bridge: str, locks: ExitStack, undo: ExitStack) -> str:
-    """Join `bridge` by a veth pair, and return the name of the relay's end, which is still down."""
-    packet_socket().close()  # Without root, say so before any tool fails in its own words.
+    """Attach a new veth pair to `bridge`, and return the name of the relay's end, which is still down.
+
+    The bridge's lock is added to `locks`, and the removal of the pair to `undo`.
+    """
+    packet_socket().close()  # Without root, this fails with a clearer message than the tools below would.
     if bridge not in _vsctl("list-br").split():
         raise BadInput(f"there is no Open vSwitch bridge {bridge}; `ovs-vsctl list-br` lists those there are")
     stem = "ncm" + hashlib.sha256(bridge.encode()).hexdigest()[:10]
     own_end, switch_end = f"{stem}r", f"{stem}s"
-    locks.enter_context(only_relay_on(f"bridge {bridge}", stem, _PATIENCE_S))
-    _remove(own_end, switch_end)  # A relay that was killed with its keeper leaves its pair behind.
+    locks.enter_context(acquire_lock(f"bridge {bridge}", stem, _LOCK_TIMEOUT_S))
+    _remove(own_end, switch_end)  # The pair is left over if a relay and its cleanup process were both killed.
     undo.callback(_remove, own_end, switch_end)
     run("ip", "link", "add", own_end, "type", "veth", "peer", "name", switch_end)
     for end in (own_end, switch_end):

@@ -1,4 +1,4 @@
-"""Ties an interface's carrier to the relay's life, so that the switch reports a dead relay at once."""
+"""Keeps the relay's interface up only while the relay runs, so that the switch reports a dead relay at once."""
 
 import fcntl
 import logging
@@ -37,7 +37,7 @@ def _take_down(index: int) -> None:
 
 
 def _set_state(index: int, *, up: bool) -> None:
-    """By index, as a name may pass to another interface meanwhile."""
+    """Bring an interface up or down. It is found by index, because its name may have passed to another one."""
     name = os.fsencode(socket.if_indextoname(index))
     with socket.socket(type=socket.SOCK_DGRAM) as handle:
         _, flags = _REQUEST.unpack(fcntl.ioctl(handle, _SIOCGIFFLAGS, _REQUEST.pack(name, 0)))

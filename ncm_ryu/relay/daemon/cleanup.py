@@ -1,4 +1,4 @@
-"""A child that stays root, reads no frame, and undoes the relay's set-up however the relay ends."""
+"""The cleanup process: a child that stays root, reads no frames, and undoes the relay's set-up when it ends."""
 
 import os
 import signal
@@ -8,16 +8,17 @@ from typing import NoReturn
 
 
 @contextmanager
-def keeper(undo: ExitStack) -> Iterator[None]:
-    """Hand the callbacks of `undo` to a child, and wait for it on leaving. Enter it before opening links or a TAP.
+def cleanup_process(undo: ExitStack) -> Iterator[None]:
+    """Fork the cleanup process, which runs the callbacks of `undo` when this block or the relay ends, even by SIGKILL.
 
-    The child inherits the locks, so the next relay cannot begin its set-up before this one's is undone.
+    Enter it before opening links or a TAP, so that the child does not inherit them. The child does inherit the
+    locks, so the next relay cannot begin its set-up before this one's is undone.
     """
     reader, writer = os.pipe()
     child = os.fork()
     if not child:
         os.close(writer)
-        _keep(reader, undo)
+        _wait_and_undo(reader, undo)
     undo.pop_all()
     os.close(reader)
     try:
@@ -27,7 +28,8 @@ def keeper(undo: ExitStack) -> Iterator[None]:
         os.waitpid(child, 0)
 
 
-def _keep(reader: int, undo: ExitStack) -> NoReturn:
+def _wait_and_undo(reader: int, undo: ExitStack) -> NoReturn:
+    """Wait until the parent's end of the pipe closes, then run `undo` and exit."""
     try:
         os.setsid()  # Outlive a signal to the relay's whole process group.
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
@@ -35,4 +37,4 @@ def _keep(reader: int, undo: ExitStack) -> NoReturn:
         os.read(reader, 1)
         undo.close()
     finally:
-        os._exit(0)  # The rest of the relay's code is not the child's to run.
+        os._exit(0)  # The child must not return into the parent's code.

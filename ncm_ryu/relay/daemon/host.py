@@ -1,4 +1,4 @@
-"""An end host's one ordinary interface: a TAP in front of its links."""
+"""Sets up a relay on an end host, where applications use one TAP interface and only the relay uses the links."""
 
 import fcntl
 import os
@@ -20,6 +20,7 @@ _QUEUE_FRAMES = 8192
 
 
 def check_tap_name(name: str) -> None:
+    """Raise BadInput unless `name` is a valid interface name that is not in use."""
     check_name(name)
     if name in (existing for _, existing in socket.if_nameindex()):
         raise BadInput(f"interface {name} exists already; stop the relay that has it, or choose a --tap")
@@ -27,10 +28,13 @@ def check_tap_name(name: str) -> None:
 
 @contextmanager
 def host_interface(name: str, address: IPv4Interface, links: Sequence[Link]) -> Iterator[int]:
-    """Create the TAP and yield its descriptor. Its address and routes go with it, however the relay ends."""
+    """Create and configure the TAP, and yield its descriptor.
+
+    Linux removes the TAP, with its address and routes, when the descriptor closes, so this needs no cleanup.
+    """
     with _tap(name) as tap:
         mtu = min(1500, min(link.mtu() for link in links) - header_bytes(MAX_RATE))
-        # Made from the address, so that the neighbours' ARP caches stay right when the relay restarts.
+        # The MAC address is derived from the IP address, so that ARP caches stay valid when the relay restarts.
         mac = (b"\x02\x6e" + address.ip.packed).hex(":")
         disable_ipv6(name)
         set_rp_filter(name, "2")
@@ -53,8 +57,8 @@ def _tap(name: str) -> Iterator[int]:
         yield tap
 
 
-def silence(interface: str, undo: ExitStack) -> None:
-    """Keep the host's own stack off a link, or it would answer ARP and take broadcasts beside the TAP."""
+def detach_ip_stack(interface: str, undo: ExitStack) -> None:
+    """Stop the host's IP stack from using a link, where it would answer ARP and receive broadcasts a second time."""
     before = describe(interface)
     if any(address["family"] == "inet" for address in before["addr_info"]):
         raise BadInput(

@@ -18,7 +18,7 @@ _BUFFER_BYTES = 8 << 20
 
 
 def packet_socket() -> socket.socket:
-    """One that hears nothing until it is bound, so that no other interface's frame slips in."""
+    """Open a packet socket that receives nothing until it is bound, so it gets no frame of another interface."""
     try:
         return socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
     except PermissionError:
@@ -33,7 +33,7 @@ def interface_index(interface: str) -> int:
 
 
 class Link:
-    """Hears every frame that arrives on an interface, and none that leaves by it."""
+    """A packet socket on one interface. It receives every incoming frame, and no outgoing one."""
 
     def __init__(self, interface: str) -> None:
         index = interface_index(interface)
@@ -54,14 +54,14 @@ class Link:
         self._socket.close()
 
     def mtu(self) -> int:
-        """The interface's MTU now, or the last one seen if the interface is gone."""
+        """Return the interface's current MTU, or the last one seen if the interface is gone."""
         with suppress(OSError):
             request = struct.pack("16s24x", self.interface.encode())
             (self._mtu,) = struct.unpack_from("i", fcntl.ioctl(self._socket, _SIOCGIFMTU, request), 16)
         return self._mtu
 
     def send(self, frame: bytes) -> None:
-        """Send a frame, or lose it if the link is down or full."""
+        """Send a frame. It is silently dropped if the link is down or its queue is full."""
         with suppress(OSError):
             self._socket.send(frame)
 
@@ -69,7 +69,7 @@ class Link:
         for forced, capped in ((_SO_RCVBUFFORCE, socket.SO_RCVBUF), (_SO_SNDBUFFORCE, socket.SO_SNDBUF)):
             try:
                 self._socket.setsockopt(socket.SOL_SOCKET, forced, _BUFFER_BYTES)
-            except PermissionError:  # Root of a user namespace may not pass the system's limit.
+            except PermissionError:  # Root of a user namespace may not exceed the system's limit.
                 self._socket.setsockopt(socket.SOL_SOCKET, capped, _BUFFER_BYTES)
         self._socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         promiscuous = struct.pack("iHH8x", index, _PACKET_MR_PROMISC, 0)

@@ -1,4 +1,4 @@
-"""Gives up root, once the sockets are open."""
+"""Drops the relay's root privileges once its sockets are open."""
 
 import codecs
 import ctypes
@@ -24,7 +24,11 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class User:
-    """`required` is false for the default, which a container may not have."""
+    """The account that the relay runs as.
+
+    `required` says whether it is an error if the relay cannot become this user. It is false for the default,
+    `nobody`, which a container may not map.
+    """
 
     name: str
     uid: int
@@ -33,18 +37,19 @@ class User:
 
 
 def find_user(name: str | None) -> User:
-    """By name or number; None is `nobody`. A number with no account is its own group."""
-    wanted, required = "nobody" if name is None else name, name is not None
-    number = int(wanted) if wanted.isascii() and wanted.isdigit() and len(wanted) <= 10 else None
+    """Look up a user by name or number; None means `nobody`. A number with no account is also used as the group id."""
+    required = name is not None
+    login = "nobody" if name is None else name
+    number = int(login) if login.isascii() and login.isdigit() and len(login) <= 10 else None
     if number is not None and number > _MAX_ID:
         raise BadInput(f"--user {name} is too large for a user id; the most is {_MAX_ID}")
     with suppress(KeyError, ValueError):
-        account = pwd.getpwnam(wanted) if number is None else pwd.getpwuid(number)
-        return User(wanted, account.pw_uid, account.pw_gid, required)
+        account = pwd.getpwnam(login) if number is None else pwd.getpwuid(number)
+        return User(login, account.pw_uid, account.pw_gid, required)
     if number is None and required:
         raise BadInput(f"there is no user {name!r}; give --user a name from `getent passwd`, or a number")
     number = _NOBODY if number is None else number
-    return User(wanted, number, number, required)
+    return User(login, number, number, required)
 
 
 def drop_privileges(user: User) -> None:
@@ -56,12 +61,13 @@ def drop_privileges(user: User) -> None:
         codecs.lookup(encoding)
     parent, death_signal = os.getppid(), ctypes.c_int()
     _prctl(_GET_PDEATHSIG, ctypes.addressof(death_signal))
-    # Ends past the last capability, or at once without CAP_SETPCAP; no_new_privs makes the set moot anyway.
+    # Empty the bounding set. The loop ends with an error after the last capability. Without CAP_SETPCAP it
+    # fails at once, which is harmless because no_new_privs is set below.
     with suppress(NcmError):
         for capability in itertools.count():
             _prctl(_CAPBSET_DROP, capability)
     _become(user)
-    _checked(_libc.capset((ctypes.c_uint32 * 2)(_CAPABILITY_VERSION_3, 0), (ctypes.c_uint32 * 6)()))
+    _check_status(_libc.capset((ctypes.c_uint32 * 2)(_CAPABILITY_VERSION_3, 0), (ctypes.c_uint32 * 6)()))
     _prctl(_SET_NO_NEW_PRIVS, 1)
     _prctl(_SET_DUMPABLE, 0)  # The user's other processes must not read the key.
     if death_signal.value:  # A change of user clears it.
@@ -71,6 +77,7 @@ def drop_privileges(user: User) -> None:
 
 
 def _become(user: User) -> None:
+    """Switch to the user's ids. If that fails for a user who is not `required`, only warn."""
     with suppress(PermissionError):  # A user namespace may forbid it.
         os.setgroups([])
     try:
@@ -87,10 +94,10 @@ def _become(user: User) -> None:
 
 
 def _prctl(option: int, value: int) -> None:
-    _checked(_libc.prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0))))
+    _check_status(_libc.prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0))))
 
 
-def _checked(status: int) -> None:
+def _check_status(status: int) -> None:
     if status:
         reason = os.strerror(ctypes.get_errno())
         raise NcmError(f"the relay cannot give up its privileges: {reason}; let its sandbox allow prctl and capset")

@@ -1,4 +1,4 @@
-"""The running relay: opens its interfaces, then alternates between the C loop and the control channel."""
+"""The relay's main program: it opens the interfaces, then alternates between the C loop and the control protocol."""
 
 import logging
 import os
@@ -15,10 +15,10 @@ from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.daemon.agent import Agent
 from ncm_ryu.relay.daemon.bridge import add_bridge_port
 from ncm_ryu.relay.daemon.carrier import raise_carrier
-from ncm_ryu.relay.daemon.cleanup import keeper
-from ncm_ryu.relay.daemon.host import check_tap_name, host_interface, silence
+from ncm_ryu.relay.daemon.cleanup import cleanup_process
+from ncm_ryu.relay.daemon.host import check_tap_name, detach_ip_stack, host_interface
 from ncm_ryu.relay.daemon.links import Link, interface_index, packet_socket
-from ncm_ryu.relay.daemon.lock import only_relay_on
+from ncm_ryu.relay.daemon.lock import acquire_lock
 from ncm_ryu.relay.daemon.privileges import User, drop_privileges
 from topologies.errors import BadInput, NcmError
 
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Placement:
-    """Where a relay stands: beside a switch (one interface, or a bridge), or on an end host (an address)."""
+    """How a relay is attached: beside a switch, by one interface or a bridge, or on an end host, with an address."""
 
     interfaces: tuple[str, ...]
     bridge: str | None
@@ -51,7 +51,7 @@ def run_relay(name: str, placement: Placement, key: bytes, user: User) -> None:
         stop = stack.enter_context(_stop_signals())
         with ExitStack() as undo:
             interfaces = _prepare(placement, stack, undo)
-            stack.enter_context(keeper(undo))
+            stack.enter_context(cleanup_process(undo))
         links = [stack.enter_context(closing(Link(interface))) for interface in interfaces]
         tap = address = None
         if placement.address:
@@ -64,24 +64,25 @@ def run_relay(name: str, placement: Placement, key: bytes, user: User) -> None:
 
 
 def _prepare(placement: Placement, locks: ExitStack, undo: ExitStack) -> Sequence[str]:
-    """Make the changes that would outlive the relay, and return the names of its links."""
+    """Configure the interfaces and return their names. `undo` gets a callback for each lasting change."""
     interfaces = placement.interfaces
     if placement.bridge is not None:
         interfaces = (add_bridge_port(placement.bridge, locks, undo),)
     indexes = [interface_index(interface) for interface in interfaces]
-    packet_socket().close()  # Without root, say so first.
+    packet_socket().close()  # Without root, this fails with a clearer message than the steps below would.
     if placement.address:
         check_tap_name(placement.tap)
     for interface, index in zip(interfaces, indexes, strict=True):
-        locks.enter_context(only_relay_on(f"interface {interface}", f"ncm-interface-{index}"))
+        locks.enter_context(acquire_lock(f"interface {interface}", f"ncm-interface-{index}"))
         if placement.address:
-            silence(interface, undo)
+            detach_ip_stack(interface, undo)
         else:
             raise_carrier(interface, undo)
     return interfaces
 
 
 def _serve(agent: Agent, coder: Coder, links: Sequence[Link], tap: int | None, stop: int) -> None:
+    """Code frames, send hellos and apply configuration messages, until the descriptor `stop` is readable."""
     loop = coder.attach([link.fileno() for link in links], tap, stop)
     while not select.select([stop], [], [], 0)[0]:
         if time.monotonic() >= agent.hello_due_s:
@@ -96,7 +97,7 @@ def _serve(agent: Agent, coder: Coder, links: Sequence[Link], tap: int | None, s
 
 @contextmanager
 def _stop_signals() -> Iterator[int]:
-    """A descriptor that turns readable on SIGTERM or SIGINT, which then interrupt no set-up or clean-up."""
+    """Yield a descriptor that becomes readable on SIGTERM or SIGINT, so that neither interrupts set-up or cleanup."""
     with ExitStack() as stack:
         reader, writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         stack.callback(os.close, reader)

@@ -1,4 +1,4 @@
-"""The system tools and kernel settings with which the relay prepares its interfaces."""
+"""Runs the system tools, and changes the Linux settings, with which the relay prepares its interfaces."""
 
 import json
 import os
@@ -15,7 +15,7 @@ _SETTINGS = Path("/proc/sys/net")
 
 
 def run(tool: str, *arguments: str) -> str:
-    """The output of a system tool; NcmError, with the tool's own words, if it fails."""
+    """Run a system tool and return its output. If it fails, raise NcmError with its error message."""
     path = shutil.which(tool, path=os.pathsep.join((*os.get_exec_path(), "/usr/sbin", "/sbin")))
     if path is None:
         raise NcmError(f"the relay needs `{tool}`; install the package {_PACKAGES[tool]}")
@@ -27,7 +27,7 @@ def run(tool: str, *arguments: str) -> str:
 
 
 def describe(interface: str) -> dict[str, Any]:
-    """An interface's flags and addresses, as `ip` gives them."""
+    """Return an interface's flags and addresses, as `ip -json address` reports them."""
     description: dict[str, Any] = json.loads(run("ip", "-json", "address", "show", "dev", interface))[0]
     return description
 
@@ -48,6 +48,7 @@ def disable_ipv6(interface: str) -> None:
 
 
 def _replace(setting: Path, value: str) -> str:
+    """Write a sysctl file, and return its previous value."""
     try:
         before = setting.read_text().strip()
         setting.write_text(value)

@@ -15,7 +15,7 @@ from ncm_ryu.doctor.kernel import lists_module
 from ncm_ryu.doctor.machine import OPEN_VSWITCH
 from ncm_ryu.doctor.ports import check_port
 from ncm_ryu.doctor.programs import check_programs
-from ncm_ryu.doctor.selftests import ANSWERS
+from ncm_ryu.doctor.selftests import SELF_TESTS
 
 ROOT = Path(__file__).parents[3]
 
@@ -28,9 +28,9 @@ def doctor(*arguments):
     return report["ready"], {each["check"]: each for each in report["checks"]}
 
 
-def test_every_compiled_kernel_has_a_known_answer():
+def test_every_compiled_module_has_a_self_test():
     sources = [file for package in ("optimizer", "ncm_ryu", "emulation") for file in (ROOT / package).rglob("*.pyx")]
-    assert {".".join(file.relative_to(ROOT).with_suffix("").parts) for file in sources} == set(ANSWERS)
+    assert {".".join(file.relative_to(ROOT).with_suffix("").parts) for file in sources} == set(SELF_TESTS)
 
 
 def test_an_empty_path_and_a_taken_port_fail_only_the_parts_that_need_them(monkeypatch, tmp_path):
@@ -45,7 +45,7 @@ def test_an_empty_path_and_a_taken_port_fail_only_the_parts_that_need_them(monke
         with pytest.raises(BlockingIOError):
             taken.accept()
     assert (ready["planning"], ready["controller"], ready["testbed"]) == (True, False, False)
-    assert [checks[name]["status"] for name in ("OpenFlow port", *ANSWERS)] == ["ok"] * 5
+    assert [checks[name]["status"] for name in ("OpenFlow port", *SELF_TESTS)] == ["ok"] * 5
     assert "in use" in checks["HTTP port"]["detail"] and "--wsapi-port" in checks["HTTP port"]["remedy"]
     assert "ovs-vsctl" in checks["Open vSwitch"]["detail"]
     assert checks["mnexec"]["remedy"] == "sudo apt-get install mininet"
@@ -75,7 +75,7 @@ def test_planning_is_ready_with_no_program_and_no_extra(monkeypatch, tmp_path):
         (".py", "CHOSEN = 'x'; add_scaled = lambda base, *_: base", "it computed {1} in place of {28}"),
     ],
 )
-def test_a_broken_kernel_is_named_and_the_other_checks_go_on(tmp_path, suffix, content, detail):
+def test_a_broken_extension_is_named_and_the_other_checks_go_on(tmp_path, suffix, content, detail):
     unwanted = shutil.ignore_patterns("kernel.*", "native", "__pycache__")
     shutil.copytree(ROOT / "ncm_ryu/relay", tmp_path / "ncm_ryu/relay", ignore=unwanted)
     for entry in (ROOT / "ncm_ryu").iterdir():

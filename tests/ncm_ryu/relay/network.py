@@ -1,4 +1,4 @@
-"""Real coders wired as a network with faults, and what the manual says each of them must send."""
+"""Random networks of coders, and an oracle for what each mixer and decoder in them must send."""
 
 import random
 from collections import defaultdict
@@ -14,6 +14,8 @@ RECEIVER = "receiver"
 
 @dataclass
 class Code:
+    """A linear network code: the source's streams, and the mixers that combine them."""
+
     sources: dict  # stream: vector
     mixers: dict  # stream: inputs, each mixer after those that feed it
     received: list
@@ -74,7 +76,7 @@ def key(frame):
 
 
 def heard(arrivals):
-    """Parsed arrivals by generation, without the stragglers of an epoch that another has followed."""
+    """Group the parsed arrivals by generation, leaving out late frames of an epoch that has been replaced."""
     epochs, generations = [], defaultdict(list)
     for time, frame in sorted(((time, parse(frame)) for time, frame in arrivals), key=lambda timed: timed[0]):
         if frame.epoch not in epochs:
@@ -91,7 +93,7 @@ def check_true(sent, generations):
 
 
 def check_mixer(inputs, hold_s, arrivals, sent):
-    """Each generation leaves once, within the hold, with all the feeders that were there by then."""
+    """Each generation leaves once, within the timeout, with all the feeders that were there by then."""
     generations = heard(arrivals)
     assert sorted(key(parse(frame)) for _, frame in sent) == sorted(generations)
     for left, frame in ((time, parse(frame)) for time, frame in sent):
@@ -105,14 +107,14 @@ def check_mixer(inputs, hold_s, arrivals, sent):
 
 
 def decodable(arrivals, hold_s, generations):
-    """(latest time, packet) for all that a decoder must deliver, in its order."""
+    """Return (deadline, packet) for every packet that a decoder must deliver, in delivery order."""
     by_generation, due = heard(arrivals), []
     for epoch in dict.fromkeys(epoch for epoch, _ in by_generation):
         numbers = [number for other, number in by_generation if other == epoch]
         start = numbers[0] if numbers[0] >= 64 else 0
         ahead = sorted(offset for number in numbers if (offset := (number - start) % 2**32) < 2**31)
         keys = [(epoch, (start + offset) % 2**32) for offset in ahead]
-        # A generation is given up once it, or any after it, has waited for the hold.
+        # A generation is given up once it, or any after it, has timed out.
         ends = list(accumulate((by_generation[each][0][0] + hold_s for each in reversed(keys)), min))
         for each, end in zip(keys, reversed(ends), strict=True):
             vectors = {frame.vector for time, frame in by_generation[each] if time <= end}

@@ -25,7 +25,7 @@ def test_each_link_gets_its_own_hello(agent):
     assert [(link, h.link, h.links, h.mtu) for link, h in said] == [(0, 0, 2, 1500), (1, 1, 2, 1600)]
 
 
-def test_hellos_are_eager_only_at_first(agent):
+def test_hellos_are_frequent_only_at_startup(agent):
     hello(agent, 0)
     assert agent.hello_due_s == 0.02
     hello(agent, 1)
@@ -34,7 +34,7 @@ def test_hellos_are_eager_only_at_first(agent):
     assert agent.hello_due_s == 11
 
 
-def test_an_order_is_answered_at_once_and_cannot_be_replayed(agent):
+def test_a_configuration_is_answered_at_once_and_cannot_be_replayed(agent):
     old = sign(ConfigMessage(hello(agent).challenge, (mix(),)), KEY)
     agent.receive(old, 0.1)
     assert agent.hello_due_s == 0.1
@@ -47,20 +47,20 @@ def test_an_order_is_answered_at_once_and_cannot_be_replayed(agent):
     assert hello(agent).counters[0]["orders_stale"] == 1
 
 
-def test_a_void_order_changes_nothing_and_its_nonce_is_echoed_once(agent):
+def test_a_configuration_without_a_challenge_changes_nothing_and_its_nonce_is_echoed_once(agent):
     agent.receive(sign(ConfigMessage(hello(agent).challenge, (mix(),)), KEY), 0)
     agent.receive(sign(ConfigMessage("", (), "left"), KEY) + sign(ConfigMessage("", (), "right"), KEY), 0)
     assert [hello(agent).echoes, hello(agent).echoes] == [("left", "right"), ()]
     assert (hello(agent).applied, hello(agent).counters[0]["orders_stale"]) == (digest([mix()]), 0)
 
 
-def test_an_order_under_another_key_gets_no_answer(agent):
+def test_a_configuration_under_another_key_gets_no_answer(agent):
     agent.receive(sign(ConfigMessage(hello(agent).challenge, (mix(),)), b"x" * 32), 0.01)
     assert agent.hello_due_s == 0.02
     assert (hello(agent).applied, hello(agent).counters[0]["bad_control"]) == (digest(()), 1)
 
 
-def test_an_order_with_a_bad_recipe_is_refused_whole(agent, caplog):
+def test_a_configuration_with_a_bad_recipe_is_refused_whole(agent, caplog):
     agent.receive(sign(ConfigMessage(hello(agent).challenge, (decode(), mix(()))), KEY), 0)
     assert (hello(agent).applied, hello(agent).counters[0]["orders_refused"]) == (digest(()), 1)
     assert "number of inputs" in caplog.text

@@ -23,7 +23,7 @@ RECIPES = (
 HELLO = Hello("h1", 0, 2, 1500, "10.0.0.1", digest(()), "abc", {0: {"malformed": 1}, 7: {"mixed": 2**40}})
 
 
-def large_order(challenge="c"):
+def large_config(challenge="c"):
     rng = random.Random(0)
     mixes = (Mix(rng.randrange(1, 65536), 1, n, ((1, 1), (2, 1)), rng.random(), 10) for n in range(300))
     return ConfigMessage(challenge, tuple(mixes))
@@ -44,13 +44,13 @@ def test_a_message_survives_the_wire_and_padding(message):
 
 
 def test_chunks_of_two_messages_may_interleave_in_any_order():
-    orders = [large_order("a"), large_order("b")]
-    frames = [frame for order in orders for frame in sign(order, KEY)]
+    configs = [large_config("a"), large_config("b")]
+    frames = [frame for config in configs for frame in sign(config, KEY)]
     assert len(frames) > 4
     assert max(map(len, frames)) == 1400
     random.Random(1).shuffle(frames)
     messages = filter(None, map(Reassembler(KEY).feed, frames))
-    assert sorted(messages, key=lambda order: order.challenge) == orders
+    assert sorted(messages, key=lambda config: config.challenge) == configs
 
 
 def test_another_key_is_refused():
@@ -112,14 +112,14 @@ def test_an_authentic_message_with_a_field_out_of_range_is_refused(message):
 
 
 def test_the_oldest_unfinished_message_is_forgotten():
-    first, *rest = sign(large_order(), KEY)
+    first, *rest = sign(large_config(), KEY)
     reassembler = Reassembler(KEY)
     reassembler.feed(first)
     for message in range(20):
         for index in range(255):
             reassembler.feed(forged(b"x", message.to_bytes(8), index, 256))
     assert not any(map(reassembler.feed, rest))
-    assert reassembler.feed(first) == large_order()
+    assert reassembler.feed(first) == large_config()
 
 
 def test_the_digest_ignores_order_and_the_wire_but_not_values():

@@ -36,7 +36,7 @@ def test_a_datagram_leaves_for_the_groups_address_without_waiting_for_its_genera
     assert (link, frame[:6], frame[12:]) == (0, PLAIN_HEADER[:6], b"\x08\x00" + packet(0))
 
 
-def test_a_gap_holds_later_datagrams_for_the_hold_and_is_then_closed():
+def test_a_gap_holds_later_datagrams_until_the_timeout_and_is_then_closed():
     relay = coder(decode())
     sent = drive(relay, [(0, single(0)), (1, single(3)), (1.04, single(2)), (1.06, single(1))])
     assert [time for time, _ in sent] == [0, 1.05, 1.05]
@@ -56,7 +56,7 @@ def test_joining_mid_stream_counts_no_loss(generation):
     assert relay.counters()[1]["datagrams_lost"] == 0
 
 
-def test_a_new_epoch_starts_afresh_and_stragglers_are_dropped():
+def test_a_new_epoch_starts_afresh_and_late_frames_of_the_old_one_are_dropped():
     events = [single(500), single(502), single(0, epoch=8), single(503), single(500), single(1, epoch=8)]
     sent = drive(coder(decode()), [*((0, frame) for frame in events), (60, single(502))])
     assert packets_of(sent) == [packet(n) for n in (500, 502, 0, 1)]

@@ -1,4 +1,4 @@
-"""The bounds of docs/relay.md, against what the C library has really handed out."""
+"""Checks the documented memory bounds against what malloc has really allocated."""
 
 import ctypes
 import gc
@@ -39,7 +39,7 @@ def flood():
     yield from [plain(packet(0, 2000))] * 20_000
 
 
-def patient(recipe):
+def with_long_timeout(recipe):
     return replace(recipe, hold_ms=60_000, unit_mbps=1e6)
 
 
@@ -47,9 +47,9 @@ def patient(recipe):
     ("recipe", "frames", "bound"),
     [
         (encode(lane(2, 2000), max_packet=2000), flood, 40 * MB),
-        (patient(mix()), lambda: unsolvable(2, 1, 22_000), 40 * MB),
-        (patient(decode()), lambda: unsolvable(3, 2, 20_000), 75 * MB),
-        (patient(decode()), lambda: unsolvable(16, 15, 2800), 75 * MB),
+        (with_long_timeout(mix()), lambda: unsolvable(2, 1, 22_000), 40 * MB),
+        (with_long_timeout(decode()), lambda: unsolvable(3, 2, 20_000), 75 * MB),
+        (with_long_timeout(decode()), lambda: unsolvable(16, 15, 2800), 75 * MB),
     ],
     ids=["encoder", "mixer", "decoder of many generations", "decoder of many frames"],
 )

@@ -34,7 +34,7 @@ def test_a_packet_that_cancels_out_no_longer_sets_the_length():
     assert (parse(frame).vector, parse(frame).mix) == ((1, 0), PAIR[0])
 
 
-def test_a_missing_feeder_gives_a_partial_mix_after_the_hold():
+def test_a_missing_feeder_gives_a_partial_mix_after_the_timeout():
     relay = coder(mix())
     ((time, frame),) = drive(relay, [(1, second()), (1.021, first())])
     assert (time, parse(frame).vector, parse(frame).mix) == (1.02, (0, 1), PAIR[1])
@@ -77,7 +77,7 @@ def test_a_slower_feeder_is_waited_for_again_when_it_returns():
     assert all(mixed[n] == (1, 1) for n in range(170, 300))
 
 
-def test_a_stall_just_past_the_hold_costs_few_generations():
+def test_a_stall_just_past_the_timeout_costs_few_generations():
     events = [(n / 1000, first(n)) for n in range(200)]
     events += [(0.075 if 50 <= n < 75 else n / 1000, second(n)) for n in range(200)]
     assert 0 < list(vectors(drive(coder(mix()), events)).values()).count((1, 0)) <= 10

@@ -1,4 +1,4 @@
-"""Encoder, mixers and decoder as one network, under seeded faults. network.py holds the judge."""
+"""Encoder, mixers and decoder as one network, under seeded faults. network.py has the oracle."""
 
 import random
 from itertools import pairwise
@@ -75,7 +75,7 @@ class Run:
         return [[a for a in arrivals if a[0] < end_s], [a for a in arrivals if a[0] > end_s + down_s]]
 
     def mix(self, version, stream, inputs):
-        # As in the controller's plans, a mixer outwaits the mixers before it.
+        # As in the controller's plans, a mixer's timeout is longer than those of the mixers before it.
         hold_ms = {100: 10, 101: 30, 102: 70}[stream]
         arrivals = [timed for feeder, _ in inputs for timed in self.carry(version, feeder, stream)]
         for life in self.lives(arrivals, "mixer restart", 0.001):

@@ -21,12 +21,12 @@ def totals(command, environment=None):
     return json.loads(done.stdout)
 
 
-def test_damaged_frames_break_no_rule_of_c_and_none_of_the_manual(build, tmp_path):
+def test_damaged_frames_cause_no_undefined_behaviour_and_no_invalid_output(build, tmp_path):
     seen = totals([build.frames(), *write_seeds("frames", tmp_path, 800)])
     assert min(seen["coded"], seen["delivered"], seen["malformed"]) > 1000
 
 
-def test_damaged_orders_are_followed_or_refused_without_harm(build, tmp_path):
+def test_damaged_configurations_are_applied_or_refused_without_harm(build, tmp_path):
     files = write_seeds("recipes", tmp_path, 1500)
     seen = totals([sys.executable, "-m", "fuzz.recipes", "--replay", *files], build.extension())
     assert min(seen["orders_accepted"], seen["orders_refused"], seen["bad_control"], seen["hellos"]) > 5

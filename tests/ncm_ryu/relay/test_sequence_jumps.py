@@ -1,4 +1,4 @@
-"""Frames whose generation number is damaged, at mixers and decoders alike."""
+"""How mixers and decoders handle sequence-number jumps, both real ones and those from damaged generation numbers."""
 
 import random
 
@@ -25,26 +25,26 @@ def stream(start, count=300):
 
 
 @pytest.mark.parametrize("start", STARTS)
-@pytest.mark.parametrize("leap", [2**15, 2**24, 2**31 - 1, 2**31, 2**31 + 1])
-def test_a_copy_with_a_number_far_away_costs_a_live_stream_nothing(passed, start, leap):
-    assert passed([*stream(start), *[(0.505, single(50, start + 50 + leap))] * 2]) == list(range(300))
+@pytest.mark.parametrize("jump", [2**15, 2**24, 2**31 - 1, 2**31, 2**31 + 1])
+def test_a_copy_with_a_number_far_away_costs_a_live_stream_nothing(passed, start, jump):
+    assert passed([*stream(start), *[(0.505, single(50, start + 50 + jump))] * 2]) == list(range(300))
 
 
 @pytest.mark.parametrize("start", STARTS)
-@pytest.mark.parametrize("leap", [500, 10_000, 2**20, 2**30])
+@pytest.mark.parametrize("jump", [500, 10_000, 2**20, 2**30])
 @pytest.mark.parametrize("time", [0, 0.5, 2.505], ids=["first frame", "in silence", "live"])
-def test_the_true_stream_is_back_a_second_and_a_hold_after_a_damaged_number(passed, start, leap, time):
+def test_the_true_stream_is_back_a_second_and_a_timeout_after_a_damaged_number(passed, start, jump, time):
     events = [(2 + at, frame) for at, frame in stream(start)] + [(0.1, single(1000, start - 1))] * (time > 0)
-    numbers = passed([*events, (time, single(999, start + leap))])
+    numbers = passed([*events, (time, single(999, start + jump))])
     back = 157 if time > 2 else 3
     assert numbers[back - 300 :] == list(range(back, 300))
     assert len(set(numbers)) == len(numbers)
 
 
 @pytest.mark.parametrize("before", [1, 10])
-@pytest.mark.parametrize("leap", range(2**31 - 3, 2**31 + 3))
-def test_a_number_half_way_round_does_not_make_old_frames_new(passed, before, leap):
-    events = [*stream(0, before), (5, single(999, before + leap))]
+@pytest.mark.parametrize("jump", range(2**31 - 3, 2**31 + 3))
+def test_a_number_half_way_round_does_not_make_old_frames_new(passed, before, jump):
+    events = [*stream(0, before), (5, single(999, before + jump))]
     assert passed(events + [(5.1 + time, frame) for time, frame in stream(0)]) == list(range(300))
 
 
@@ -54,12 +54,12 @@ def test_the_stream_is_back_each_time(passed):
     assert all(200 * n + 160 in numbers for n in range(20))
 
 
-def test_a_true_leap_of_a_live_stream_costs_one_generation(passed):
+def test_a_true_jump_of_a_live_stream_costs_one_generation(passed):
     events = [(n / 100, single(n, n + 10**6 * (n >= 100))) for n in range(300)]
     assert passed(events) == [n for n in range(300) if n != 100]
 
 
-def test_the_stream_passes_a_leap_that_was_taken_back_without_repeating_it():
+def test_the_stream_passes_a_jump_that_was_taken_back_without_repeating_it():
     events = [*stream(0, 600), (0.505, single(500, 500))]
     numbers = [int.from_bytes(frame[-4:]) for _, frame in drive(coder(decode()), events)]
     assert numbers.count(500) == 1
