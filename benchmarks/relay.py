@@ -1,7 +1,7 @@
 """Compares the relay with a bare C forwarder, NumPy and Scapy, on veth with 1,400-byte frames. Needs root.
 
 Speeds are frames received per CPU-second of the forwarding process. A mixer receives two frames and sends one, so
-`ratio` compares it with a bare forwarder that does the same.
+`ratio` compares it with a bare forwarder that does the same. docs/results.md has the method.
 """
 
 import json

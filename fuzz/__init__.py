@@ -1,1 +1,1 @@
-"""Fuzzers for the relay: `frames.c` for coded frames, and `control.py` for control messages and their recipes."""
+"""The relay's fuzzers (see CONTRIBUTING.md): `frames.c` for coded frames, and `control.py` for control messages."""

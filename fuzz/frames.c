@@ -45,7 +45,7 @@ static uint32_t take(unsigned bytes)
     return value;
 }
 
-/* Checks a coded frame against the documented format, independently of the relay's parser. */
+/* Checks a coded frame against the format in docs/relay.md, independently of the relay's parser. */
 static bool well_formed(const uint8_t *at, size_t size)
 {
     if (size < 26 || at[0] != 3 || at[14] != 1 || at[15] < 1 || at[15] > 16 || size < 26u + 3 * at[15])

@@ -1,4 +1,4 @@
--- Wireshark dissector for ncm-ryu's coded and control frames.
+-- Wireshark dissector for ncm-ryu's coded and control frames (docs/relay.md).
 --   tshark -X lua_script:ncm.lua -r capture.pcap
 
 local FORMAT, STREAM_PREFIX = 1, 0x03

@@ -1,4 +1,4 @@
-"""Constants of the coded frame's wire format, shared by the relay and the controller's rule compiler."""
+"""Constants of the coded frame's format (docs/relay.md), shared by the relay and the controller's rule compiler."""
 
 DATA_ETHERTYPE = 0x88B5
 CONTROL_ETHERTYPE = 0x88B6

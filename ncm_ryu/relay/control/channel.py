@@ -1,4 +1,4 @@
-"""Splits control messages into signed Ethernet frames, and verifies and reassembles them."""
+"""Splits control messages into signed Ethernet frames, and verifies and reassembles them (docs/relay.md)."""
 
 import hashlib
 import hmac

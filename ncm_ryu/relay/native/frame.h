@@ -1,5 +1,5 @@
-/* Parses and builds coded frames. A generation is a group of up to `rate` packets that are coded together. A coded
-   frame carries one linear combination of them, the mix, and its coefficients, the vector. */
+/* Parses and builds coded frames (docs/relay.md). A generation is a group of up to `rate` packets that are coded
+   together. A coded frame carries one linear combination of them, the mix, and its coefficients, the vector. */
 #pragma once
 
 #include <stdbool.h>
