@@ -1,1 +1,1 @@
-"""Fuzzers for the relay's parsers (CONTRIBUTING.md)."""
+"""The relay's fuzzers (see CONTRIBUTING.md): `frames.c` for coded frames, and `control.py` for control messages."""
