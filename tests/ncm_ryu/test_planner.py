@@ -11,9 +11,15 @@ from ncm_ryu import planner
 from optimizer.export.planfile import read_plan_file
 
 
-def test_the_examples_in_the_docstrings_run():
-    result = doctest.testmod(planner)
+@pytest.mark.parametrize("module", [planner, planner.interface])
+def test_the_examples_in_the_docstrings_run(module):
+    result = doctest.testmod(module)
     assert (result.attempted > 0, result.failed) == (True, 0)
+
+
+@pytest.mark.parametrize("name", ["Code", "Front", "Plan"])
+def test_the_result_classes_go_by_their_public_path(name):
+    assert repr(getattr(planner, name)) == f"<class 'ncm_ryu.planner.{name}'>"
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])

@@ -1,0 +1,214 @@
+"""The functions and result classes that `ncm_ryu.planner` offers."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping, Set
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+
+import optimizer.coding.code
+import optimizer.model.front
+import optimizer.model.plan
+from ncm_ryu.planner.graph_names import GraphLink, NamedNetwork, name_graph
+from optimizer.budget import Budget
+from optimizer.documents import front_document
+from optimizer.export.planfile import write_plan_file
+from optimizer.model.rates import with_default_rate
+from optimizer.search import DEFAULT_ALGORITHM, choose, search
+from topologies import BadInput, Request, load_network
+from topologies.requests import fill_request
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_File = str | os.PathLike[str]
+_PUBLIC_MODULE = "ncm_ryu.planner"
+"""The result classes name this as their module, so that reprs and pickles use the public path."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Run:
+    """A search in the optimizer's own terms."""
+
+    named: NamedNetwork
+    request: Request
+    front: optimizer.model.front.Front
+    algorithm: str
+    seed: int
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """`paths` gives each receiver's link-disjoint paths. A path is a tuple of links `(tail, head, key)`."""
+
+    __module__ = _PUBLIC_MODULE
+
+    link_cost: float
+    coding_links: int
+    delay_ms: float
+    paths: Mapping[Any, tuple[tuple[GraphLink, ...], ...]] = field(repr=False, hash=False)
+    _run: _Run = field(repr=False, compare=False)
+    _number: int = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Front:
+    """Plans of which none dominates another, cheapest first.
+
+    `complete` is true if it is proved that there is no other Pareto point, and `cut_short` if the time limit
+    ended the search. `notes` says what was filled in, guessed or dropped when the network was read.
+    """
+
+    __module__ = _PUBLIC_MODULE
+
+    plans: tuple[Plan, ...]
+    rate: int
+    complete: bool
+    cut_short: bool
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Code:
+    """`vectors` gives each used link's mix of the datagrams, and `coefficients` each coding link's of its feeders.
+
+    The numbers are elements of GF(2^8) with polynomial 0x11D. If `is_xor`, they are all 0 or 1.
+    """
+
+    __module__ = _PUBLIC_MODULE
+
+    vectors: Mapping[GraphLink, tuple[int, ...]]
+    coefficients: Mapping[GraphLink, Mapping[GraphLink, int]]
+    is_xor: bool
+
+
+def find_front(
+    network: "nx.Graph[Any] | _File",
+    source: Hashable | None = None,
+    receivers: Iterable[Hashable] | None = None,
+    *,
+    rate: int | None = None,
+    unit_mbps: float | None = None,
+    algorithm: str = DEFAULT_ALGORITHM,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    protect: int = 0,
+) -> Front:
+    """The best trade-offs of link cost, coding links and delay, on a NetworkX graph, a file or a named network.
+
+    What is left out comes from the network's own request; with none, the rate is the best that all receivers
+    can get. With `protect=1`, each receiver gets a spare path, and keeps the rate when any one link is lost.
+    Raises BadInput, Infeasible if no plan exists, or NoPlanFound if one may.
+
+    >>> ring = nx.cycle_graph(4)
+    >>> nx.set_edge_attributes(ring, 5, "delay")
+    >>> front = find_front(ring, 0, [2])
+    >>> front.rate, front.plans
+    (2, (Plan(link_cost=4.0, coding_links=0, delay_ms=10.0),))
+    >>> sorted(front.plans[0].paths[2])
+    [((0, 1, 0), (1, 2, 0)), ((0, 3, 0), (3, 2, 0))]
+    """
+    _check_types(Integral, "a whole number", rate=1 if rate is None else rate, seed=seed, protect=protect)
+    _check_types(str, "a name", algorithm=algorithm)
+    optional = {"unit_mbps": unit_mbps, "time_limit_s": time_limit_s}
+    _check_types(Real, "a number", **{name: value for name, value in optional.items() if value is not None})
+    if time_limit_s is not None and not time_limit_s > 0:
+        raise BadInput(f"time_limit_s must be a positive number of seconds, not {time_limit_s}")
+    _check_types((nx.Graph, str, os.PathLike), "a NetworkX graph, a name or a path", network=network)
+    named = name_graph(network) if isinstance(network, nx.Graph) else NamedNetwork(load_network(os.fspath(network)))
+    request = _request(named, source, receivers, rate, unit_mbps, int(protect))
+    budget = Budget(time_limit_s)
+    run = _Run(named, request, search(named.network, request, algorithm, int(seed), budget), algorithm, int(seed))
+    plans = tuple(_plan(run, number) for number in range(len(run.front.plans)))
+    return Front(plans, request.rate, run.front.complete, budget.cut_short, named.network.notes)
+
+
+def choose_plan(front: Front, *, cost: float = 1, coding: float = 1, delay: float = 1) -> Plan:
+    """The plan with the least weighted sum of the objectives, each scaled to [0, 1] over the front.
+
+    >>> choose_plan(find_front("3copy"), cost=0, delay=0).coding_links
+    0
+    """
+    _check_types(Front, "the result of find_front", front=front)
+    _check_types(Real, "a number", cost=cost, coding=coding, delay=delay)
+    return front.plans[choose([_inner(plan) for plan in front.plans], (cost, coding, delay))]
+
+
+def build_code(plan: Plan) -> Code:
+    """A linear code that every receiver can decode: XOR if one is found, else over GF(2^8)."""
+    code, link_of = optimizer.coding.code.build_code(_inner(plan)), plan._run.named.link_of
+    return Code(
+        vectors={link_of(link): vector for link, vector in code.vectors.items()},
+        coefficients={
+            link_of(link): {link_of(feeder): factor for feeder, factor in mix.items()}
+            for link, mix in code.coefficients.items()
+        },
+        is_xor=code.is_xor,
+    )
+
+
+def plot(plan: Plan, file: _File | None = None) -> "Figure":
+    """Draw the plan on its network, beside its front. A `file` must end in .png, .svg or .pdf."""
+    from optimizer.export.drawing.figure import draw, write_picture
+
+    run = _run_of(plan)
+    figure = draw(run.named.network, run.request, run.front, plan._number)
+    if file is not None:
+        write_picture(Path(file), figure)
+    return figure
+
+
+def save(plan: Plan, file: _File) -> None:
+    """Write the plan's front as a plan file, with this plan as the chosen one. Nodes are stored as text."""
+    run = _run_of(plan)
+    document = front_document(run.front, plan._number)
+    write_plan_file(Path(file), run.named.network, run.request, document, run.algorithm, run.seed)
+
+
+def _check_types(kind: type | tuple[type, ...], expected: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if isinstance(value, bool) or not isinstance(value, kind):
+            raise BadInput(f"{name} must be {expected}, not {type(value).__name__}")
+
+
+def _request(
+    named: NamedNetwork,
+    source: Hashable | None,
+    receivers: Iterable[Hashable] | None,
+    rate: int | None,
+    unit_mbps: float | None,
+    protect: int,
+) -> Request:
+    sender = None if source is None else named.name_of(source, "source")
+    names = None if receivers is None else _receiver_names(named, receivers)
+    numbers = None if rate is None else int(rate), None if unit_mbps is None else float(unit_mbps)
+    request = fill_request(named.network, sender, names, *numbers, protect)
+    if request is None:
+        raise BadInput(f"a plan on {named.network.name} needs its ends; pass source and receivers")
+    return with_default_rate(named.network, request) if rate is None else request
+
+
+def _receiver_names(named: NamedNetwork, receivers: Iterable[Hashable]) -> list[str]:
+    if isinstance(receivers, str) or not isinstance(receivers, Iterable):
+        raise BadInput(f"receivers must be a list of nodes; for one receiver, pass [{receivers!r}]")
+    names = [named.name_of(node, "receiver") for node in receivers]
+    # A set's order changes from process to process, and the front would change with it.
+    return sorted(names) if isinstance(receivers, Set) else names
+
+
+def _plan(run: _Run, number: int) -> Plan:
+    inner = run.front.plans[number]
+    routes = (tuple(tuple(map(run.named.link_of, path)) for path in own) for own in inner.paths.values())
+    return Plan(*inner.point, paths={own[0][-1][1]: own for own in routes}, _run=run, _number=number)
+
+
+def _run_of(plan: Plan) -> _Run:
+    _check_types(Plan, "one of a front's plans, as choose_plan returns", plan=plan)
+    return plan._run
+
+
+def _inner(plan: Plan) -> optimizer.model.plan.Plan:
+    return _run_of(plan).front.plans[plan._number]
