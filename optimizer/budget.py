@@ -25,7 +25,7 @@ class Budget:
 
     def spent(self, done: float = 0.0) -> bool:
         """Whether to stop now. An algorithm asks between its steps, with its own estimate of its progress."""
-        elapsed = self.elapsed_s / self.time_limit_s
+        elapsed = self.elapsed_s / self.time_limit_s if self.time_limit_s > 0 else 1.0
         if self._on_progress:
             self._on_progress(min(1.0, max(done, elapsed)))
         self.cut_short = elapsed >= 1
