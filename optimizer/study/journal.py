@@ -5,18 +5,13 @@ import sqlite3
 from pathlib import Path
 from typing import Self
 
+from optimizer.export.database import DatabaseFormat, pragma
 from optimizer.study.tasks import Result
 from topologies import BadInput, NcmError
 
 FORMAT = 1
-_APPLICATION_ID = int.from_bytes(b"NCMS")
-_SCHEMA = f"""
-    BEGIN;
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT};
-    CREATE TABLE results (key TEXT PRIMARY KEY, task TEXT NOT NULL, json TEXT NOT NULL);
-    COMMIT;
-"""
+_SCHEMA = "CREATE TABLE results (key TEXT PRIMARY KEY, task TEXT NOT NULL, json TEXT NOT NULL)"
+_DATABASE = DatabaseFormat(b"NCMS", FORMAT, _SCHEMA)
 
 
 class Journal:
@@ -62,13 +57,10 @@ class Journal:
         execute = self._database.execute
         try:
             self._database.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT")
-            owner, version = (execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version"))
-            if not owner and not execute("SELECT * FROM sqlite_master").fetchone():
-                self._database.executescript(_SCHEMA)
-            elif owner != _APPLICATION_ID:
+            if not pragma(self._database, "application_id") and not execute("SELECT * FROM sqlite_master").fetchone():
+                _DATABASE.create(self._database)
+            elif not _DATABASE.matches(self._database, self._path):
                 raise BadInput(f"{self._path} is not a study's journal; choose another --out")
-            elif version > FORMAT:
-                raise BadInput(f"{self._path} has format {version}, and this release reads {FORMAT}; upgrade ncm-ryu")
             self._keys = {key for (key,) in execute("SELECT key FROM results")}
         except sqlite3.Error as error:
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:

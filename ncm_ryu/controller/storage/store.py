@@ -8,7 +8,6 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ncm_ryu.controller.model.errors import StateError
 from ncm_ryu.controller.model.rules import Port
@@ -16,17 +15,15 @@ from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.topology import Host
 from ncm_ryu.controller.model.view import TopologyConfig
 from ncm_ryu.controller.storage.records import config_record, read_config, read_session, session_record
+from optimizer.export.database import DatabaseFormat, pragma
 from topologies import BadInput, NcmError
 
 FORMAT = 1
-_APPLICATION_ID = int.from_bytes(b"NCMR")
-_SCHEMA = f"""
-    BEGIN;
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT};
-    CREATE TABLE records (kind TEXT, id INTEGER, json TEXT NOT NULL, crc INTEGER NOT NULL, PRIMARY KEY (kind, id));
-    COMMIT;
-"""
+_DATABASE = DatabaseFormat(
+    b"NCMR",
+    FORMAT,
+    "CREATE TABLE records (kind TEXT, id INTEGER, json TEXT NOT NULL, crc INTEGER NOT NULL, PRIMARY KEY (kind, id))",
+)
 
 
 @dataclass(frozen=True)
@@ -80,14 +77,11 @@ class Store:
 
     def _check(self) -> None:
         try:
-            owner, version, pages = (self._pragma(name) for name in ("application_id", "user_version", "page_count"))
-            if not pages and not self._path.stat().st_size:
-                self._database.executescript(_SCHEMA)
-            elif owner != _APPLICATION_ID:
+            if not pragma(self._database, "page_count") and not self._path.stat().st_size:
+                _DATABASE.create(self._database)
+            elif not _DATABASE.matches(self._database, self._path):
                 raise self._refusal("is not a state file of ncm-ryu")
-            elif version > FORMAT:
-                raise BadInput(f"{self._path} has format {version}, and this release reads {FORMAT}; upgrade ncm-ryu")
-            elif (verdict := self._pragma("integrity_check")) != "ok":
+            elif (verdict := pragma(self._database, "integrity_check")) != "ok":
                 raise self._refusal(f"is damaged ({verdict.splitlines()[-1]})")
         except (sqlite3.Error, UnicodeError) as error:
             raise self._refusal(f"is damaged ({error})") from None
@@ -110,9 +104,6 @@ class Store:
         except (sqlite3.Error, NcmError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise self._refusal(f"is damaged ({error})") from None
         return Saved(config, tuple(sessions), hosts)
-
-    def _pragma(self, name: str) -> Any:
-        return self._database.execute(f"PRAGMA {name}").fetchone()[0]
 
     def _refusal(self, problem: str) -> BadInput:
         return BadInput(
