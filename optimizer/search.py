@@ -11,7 +11,7 @@ from optimizer.budget import Budget
 from optimizer.coding.code import Code, build_code
 from optimizer.coding.protection.paths import protected_front
 from optimizer.evolution.improve.hybrid import MoeadPbilLs
-from optimizer.evolution.registry import SEVEN, Planner
+from optimizer.evolution.registry import SEARCHERS, SearcherAdapter
 from optimizer.model.archive import TOLERANCE, Archive
 from optimizer.model.front import Front
 from optimizer.model.indexed import IndexedNetwork, index_network
@@ -32,10 +32,11 @@ def _exact(indexed: IndexedNetwork, rng: np.random.Generator, budget: Budget) ->
 
 
 ALGORITHMS: dict[str, Algorithm] = {
-    "moead-pbil-ls": MoeadPbilLs(),
-    **{name: Planner(searcher) for name, searcher in SEVEN.items()},
+    "moead-pbil-ls": MoeadPbilLs(),  # It makes plans itself, so it needs no adapter.
+    **{name: SearcherAdapter(searcher) for name, searcher in SEARCHERS.items() if name != "moead-pbil-ls"},
     "exact": _exact,
 }
+"""Every algorithm that can plan a request. New evolutionary ones go in `optimizer.evolution.registry.SEARCHERS`."""
 DEFAULT_ALGORITHM = "moead-pbil-ls"
 
 

@@ -28,6 +28,10 @@ Row = tuple[int, list[str]]
 _NO_ROW: Row = (0, [])
 
 
+class NoHeader(BadInput):
+    """No row names the source and target columns, so the file may not be an edge list at all."""
+
+
 @dataclass(frozen=True)
 class _Header:
     separator: str
@@ -109,9 +113,9 @@ def _find_header(text: str) -> _Header:
     if best is None:
         start = len(text) - len(text.lstrip())
         line, found = text.count("\n", 0, start) + 1, text[start : start + 200].partition("\n")[0]
-        raise BadInput(
+        raise NoHeader(
             f"line {line} is {found[:80]!r}, and no row names the columns source and target; "
-            "a CSV needs a header such as source,target,cost,delay (the other formats are GML, GraphML and JSON)"
+            "a CSV needs a header such as source,target,cost,delay"
         )
     return best
 

@@ -12,7 +12,7 @@ def load_network(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Network:
-    """A built-in network, `sndlib/NAME`, `topozoo/NAME`, or a GML, GraphML, node-link JSON or CSV file.
+    """Load a built-in network, `sndlib/NAME`, `topozoo/NAME`, or a file in one of the `topologies.formats`.
 
     `directed` and `encoding` apply to a file that does not say. `cost` is "file", "hops" or "utilization".
     `decimal`, "point" or "comma", settles numbers such as 1,234. The network's `notes` say what was filled in.

@@ -23,6 +23,11 @@ def listed(items: Sequence[str], most: int = 5) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
+def joined(names: Sequence[str]) -> str:
+    """Join all the names as a sentence does: a, b and c."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def printable(text: str) -> str:
     r"""Control characters and the like are spelled out, so that a name cannot steer a terminal or reorder a line.
 

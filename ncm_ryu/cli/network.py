@@ -7,22 +7,22 @@ import click
 
 from ncm_ryu.cli import options
 from topologies import Network
+from topologies.formats import format_names
+from topologies.nodelink import to_node_link
+from topologies.wording import counted
 
 _WIDEST_NAME = 60  # One longer name does not push every row aside.
+_HELP = f"""Show a network as it was read.
+
+NETWORK is a {", ".join(format_names())} or CSV file, sndlib/NAME, topozoo/NAME, or a built-in name such as fig1,
+rnd-1, 7copy or 15hybrid. A JSON file is in node-link form.
+"""
 
 
-@click.command("network")
+@click.command("network", help=_HELP)
 @options.network_options
 @options.json_option
 def command(network: Network, as_json: bool) -> None:
-    """Show a network as it was read.
-
-    NETWORK is a GML, GraphML, node-link JSON or CSV file, sndlib/NAME, topozoo/NAME, or a built-in name such as
-    fig1, rnd-1, 7copy or 15hybrid.
-    """
-    from topologies.nodelink import to_node_link
-    from topologies.wording import counted
-
     if as_json:
         click.echo(json.dumps(to_node_link(network)))
         return

@@ -24,6 +24,17 @@ if TYPE_CHECKING:
 _FILE = click.Path(path_type=Path, readable=False)
 
 
+class _AlgorithmOption(click.Option):
+    """Lists the algorithms in its help. They are slow to import, so that happens only when the help is shown."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        from optimizer.search import ALGORITHMS, DEFAULT_ALGORITHM
+
+        others = ", ".join(name for name in ALGORITHMS if name != DEFAULT_ALGORITHM)
+        self.help = f"{DEFAULT_ALGORITHM} (the default), or one of: {others}."
+        return super().get_help_record(ctx)
+
+
 @click.command("plan")
 @options.network_options
 @options.source_option
@@ -31,12 +42,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 @options.rate_option
 @options.unit_option
 @options.protect_option
-@click.option(
-    "--algorithm",
-    metavar="NAME",
-    help="moead-pbil-ls (the default), exact, or one of the paper's: moead-pbil, nsga-ii, nsga-ii-xing, spea2, mopso, "
-    "mopbil1, mopbil2.",
-)
+@click.option("--algorithm", metavar="NAME", cls=_AlgorithmOption)
 @click.option(
     "--weights",
     metavar="COST,CODING,DELAY",

@@ -7,6 +7,7 @@ from functools import partial
 from numpy.random import Generator
 
 from optimizer.budget import Budget
+from optimizer.evolution.improve.hybrid import MoeadPbilLs
 from optimizer.evolution.moead.initialization import Initialization, kim, pbi, xing
 from optimizer.evolution.moead.published import MoeadPbil
 from optimizer.evolution.moead.replacement import replace_neighbours
@@ -18,7 +19,7 @@ from topologies import NcmError
 
 
 @dataclass(frozen=True, slots=True)
-class Peer:
+class Baseline:
     """An algorithm of `optimizer.evolution.baselines`. pymoo is an extra and slow to import, so each is loaded late."""
 
     module: str
@@ -37,24 +38,30 @@ class Peer:
         self.load()(problem, rng)
 
 
-def _alone(initialization: Initialization) -> Searcher:
+def _initialization_only(initialization: Initialization) -> Searcher:
     """The first population is the result, as in Fig. 8."""
     return lambda problem, rng: initialization(problem, rng, MoeadPbil().size)
 
 
-SEVEN: dict[str, Searcher] = {
-    "nsga-ii": Peer("nsga2", "nsga2"),
-    "nsga-ii-xing": Peer("nsga2", "nsga2_xing"),
-    "spea2": Peer("spea2", "spea2"),
-    "mopso": Peer("mopso", "mopso"),
-    "mopbil1": Peer("mopbil", "mopbil1"),
-    "mopbil2": Peer("mopbil", "mopbil2"),
+PAPER_ALGORITHMS: dict[str, Searcher] = {
+    "nsga-ii": Baseline("nsga2", "nsga2"),
+    "nsga-ii-xing": Baseline("nsga2", "nsga2_xing"),
+    "spea2": Baseline("spea2", "spea2"),
+    "mopso": Baseline("mopso", "mopso"),
+    "mopbil1": Baseline("mopbil", "mopbil1"),
+    "mopbil2": Baseline("mopbil", "mopbil2"),
     "moead-pbil": MoeadPbil(),
 }
+"""The seven algorithms that section 5.6 of the paper compares."""
+SEARCHERS: dict[str, Searcher] = {
+    **PAPER_ALGORITHMS,
+    "moead-pbil-ls": MoeadPbilLs().explore,
+}
+"""Add a new algorithm here. `ncm plan`, the Python planner, the controller and the study then offer it by its name."""
 INITIALIZATIONS: dict[str, Searcher] = {
-    "kim": _alone(kim),
-    "xing": _alone(xing),
-    **{f"pbi-{p_init}": _alone(partial(pbi, p_init=p_init)) for p_init in (0.7, 0.8, 0.9)},
+    "kim": _initialization_only(kim),
+    "xing": _initialization_only(xing),
+    **{f"pbi-{p_init}": _initialization_only(partial(pbi, p_init=p_init)) for p_init in (0.7, 0.8, 0.9)},
 }
 ABLATIONS: dict[str, Searcher] = {
     "a1": MoeadPbil(initialization=kim, replacement=replace_neighbours, hybrid=False),
@@ -66,7 +73,7 @@ ABLATIONS: dict[str, Searcher] = {
 
 
 @dataclass(frozen=True, slots=True)
-class Planner:
+class SearcherAdapter:
     """Makes a searcher an algorithm of `optimizer.search`, whose result is plans."""
 
     searcher: Searcher

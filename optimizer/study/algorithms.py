@@ -8,12 +8,11 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from optimizer.evolution.improve.hybrid import MoeadPbilLs
 from optimizer.evolution.problem import Searcher
-from optimizer.evolution.registry import ABLATIONS, INITIALIZATIONS, SEVEN, Peer
+from optimizer.evolution.registry import ABLATIONS, INITIALIZATIONS, SEARCHERS, Baseline
 from topologies import BadInput
 
-BUILT_IN: dict[str, Searcher] = {**SEVEN, "moead-pbil-ls": MoeadPbilLs().explore, **ABLATIONS, **INITIALIZATIONS}
+BUILT_IN: dict[str, Searcher] = {**SEARCHERS, **ABLATIONS, **INITIALIZATIONS}
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +24,7 @@ class Plugin:
     source: bytes | None
 
 
-Entrant = str | Plugin
+AlgorithmSpec = str | Plugin
 
 
 def read_plugin(text: str, folder: Path) -> Plugin:
@@ -42,17 +41,17 @@ def read_plugin(text: str, folder: Path) -> Plugin:
 
 
 @functools.cache
-def load(entrant: Entrant) -> Searcher:
+def load(algorithm: AlgorithmSpec) -> Searcher:
     """Its libraries are imported now, so that no run is charged for that."""
-    if isinstance(entrant, str):
-        searcher = BUILT_IN[entrant]
-        return searcher.load() if isinstance(searcher, Peer) else searcher
+    if isinstance(algorithm, str):
+        searcher = BUILT_IN[algorithm]
+        return searcher.load() if isinstance(searcher, Baseline) else searcher
     try:
-        found: Searcher = getattr(_module(entrant), entrant.function)
+        found: Searcher = getattr(_module(algorithm), algorithm.function)
     except (Exception, SystemExit) as error:
-        raise BadInput(f"cannot load {entrant.place}:{entrant.function}: {type(error).__name__}: {error}") from None
+        raise BadInput(f"cannot load {algorithm.place}:{algorithm.function}: {type(error).__name__}: {error}") from None
     if not callable(found):
-        raise BadInput(f"{entrant.place}:{entrant.function} must be a function of a problem and a random generator")
+        raise BadInput(f"{algorithm.place}:{algorithm.function} must be a function of a problem and a random generator")
     return found
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.evolution.problem import Limit
-from optimizer.evolution.registry import ABLATIONS, INITIALIZATIONS, SEVEN
+from optimizer.evolution.registry import ABLATIONS, INITIALIZATIONS, PAPER_ALGORITHMS
 from optimizer.study.scoring import Scores
 from optimizer.study.statistics import Verdict, holm, rank_test, ranks, t_test
 
@@ -70,7 +70,9 @@ def contenders(algorithms: Sequence[str]) -> tuple[str, ...]:
 def compare(scores: Scores, limit: Limit) -> Comparison:
     present = scores.outcome.algorithms
     field = contenders(present)
-    subjects = [name for name in field if name == "moead-pbil" or name not in SEVEN | INITIALIZATIONS | ABLATIONS]
+    subjects = [
+        name for name in field if name == "moead-pbil" or name not in PAPER_ALGORITHMS | INITIALIZATIONS | ABLATIONS
+    ]
     wanted = [(table, subject, others) for table, (subject, others) in _ABLATION_TABLES.items() if subject in present]
     wanted += [(8, subject, field) for subject in subjects or field[:1]]
     families = [

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from optimizer.evolution.problem import PAPER_LIMIT, Limit, LimitKind
 from optimizer.model.indexed import index_network
 from optimizer.model.rates import check_rate, with_default_rate
-from optimizer.study.algorithms import BUILT_IN, Entrant, Plugin, read_plugin
+from optimizer.study.algorithms import BUILT_IN, AlgorithmSpec, Plugin, read_plugin
 from topologies import BadInput, NcmError, Network, Request, load_network
 from topologies.builtin import BUILT_IN as BUILT_IN_NETWORKS
 from topologies.names import clean
@@ -29,7 +29,7 @@ class Study:
 
     title: str
     networks: Mapping[str, Network]
-    algorithms: Mapping[str, Entrant]
+    algorithms: Mapping[str, AlgorithmSpec]
     limits: tuple[Limit, ...]
     runs: int
     exact_s: float
@@ -124,7 +124,7 @@ def _study(file: _File, path: Path) -> Study:
     return Study(title, networks, algorithms, limits, file.runs, file.exact_seconds, tuple(dict.fromkeys(curves)))
 
 
-def _algorithms(file: _File, folder: Path) -> dict[str, Entrant]:
+def _algorithms(file: _File, folder: Path) -> dict[str, AlgorithmSpec]:
     if taken := file.plugins.keys() & BUILT_IN.keys():
         raise BadInput(f"plugins: {min(taken)!r} is built in; choose another name")
     if unknown := set(file.algorithms) - BUILT_IN.keys() - file.plugins.keys():

@@ -20,13 +20,13 @@ _NO_PROOF: Result = {"front": [], "complete": False}
 
 def run_study(study: Study, journal: Journal, workers: Workers, on_progress: Callable[[int, int], None]) -> Outcome:
     """`on_progress` gets the number of tasks that are done, and of all."""
-    for entrant in study.algorithms.values():
-        load(entrant)
+    for algorithm in study.algorithms.values():
+        load(algorithm)
     fingerprints = {name: fingerprint(network) for name, network in study.networks.items()}
     trials = [
-        Trial(network, fingerprints[place], name, entrant, seed, study.limits, traced=place in study.curves)
+        Trial(network, fingerprints[place], name, algorithm, seed, study.limits, traced=place in study.curves)
         for place, network in study.networks.items()
-        for name, entrant in study.algorithms.items()
+        for name, algorithm in study.algorithms.items()
         for seed in range(1, study.runs + 1)
     ]
     notes, proofs = [], {}

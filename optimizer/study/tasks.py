@@ -16,7 +16,7 @@ from optimizer.model.evaluator import Evaluator
 from optimizer.model.indexed import index_network
 from optimizer.model.plan import Point
 from optimizer.search import search
-from optimizer.study.algorithms import Entrant, Plugin, load
+from optimizer.study.algorithms import AlgorithmSpec, Plugin, load
 from topologies import NcmError, Network
 from topologies.nodelink import to_node_link
 
@@ -38,7 +38,7 @@ class Trial:
     network: Network
     network_fingerprint: str
     name: str
-    entrant: Entrant
+    algorithm: AlgorithmSpec
     seed: int
     limits: tuple[Limit, ...]
     traced: bool
@@ -49,7 +49,7 @@ class Trial:
     @property
     def key(self) -> str:
         return _digest(
-            self.network_fingerprint, repr(self.entrant), self.seed, list(map(str, self.limits)), self.traced
+            self.network_fingerprint, repr(self.algorithm), self.seed, list(map(str, self.limits)), self.traced
         )
 
     def __call__(self) -> Result:
@@ -57,16 +57,16 @@ class Trial:
 
     def _runs(self) -> Iterator[Result]:
         assert self.network.request
-        indexed, searcher = index_network(self.network, self.network.request), load(self.entrant)
+        indexed, searcher = index_network(self.network, self.network.request), load(self.algorithm)
         left: Sequence[Limit] = self.limits
         while left:
             problem = Problem(Evaluator(indexed), left)
             try:
                 solve(problem, searcher, np.random.default_rng(self.seed))
             except (Exception, SystemExit) as error:
-                if not isinstance(self.entrant, Plugin):
+                if not isinstance(self.algorithm, Plugin):
                     raise
-                raise NcmError(f"{self} failed{_place(error, self.entrant)}: {error!r}") from None
+                raise NcmError(f"{self} failed{_place(error, self.algorithm)}: {error!r}") from None
             yield from (self._run(problem, limit) for limit in problem.limits)
             left = left[len(problem.limits) :]
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from optimizer.coding.code import build_code
 from optimizer.evolution.moead.published import MoeadPbil
 from optimizer.evolution.problem import Limit
-from optimizer.evolution.registry import Planner
+from optimizer.evolution.registry import SearcherAdapter
 from optimizer.model.archive import Archive, covers
 from optimizer.model.plan import Plan, check_paths, make_plan
 from optimizer.model.rates import best_rate
@@ -24,7 +24,7 @@ FIG1 = load_network("fig1")
 @pytest.fixture(scope="module", autouse=True)
 def brief_algorithm():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(ALGORITHMS, "brief", Planner(MoeadPbil(size=12, neighbours=4), Limit("generations", 8)))
+        patch.setitem(ALGORITHMS, "brief", SearcherAdapter(MoeadPbil(size=12, neighbours=4), Limit("generations", 8)))
         yield
 
 

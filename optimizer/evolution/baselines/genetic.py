@@ -43,8 +43,8 @@ def binary_tournaments(survivors: Survivors, rng: Generator) -> Indices:
     """N winners. Every member enters equally often, and the draw's order settles a tie."""
     count = len(survivors.members)
     rounds = np.tile(np.arange(count), (-(-2 * SIZE // count), 1))
-    entrants = rng.permuted(rounds, axis=1).ravel()[: 2 * SIZE]
-    members, rivals = entrants[::2], entrants[1::2]
+    competitors = rng.permuted(rounds, axis=1).ravel()[: 2 * SIZE]
+    members, rivals = competitors[::2], competitors[1::2]
     winners: Indices = np.where(survivors.beats(members, rivals), members, rivals)
     return winners
 

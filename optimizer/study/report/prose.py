@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 from optimizer.study.comparison import Comparison, Family, tally
 from optimizer.study.report.tables import standings_table
-from optimizer.study.report.text import joined
 from optimizer.study.scoring import Scores
 from optimizer.study.statistics import LEVEL
-from topologies.wording import counted, printable
+from topologies.wording import counted, joined, printable
 
 
 def findings(scores: Scores, comparisons: Sequence[Comparison]) -> list[str]:

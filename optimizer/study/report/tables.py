@@ -7,10 +7,9 @@ import numpy as np
 
 from optimizer.evolution.problem import Limit
 from optimizer.study.comparison import Comparison, Family, contenders, tally
-from optimizer.study.report.text import joined, number
 from optimizer.study.scoring import Scores
 from optimizer.study.statistics import LEVEL, deviation, levelled
-from topologies.wording import counted
+from topologies.wording import counted, joined
 
 
 class Cell(NamedTuple):
@@ -48,6 +47,15 @@ _OTHERS = (
 )
 _EMPTY = "†"
 _SIGNS = {"+": "+", "~": "~", "-": "−"}
+
+
+def number(value: float, decimals: int) -> str:
+    """Only 0 looks like 0.
+
+    >>> number(1.234, 2), number(0.0012, 2), number(0, 2)
+    ('1.23', '0.001', '0.00')
+    """
+    return f"{value:.1g}" if decimals and 0 < value < 0.5 * 10**-decimals else f"{value:,.{decimals}f}"
 
 
 def sections(scores: Scores, comparisons: Sequence[Comparison]) -> list[Section]:

@@ -115,6 +115,11 @@ def test_a_failure_has_its_exit_status_and_a_message(flag, status, message):
     assert message in result.stderr
 
 
+def test_help_lists_an_algorithm_as_soon_as_it_is_registered(monkeypatch):
+    monkeypatch.setitem(search.ALGORITHMS, "annealing", lambda *_: [])
+    assert "annealing" in ncm_plan("--help").stdout
+
+
 def test_help_names_the_default_algorithm():
     assert f"{DEFAULT_ALGORITHM} (the default)" in " ".join(ncm_plan("--help").stdout.split())
 

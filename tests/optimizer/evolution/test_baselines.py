@@ -19,7 +19,7 @@ from ncm_ryu.cli import main
 from optimizer.evolution.baselines import density, genetic, mopbil, mopso, nsga2, spea2
 from optimizer.evolution.baselines.solutions import SIZE, Solutions, flip_bits
 from optimizer.evolution.problem import INFEASIBLE, Limit, Problem, solve
-from optimizer.evolution.registry import SEVEN
+from optimizer.evolution.registry import PAPER_ALGORITHMS
 from optimizer.model.evaluator import Evaluator
 from optimizer.model.indexed import index_network
 from optimizer.model.plan import make_plan
@@ -27,7 +27,7 @@ from tests.optimizer.networks import INSTANCES
 from topologies import load_network
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-each_algorithm = pytest.mark.parametrize("name", SEVEN)
+each_algorithm = pytest.mark.parametrize("name", PAPER_ALGORITHMS)
 COPY3 = next(file for file in INSTANCES if file.stem == "copy3")
 
 
@@ -75,7 +75,7 @@ def evaluator_of(name):
 
 @cache
 def solved(name):
-    return run(SEVEN[name], TRADE_OFF)
+    return run(PAPER_ALGORITHMS[name], TRADE_OFF)
 
 
 def numbered(points):
@@ -102,7 +102,7 @@ def test_finds_a_known_front(name):
 
 
 def test_random_sampling_with_as_many_evaluations_finds_none_of_that_front(rng):
-    evaluations = max(solved(name).result(Limit("generations", 200))[1].evaluations for name in SEVEN)
+    evaluations = max(solved(name).result(Limit("generations", 200))[1].evaluations for name in PAPER_ALGORITHMS)
     assert not {trade_off(genes) for genes in rng.random((evaluations, 40)) < 0.5} & set(TRADE_OFF_FRONT)
 
 
@@ -110,22 +110,22 @@ def test_random_sampling_with_as_many_evaluations_finds_none_of_that_front(rng):
 def test_finds_the_proved_front_of_three_copies(name):
     network, proved = load_network(str(COPY3)), json.loads(COPY3.with_suffix(".front.json").read_text())
     expected = sorted(make_plan(network, plan["paths"]).point for plan in proved["plans"])
-    assert front(run(SEVEN[name], evaluator_of(COPY3))) == expected
+    assert front(run(PAPER_ALGORITHMS[name], evaluator_of(COPY3))) == expected
 
 
 @each_algorithm
 def test_the_seed_alone_decides_a_run_even_in_threads(name):
     def finds(seed):
-        return history(run(SEVEN[name], evaluator_of("7copy"), 10, seed))
+        return history(run(PAPER_ALGORITHMS[name], evaluator_of("7copy"), 10, seed))
 
     with ThreadPoolExecutor(3) as threads:
         first, other, again = threads.map(finds, [1, 2, 1])
     assert first == again != other
 
 
-@pytest.mark.parametrize("name", [name for name in SEVEN if name != "moead-pbil"])
+@pytest.mark.parametrize("name", [name for name in PAPER_ALGORITHMS if name != "moead-pbil"])
 def test_a_short_run_of_a_peer_is_the_start_of_a_long_one(name):
-    short = history(run(SEVEN[name], TRADE_OFF, 8))
+    short = history(run(PAPER_ALGORITHMS[name], TRADE_OFF, 8))
     assert short == history(solved(name))[: len(short)]
 
 
@@ -142,7 +142,7 @@ def test_a_short_run_of_a_peer_is_the_start_of_a_long_one(name):
     ids=["one gene", "two genes", "all equal", "one feasible", "none feasible"],
 )
 def test_degenerate_problems_give_their_front(name, gene_count, evaluate, expected):
-    assert front(run(SEVEN[name], Synthetic(gene_count, evaluate), 5)) == expected
+    assert front(run(PAPER_ALGORITHMS[name], Synthetic(gene_count, evaluate), 5)) == expected
 
 
 @each_algorithm
