@@ -91,15 +91,17 @@ def test_the_client_raises_the_controllers_errors(url):
         Client(url=url, token=TOKEN).call(method="POST", path="/sessions", body={"source": "s", "colour": 1})
 
 
-class RestoredTestbed(Testbed):
-    """Its controller learns the description and the multicast sessions from the released state file alone."""
+@pytest.fixture
+def restoring(monkeypatch):
+    """A testbed's controller learns the topology configuration and its multicast sessions from the state file alone."""
+    start = Testbed.start_controller
 
-    def start_controller(self):
-        shutil.copyfile(RELEASED / "state.db", self.directory / "state.db")
-        super().start_controller()
+    def start_on_released_state(testbed):
+        shutil.copyfile(RELEASED / "state.db", testbed.directory / "state.db")
+        start(testbed)
 
-    def describe(self):
-        pass
+    monkeypatch.setattr(Testbed, "start_controller", start_on_released_state)
+    monkeypatch.setattr(Testbed, "send_topology_config", lambda _: None)
 
 
 def scrape():
@@ -114,10 +116,10 @@ def relays_have_their_recipes():
 
 
 @pytest.mark.mininet
-def test_every_stored_multicast_session_carries_traffic_again_on_its_stored_plan():
+def test_every_stored_multicast_session_carries_traffic_again_on_its_stored_plan(restoring):
     declared = "[group" + (RELEASED / "state.conf").read_text().partition("[group")[2]
     with (
-        RestoredTestbed(lay_out(load_network("fig1"), ["s", "t1", "t2"], 20.0), declared) as testbed,
+        Testbed(lay_out(load_network("fig1"), ["s", "t1", "t2"], 20.0), declared) as testbed,
         Receiver(testbed, "VH-t1", "239.1.1.5"),  # The stored IGMP member stays one throughout.
     ):
         wait_for(relays_have_their_recipes, "the relays to get the stored recipes")
