@@ -1,4 +1,4 @@
-"""Evaluations per second: the compiled kernel beside a plain NetworkX evaluator with preflow-push."""
+"""Evaluations per second: the native evaluator beside a plain NetworkX evaluator with preflow-push."""
 
 import json
 import math
@@ -24,7 +24,7 @@ Flow = dict[Hashable, dict[Hashable, int]]
 
 
 class NetworkxEvaluator:
-    """Section 4.1 as it reads. It shares no code with the kernel, so the tests use it as the reference."""
+    """A literal version of section 4.1. It shares no code with the native one, so tests use it as the reference."""
 
     def __init__(self, network: Network, request: Request) -> None:
         self.request = request
@@ -118,20 +118,20 @@ def main(name: str, chromosomes: int, rounds: int, as_json: bool) -> None:
         network = load_network(name)
         if network.request is None:
             raise click.UsageError(f"{name} has no request; add source, receivers and rate to its graph")
-        kernel = Evaluator(index_network(network, network.request))
+        native = Evaluator(index_network(network, network.request))
         # Feasible chromosomes, so that neither side can stop at the first receiver that falls short.
-        sample = [member.genes for member in pbi(Problem(kernel), np.random.default_rng(0), chromosomes)]
+        sample = [member.genes for member in pbi(Problem(native), np.random.default_rng(0), chromosomes)]
     except NcmError as error:
         raise click.UsageError(str(error)) from None
-    peer = NetworkxEvaluator(network, network.request)
-    speeds = [[per_second(side.evaluate, sample, 0.5) for side in (kernel, peer)] for _ in range(rounds)]
+    baseline = NetworkxEvaluator(network, network.request)
+    speeds = [[per_second(side.evaluate, sample, 0.5) for side in (native, baseline)] for _ in range(rounds)]
     ours, theirs = np.median(speeds, axis=0).tolist()
     if as_json:
         figures = {"kernel_per_second": ours, "networkx_per_second": theirs, "ratio": ours / theirs}
         click.echo(json.dumps({"network": network.name, **figures}))
     else:
-        click.echo(f"{network.name}: kernel {ours:,.0f}/s, NetworkX {theirs:,.1f}/s")
-        click.echo(f"The kernel is {math.floor(ours / theirs):,} times as fast.")
+        click.echo(f"{network.name}: native {ours:,.0f}/s, NetworkX {theirs:,.1f}/s")
+        click.echo(f"The native evaluator is {math.floor(ours / theirs):,} times as fast.")
 
 
 if __name__ == "__main__":

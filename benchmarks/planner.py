@@ -23,7 +23,7 @@ from topologies.builtin import PAPER_NETWORKS
 from topologies.generated import duplex
 from topologies.nodelink import to_node_link
 
-PEERS = ("moead-pbil", "nsga-ii", "exact")
+BASELINES = ("moead-pbil", "nsga-ii", "exact")
 LIMITS_S = (0.03, 0.1, 0.3, 1.0, 3.0)
 Row = dict[str, Any]
 
@@ -54,9 +54,9 @@ def compare(names: Sequence[str], curves: Sequence[str], exact_s: float) -> list
     rows = []
     for name in names:
         network = load_network(name)
-        found = [timed(network, each, exact_s if each == "exact" else None) for each in (DEFAULT_ALGORITHM, *PEERS)]
+        found = [timed(network, each, exact_s if each == "exact" else None) for each in (DEFAULT_ALGORITHM, *BASELINES)]
         if name in curves:
-            found += [timed(network, each, limit) for each in (DEFAULT_ALGORITHM, *PEERS) for limit in LIMITS_S]
+            found += [timed(network, each, limit) for each in (DEFAULT_ALGORITHM, *BASELINES) for limit in LIMITS_S]
         rate_quality(found)
         rows += found
         click.echo(f"{name} done", err=True)
@@ -64,7 +64,7 @@ def compare(names: Sequence[str], curves: Sequence[str], exact_s: float) -> list
 
 
 def scale(nodes: int) -> Row:
-    """The whole command, from reading the file to printing every plan's code."""
+    """Time the whole `ncm plan` command on a network of this size, and measure its peak memory."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "network.json")
         file.write_text(json.dumps(to_node_link(duplex(nodes, 4 * nodes, 50, 3, seed=1))))
@@ -80,7 +80,7 @@ def draw(rows: Sequence[Row], curves: Sequence[str], growth: Sequence[Row], file
     figure = Figure(figsize=(4 * (len(curves) + 1), 3.6), layout="constrained")
     *panels, last = figure.subplots(1, len(curves) + 1, squeeze=False)[0]
     for axes, name in zip(panels, curves, strict=True):
-        for algorithm in (DEFAULT_ALGORITHM, *PEERS):
+        for algorithm in (DEFAULT_ALGORITHM, *BASELINES):
             own = [row for row in rows if (row["network"], row["algorithm"]) == (name, algorithm)]
             curve = sorted((row["seconds"], row["hypervolume"]) for row in own)
             axes.semilogx(*zip(*curve, strict=True), "o-", label=algorithm)
@@ -115,9 +115,9 @@ def main(names: Sequence[str], sizes: Sequence[int], exact_seconds: float, plot:
     if as_json:
         click.echo(json.dumps({"ratio": ratio, "runs": rows, "growth": growth}))
         return
-    click.echo(f"{'seconds, hypervolume':20}" + "".join(f"{each:>18}" for each in (DEFAULT_ALGORITHM, *PEERS)))
+    click.echo(f"{'seconds, hypervolume':20}" + "".join(f"{each:>18}" for each in (DEFAULT_ALGORITHM, *BASELINES)))
     for name in networks:
-        cells = (whole[name, each] for each in (DEFAULT_ALGORITHM, *PEERS))
+        cells = (whole[name, each] for each in (DEFAULT_ALGORITHM, *BASELINES))
         click.echo(f"{name:20}" + "".join(f"{cell['seconds']:10.2f} {cell['hypervolume']:7.1%}" for cell in cells))
     for row in growth:
         click.echo(f"{row['nodes']} nodes: {row['seconds']:.1f} s, {row['peak_mb']:.0f} MB, {row['plans']} plans")

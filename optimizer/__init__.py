@@ -1,1 +1,1 @@
-"""Plans, their objectives and codes, and the algorithms that search for them."""
+"""Finds multicast plans for a request, and builds their linear codes. Start reading at `search.py`."""

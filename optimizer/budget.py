@@ -1,4 +1,4 @@
-"""What a search may spend, and how it tells how far it is."""
+"""The time limit of a search, and the reporting of its progress."""
 
 import math
 import time
@@ -6,7 +6,11 @@ from collections.abc import Callable
 
 
 class Budget:
-    """The clock starts when the budget is made. `on_progress` gets the share that is done, from 0 to 1."""
+    """A time limit, counted from when the budget is made.
+
+    `on_progress` is called with the fraction of the work that is done, from 0 to 1. `cut_short` becomes true when
+    `spent` finds that the time is up.
+    """
 
     def __init__(self, time_limit_s: float | None = None, on_progress: Callable[[float], None] | None = None) -> None:
         self.time_limit_s = math.inf if time_limit_s is None else time_limit_s
@@ -20,11 +24,14 @@ class Budget:
 
     @property
     def remaining_s(self) -> float:
-        """Infinite without a time limit, and never negative."""
+        """The seconds that are left. This is infinite without a time limit, and never negative."""
         return max(0.0, self.time_limit_s - self.elapsed_s)
 
     def spent(self, done: float = 0.0) -> bool:
-        """Whether to stop now. An algorithm asks between its steps, with its own estimate of its progress."""
+        """Report progress, and return whether the time is up.
+
+        An algorithm calls this between its steps. `done` is its own estimate of its progress, from 0 to 1.
+        """
         elapsed = self.elapsed_s / self.time_limit_s if self.time_limit_s > 0 else 1.0
         if self._on_progress:
             self._on_progress(min(1.0, max(done, elapsed)))

@@ -1,4 +1,4 @@
-"""Plans as JSON values. A link is `[tail, head, key]`."""
+"""Converts plans to JSON values. A link is written as `[tail, head, key]`."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ FORMAT = 1
 
 
 def plan_document(plan: Plan, code: Code | None) -> dict[str, Any]:
-    """A plan for which no code was found has no `field`, vectors or mixes."""
+    """Describe a plan and its code. Without a code, `field` is null and `vectors` and `mixes` are empty."""
     field = code and ("GF(2)" if code.is_xor else "GF(2^8)")
     vectors, mixes = (code.vectors, code.coefficients) if code else ({}, {})
     links = {link: list(link) for link in vectors or feeders(plan)}
@@ -31,11 +31,12 @@ def plan_document(plan: Plan, code: Code | None) -> dict[str, Any]:
 
 
 def point_document(point: Point | None) -> dict[str, float] | None:
+    """Describe a plan's three objectives by name."""
     return dict(zip(("link_cost", "coding_links", "delay_ms"), point, strict=True)) if point else None
 
 
 def front_document(front: Front, chosen: int) -> dict[str, Any]:
-    """Builds each plan's code on the way."""
+    """Describe a front as `ncm plan --json` prints it. This builds a code for each plan."""
     codes = build_codes(front.plans, chosen)
     return {
         "format": FORMAT,

@@ -1,4 +1,4 @@
-"""From a network and a request to a front of plans, and from the front to one plan."""
+"""Searches for the front of plans for a request, and chooses one plan from it."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -22,7 +22,7 @@ from topologies.errors import NoCodeFound
 from topologies.requests import check_request
 
 Algorithm = Callable[[IndexedNetwork, np.random.Generator, Budget], Iterable[Plan] | Front]
-"""Finds plans for a request whose rate every receiver alone can get. It need not filter or sort them."""
+"""Finds plans, which it need not filter or sort. Each receiver alone is known to be able to get the rate."""
 
 
 def _exact(indexed: IndexedNetwork, rng: np.random.Generator, budget: Budget) -> Front:
@@ -43,7 +43,9 @@ DEFAULT_ALGORITHM = "moead-pbil-ls"
 def search(
     network: Network, request: Request, algorithm: str = DEFAULT_ALGORITHM, seed: int = 0, budget: Budget | None = None
 ) -> Front:
-    """At least one plan; the same ones each time, unless time runs out. Raises BadInput, Infeasible or NoPlanFound.
+    """Find a front of at least one plan. The same seed gives the same plans, unless time runs out.
+
+    Raises BadInput for a malformed request, Infeasible if no plan exists, and NoPlanFound if none was found.
 
     >>> from topologies import load_network
     >>> butterfly = load_network("fig1")
@@ -78,7 +80,7 @@ def search(
 
 
 def choose(plans: Sequence[Plan], weights: Sequence[float] = (1, 1, 1)) -> int:
-    """Section 4.5: the index of the least weighted sum of cost, coding links and delay.
+    """Return the index of the plan with the least weighted sum of cost, coding links and delay (section 4.5).
 
     Each objective is scaled to [0, 1] over these plans. The first plan wins a tie.
     """
@@ -86,7 +88,10 @@ def choose(plans: Sequence[Plan], weights: Sequence[float] = (1, 1, 1)) -> int:
 
 
 def choose_with_code(plans: Sequence[Plan], weights: Sequence[float]) -> tuple[int, Code]:
-    """Like `choose`, but passes over a plan for which no code is found. Raises NoCodeFound if that is all of them."""
+    """Choose a plan as `choose` does, and build its code.
+
+    A plan for which no code is found is skipped. Raises NoCodeFound if that is true of all of them.
+    """
     *better, last = _by_preference(plans, weights)
     for number in better:
         with suppress(NoCodeFound):
@@ -106,7 +111,7 @@ def _by_preference(plans: Sequence[Plan], weights: Sequence[float]) -> list[int]
 def without_protection(
     network: Network, request: Request, algorithm: str, seed: int, budget: Budget, weights: Sequence[float]
 ) -> Plan | None:
-    """The plan that the same search and weights give with no spare path, to set beside a protected one."""
+    """Search and choose again with no spare path, to show what protection costs. None if no plan is found."""
     try:
         plans = search(network, replace(request, protect=0), algorithm, seed, budget).plans
     except NoPlanFound:

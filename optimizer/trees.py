@@ -1,4 +1,4 @@
-"""Multicast trees, the traditional way: one unit flow, no coding."""
+"""Traditional multicast trees, which carry one unit flow and need no coding."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ Path = tuple[LinkId, ...]
 
 
 def shortest_path_tree(network: Network, request: Request, keep: Mapping[str, Path] | None = None) -> Plan:
-    """Each receiver joins by its cheapest path from the source, as in PIM.
+    """Build the tree in which each receiver joins by its cheapest path from the source, as in PIM.
 
     The paths in `keep`, of an earlier tree, stay as they are while their links have room.
     """
@@ -38,7 +38,10 @@ TREES = {"shortest-path": shortest_path_tree, "steiner": steiner_tree}
 
 
 def _graph(network: Network, request: Request) -> "nx.DiGraph[str]":
-    """The cheapest link with room between each two nodes; delay settles ties."""
+    """Keep the cheapest usable link between each two nodes, by delay on a tie.
+
+    Raises Infeasible if a receiver is cut off.
+    """
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(network.nodes)
     for link in sorted(network.links, key=lambda link: (-_weight(link), -link.key)):
@@ -59,6 +62,7 @@ def _weight(link: Link) -> float:
 
 
 def _kept(network: Network, request: Request, keep: Mapping[str, Path]) -> dict[str, LinkId]:
+    """Map each node on the paths of `keep` that are still usable to the link that enters it."""
     usable = {link.id for link in network.links if link.has_room(request.unit_mbps)}
     paths = [keep[receiver] for receiver in request.receivers if receiver in keep]
     return {
@@ -67,7 +71,7 @@ def _kept(network: Network, request: Request, keep: Mapping[str, Path]) -> dict[
 
 
 def _graft(graph: "nx.DiGraph[str]", entering: dict[str, LinkId], route: list[str]) -> None:
-    """Walk the route backwards until it meets the tree."""
+    """Add a route to the tree, from its end backwards until it meets the tree."""
     for tail, head in zip(route[-2::-1], route[::-1], strict=False):
         if head in entering:
             return

@@ -1,5 +1,7 @@
 """Networks and requests: the model, file readers and the built-in networks.
 
+A file goes from its reader (see `formats.py`) to a `Draft`, and through `assembly.py` to a `Network`.
+
 Every relay imports this package, so importing it loads no third-party library.
 """
 

@@ -1,4 +1,4 @@
-"""Numbers as people write them: `2,5`, `1 234.5`, `5 ms`, `1 Gbit/s`."""
+"""Parses numbers as people write them: `2,5`, `1 234.5`, `5 ms`, `1 Gbit/s`."""
 
 import math
 import re
@@ -16,7 +16,7 @@ from topologies.wording import shown
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 _PLAIN = re.compile(r"[0-9]++(?:\.[0-9]*+)?")
-# An atomic group, since in Debian 12's Python a possessive one keeps the space that it gave up on.
+# The digits are an atomic group, because in Debian 12's Python a possessive group wrongly keeps a trailing space.
 _AMOUNT = re.compile(
     r"(?P<currency>[$€£¥])? ?(?P<sign>[-+]?)(?P<digits>[.,]?[0-9](?>(?:[0-9.,]|[ '’](?=[0-9]))*))"
     r"(?P<exponent>[eE][-+]?[0-9]+)? *(?P<unit>(?:[^\W\d]|[%$€£¥])[^\d+]*)?"
@@ -29,7 +29,7 @@ _SPELLINGS = {
 
 
 class Amounts:
-    """Reads one file's amounts, and settles from its other numbers whether 1,234 is a fraction."""
+    """Reads the amounts of one file. Whether 1,234 is a fraction is decided from the file's other numbers."""
 
     def __init__(self, decimal: str | None, point_is_usual: bool, texts: Callable[[], Iterable[str]]) -> None:
         self._given_mark = DECIMAL_MARKS[decimal] if decimal else None
@@ -39,7 +39,11 @@ class Amounts:
         self.note = ""
 
     def read(self, value: object, meaning: str, factor: Decimal, capacity: float) -> float:
-        """In the model's unit. A unit beside the number comes before `factor`, and a percentage is of `capacity`."""
+        """Convert a value to the model's unit. Raises BadValue.
+
+        `factor` is for the unit in the attribute's name, and a unit beside the number overrides it. A percentage is
+        taken of `capacity`.
+        """
         if not isinstance(value, str):
             number = as_float(value)
         elif _PLAIN.fullmatch(value) and (value[-4:-3] != "." or self._point_is_decimal):
@@ -70,6 +74,7 @@ class Amounts:
         raise BadValue(f"{shown(text)} is not a number; write one, or leave it empty for the default")
 
     def _mark(self, parts: re.Match[str], text: str) -> str | None:
+        """Decide which character is this number's decimal mark. Returns None if it is no number with either."""
         ambiguous = _AMBIGUOUS.fullmatch(parts["digits"])
         if not ambiguous or parts["exponent"]:
             return ambiguous[1] if ambiguous else next(iter(_possible_marks(parts)), None)
@@ -109,7 +114,7 @@ class Amounts:
 
 
 def as_float(value: object) -> float:
-    """A number of Python or NumPy, but not a truth value or a list."""
+    """Convert a Python or NumPy number. Raises BadValue for anything else, such as a boolean or a list."""
     if type(value) is float:
         return value
     try:

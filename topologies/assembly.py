@@ -17,7 +17,7 @@ from topologies.wording import listed
 def assemble(
     draft: Draft, name: str, directed: bool = False, cost: str = "file", decimal: str | None = None
 ) -> Network:
-    """`directed` applies where the draft leaves it open."""
+    """Turn a draft into a checked network. `directed` applies only if the draft does not say."""
     if directed and draft.directed is False:
         draft.notes.append("--directed is ignored, since the network says that it is undirected")
     nodes = read_nodes(draft)
@@ -41,7 +41,7 @@ def assemble(
 
 
 def _lookalike_notes(names: Iterable[str]) -> Iterator[str]:
-    """An edge list declares no nodes, so a slip in a name makes a new one."""
+    """Warn of names that are nearly equal. An edge list declares no nodes, so a typing error makes a new one."""
     first: dict[str, str] = {}
     pairs = []
     for name in names:

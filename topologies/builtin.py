@@ -43,17 +43,17 @@ def _fig1() -> Network:
 
 
 def _cascade(name: str, copies: int, narrowed: Collection[int] = ()) -> Network:
-    """A full binary tree of butterflies: copy i joins v(i) to v(2i) and v(2i+1).
+    """Build a full binary tree of butterflies, in which copy i joins v(i) to v(2i) and v(2i+1).
 
-    A copy has two lanes through its middle, so it needs no coding. A `narrowed` copy has one, and does.
+    A copy has two parallel branches in its middle, so it needs no coding. A `narrowed` copy has only one, and needs it.
     """
     ends: list[tuple[str, str]] = []
     for i in range(1, copies + 1):
         top, left, right = f"v{i}", f"v{2 * i}", f"v{2 * i + 1}"
         a, b, z, p, q, w = (f"{letter}{i}" for letter in "abzpqw")
         ends += [(top, a), (top, b), (a, left), (b, right), (a, z), (b, z)]
-        for lane in (p,) if i in narrowed else (p, q):
-            ends += [(z, lane), (lane, w)]
+        for branch in (p,) if i in narrowed else (p, q):
+            ends += [(z, branch), (branch, w)]
         ends += [(w, left), (w, right)]
     nodes = tuple(dict.fromkeys(node for pair in ends for node in pair))
     leaves = tuple(f"v{i}" for i in range(copies + 1, 2 * copies + 2))
@@ -61,7 +61,7 @@ def _cascade(name: str, copies: int, narrowed: Collection[int] = ()) -> Network:
 
 
 def _random_acyclic(number: int) -> Network:
-    """Rnd-`number`: `rate` disjoint trees, which make the request feasible, and random links across them."""
+    """Build Rnd-`number` from `rate` disjoint trees, which make the request feasible, and random further links."""
     node_count, link_count, receiver_count, rate = _TABLE_1[number - 1]
     random = Random(number)
     inner = range(1, node_count - receiver_count)

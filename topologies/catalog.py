@@ -19,22 +19,23 @@ def catalog_names(collection: str) -> list[str]:
     return sorted(entry.name.removesuffix(".json") for entry in entries if entry.name.endswith(".json"))
 
 
-def draft_catalog(collection: str, wanted: str) -> tuple[Draft, str]:
-    """The draft and the name of a network, which `wanted` may spell in any letter case."""
+def draft_catalog(collection: str, query: str) -> tuple[Draft, str]:
+    """Return the draft and the proper name of a network. `query` is its name in any letter case."""
     names = catalog_names(collection)
-    name = next((name for name in names if name.lower() == wanted.lower()), None)
+    name = next((name for name in names if name.lower() == query.lower()), None)
     if name is None:
-        hint = node_hint(names, wanted).replace("the nodes are", "it has")
-        raise BadInput(f"topohub's {collection} has no network {shown(wanted)}; {hint}")
+        hint = node_hint(names, query).replace("the nodes are", "it has")
+        raise BadInput(f"topohub's {collection} has no network {shown(query)}; {hint}")
     # `topohub.get` would decode the file in the locale's encoding.
     document = json.loads((files("topohub") / "data" / collection / f"{name}.json").read_bytes())
-    notes = _mend_sndlib(document) if collection == "sndlib" else []
+    notes = _correct_sndlib(document) if collection == "sndlib" else []
     draft = draft_node_link(document)
     draft.notes += notes
     return draft, name
 
 
-def _mend_sndlib(document: dict[str, Any]) -> list[str]:
+def _correct_sndlib(document: dict[str, Any]) -> list[str]:
+    """Correct topohub's lengths and node ids in place, and return notes for the user."""
     nodes = {node["id"]: node for node in document["nodes"]}
     notes = []
     # Whole numbers are points of a drawing. topohub takes them for degrees, so its lengths mean nothing.

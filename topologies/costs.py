@@ -8,7 +8,7 @@ COSTS = ("file", "hops", "utilization")
 
 
 def with_cost(network: Network, cost: str) -> Network:
-    """The network with its own costs, 1 for every link, or each link's load over its capacity."""
+    """Set the links' costs: "file" keeps them, "hops" makes each 1, and "utilization" makes it load over capacity."""
     if cost == "file":
         return network
     links = tuple(replace(link, cost=1.0 if cost == "hops" else _utilization(link)) for link in network.links)

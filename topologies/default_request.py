@@ -1,4 +1,4 @@
-"""The request that a file's graph attributes may hold."""
+"""Reads the default request from a file's graph attributes."""
 
 import math
 from collections.abc import Mapping
@@ -16,10 +16,10 @@ NODE_FIELDS = ("source", "receivers", "forward_only")
 
 
 def with_request(network: Network, graph: Mapping[str, object], names: Mapping[str, str]) -> Network:
-    """`names` leads from the file's ids to the network's nodes."""
+    """Add the request in the graph's attributes, if any, to the network. `names` maps the file's ids to nodes."""
     fields = {key.strip().lower().removesuffix("_mbps"): value for key, value in graph.items()} | dict(graph)
     fields = {key: value for key, value in fields.items() if value is not None}
-    if "receivers" not in fields:  # A source alone is no node: files also use the word for their provenance.
+    if "receivers" not in fields:  # Without receivers, "source" may only say where the file came from.
         return network
     if "source" not in fields:
         raise BadInput("graph.source must name a node, since graph.receivers is given")

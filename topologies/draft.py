@@ -1,4 +1,4 @@
-"""What every reader hands to `assembly`: a file's nodes and links with their attributes, not yet understood."""
+"""What every file reader returns: the file's nodes and links with their raw attributes, for `assembly` to interpret."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,12 @@ from topologies.wording import shown
 
 
 class Entry(NamedTuple):
-    """A node or a link. `position` means something only to the reader, which turns it into words."""
+    """A node or a link with its raw attributes.
+
+    A node's `fields` need an "id", and a link's a "source" and a "target". `position` is any number, such as a line,
+    from which the reader's `Place` function can describe where the entry is. `directed` overrides the draft's for one
+    link.
+    """
 
     position: int
     fields: Mapping[str, object]
@@ -17,13 +22,18 @@ class Entry(NamedTuple):
 
 
 Place = Callable[[int, str], str]
-"""From an entry's position and an attribute's name to words such as "line 3, column 4 (delay)"."""
+"""Turns an entry's position and an attribute's name into words for an error, such as "line 3, column 4 (delay)"."""
 
 
 @dataclass
 class Draft:
+    """A parsed file.
+
+    `directed` is None if the file does not say, and `graph` holds the attributes of the whole graph.
+    """
+
     nodes: Sequence[Entry] | None
-    """None in an edge list, whose links name the nodes."""
+    """The declared nodes. This is None for an edge list, whose nodes are the ends of its links."""
     links: Sequence[Entry]
     node_place: Place
     link_place: Place
@@ -32,12 +42,12 @@ class Draft:
     point_is_usual: bool = True
     """Whether 1.234 is a fraction if nothing in the file says otherwise."""
     nan_is_missing: bool = False
-    """igraph writes NaN for an attribute that a link lacks."""
+    """Whether NaN means that a link lacks the attribute, as in files from igraph."""
     notes: list[str] = field(default_factory=list)
 
 
 class BadValue(Exception):
-    """A value is wrong. Whoever catches this knows its place in the file."""
+    """A value is wrong. The code that catches this knows its place in the file, and adds that with `at`."""
 
     def __init__(self, problem: str, attribute: str = "") -> None:
         super().__init__(problem)
@@ -48,7 +58,7 @@ class BadValue(Exception):
 
 
 def read_flag(value: object, place: str) -> bool | None:
-    """A yes or no as any of the formats spells it, or None for no answer."""
+    """Read whether a graph or link is directed, in any format's spelling. Returns None if the value is absent."""
     match value.strip().lower() if isinstance(value, str) else value:
         case None:
             return None

@@ -12,8 +12,8 @@ from topologies import limits
 from topologies.draft import BadValue, Draft, Entry
 from topologies.errors import BadInput
 from topologies.names import clean
-from topologies.units import is_unit, squash
-from topologies.vocabulary import ENDS, choose, understand
+from topologies.units import is_unit, normalize
+from topologies.vocabulary import ENDS, choose_attributes, parse_attribute
 from topologies.wording import counted, listed, shown
 
 _SEPARATORS = ",;\t| "
@@ -21,7 +21,7 @@ _HEADER_ROWS = 100
 _HEADER_CHARACTERS = 2**20
 _FILLED_LINE = re.compile(r"^[^\w\n]*+\w", re.MULTILINE)
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
-_LAST_ROW = "\ufdd0"  # A noncharacter. It is a row of its own unless an open quote swallows it.
+_LAST_ROW = "\ufdd0"  # Appended as a last row. If it ends up inside a cell, a quote was never closed.
 
 Row = tuple[int, list[str]]
 """The line on which a row starts, and its cells."""
@@ -40,11 +40,12 @@ class _Header:
 
 
 def draft_edge_list(text: str, directed: bool) -> Draft:
+    """Read an edge list. The separator and the header row are detected."""
     header = _find_header(text)
     _check_length(text, header, directed)
     rows: Iterator[Row] = (row for row in _rows(text, header.separator) if any(row[1]))
     notes = []
-    if above := sum(1 for _ in takewhile(lambda row: row[0] < header.line, rows)):  # This also takes the header.
+    if above := sum(1 for _ in takewhile(lambda row: row[0] < header.line, rows)):  # This consumes the header too.
         notes.append(f"skipped {counted(above, 'row')} above the header at line {header.line}")
     names = [clean(cell) for cell in header.cells]
     first = list(islice(rows, 1))
@@ -100,12 +101,12 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _find_header(text: str) -> _Header:
-    """The row, under any separator, that names both ends and the most other columns."""
+    """Find the separator and the row that name a source, a target and the most other known columns."""
     best, most = None, 0
     for separator in _SEPARATORS:
         with suppress(BadInput):
             for line, cells in islice(_rows(text[:_HEADER_CHARACTERS], separator), _HEADER_ROWS):
-                known = [understand(clean(cell)) for cell in cells[: limits.MAX_COLUMNS] if cell]
+                known = [parse_attribute(clean(cell)) for cell in cells[: limits.MAX_COLUMNS] if cell]
                 meanings = {attribute.meaning for attribute in known if attribute}
                 # A title such as "Links from site to site" must not pass for a header with spaces.
                 if meanings >= set(ENDS) and len(meanings) > most and (separator != " " or all(known)):
@@ -121,18 +122,19 @@ def _find_header(text: str) -> _Header:
 
 
 def _check_length(text: str, header: _Header, directed: bool) -> None:
+    """Refuse a file with too many rows before parsing it."""
     links_per_row = 1 if directed else 2
     limits.check_counts(elements=text.count("\n"))
     if text.count("\n") * links_per_row > limits.MAX_LINKS:
         filled = sum(1 for _ in islice(_FILLED_LINE.finditer(text), limits.MAX_LINKS + 2 * _HEADER_ROWS))
-        limits.check_counts(links=(filled - header.line - 2) * links_per_row)  # Units and a total are no links.
+        limits.check_counts(links=(filled - header.line - 2) * links_per_row)  # Allow for rows of units and totals.
 
 
 def _with_units(names: list[str], cells: list[str]) -> list[str] | None:
-    """The names with their units, if `cells` is a row of units."""
+    """Append the units to the column names if `cells` is a row of units. Returns None if it is not."""
     merged, found = list(names), False
     for column, (name, cell) in enumerate(zip(names, cells, strict=False)):
-        attribute, unit = understand(name) or understand(f"{name} ({cell})"), squash(cell)
+        attribute, unit = parse_attribute(name) or parse_attribute(f"{name} ({cell})"), normalize(cell)
         if not attribute or not unit:
             continue
         if any(map(str.isdigit, unit)):
@@ -147,10 +149,10 @@ def _with_units(names: list[str], cells: list[str]) -> list[str] | None:
 
 
 def _columns(names: list[str], line: int) -> tuple[dict[str, int], list[int]]:
-    """The column of each name that is read, and those of the two ends."""
+    """Return the column of each attribute that is used, and the columns of the source and the target."""
     name = ""
     try:
-        chosen = choose(names)
+        chosen = choose_attributes(names)
         for attribute in chosen.values():
             name = attribute.name
             attribute.factor()
@@ -161,6 +163,7 @@ def _columns(names: list[str], line: int) -> tuple[dict[str, int], list[int]]:
 
 
 def _is_remark(cells: list[str], ends: list[int], is_last: bool) -> bool:
+    """Whether a row is a comment or a total, and not a link."""
     has_ends = bool(cells[ends[0]] and cells[ends[1]])
     if cells[0].startswith("#"):
         return cells[0].startswith("# ") or not has_ends

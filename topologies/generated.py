@@ -6,13 +6,13 @@ from topologies.model import Link, Network, Request
 
 
 def duplex(nodes: int, links: int, receivers: int, rate: int, seed: int) -> Network:
-    """Full duplex: a ring, and chords that give every node one more cable while they last."""
+    """Make a full-duplex ring with random chords and a request. The first chords go to nodes that have none yet."""
     random = Random(seed)
-    cables = {frozenset((node, (node + 1) % nodes)) for node in range(nodes)}
+    duplex_links = {frozenset((node, (node + 1) % nodes)) for node in range(nodes)}
     order = random.sample(range(nodes), nodes)
-    while 2 * len(cables) < links:
-        cables.add(frozenset((order.pop(), order.pop()) if len(order) > 1 else random.sample(range(nodes), 2)))
-    ends = {pair for a, b in cables for pair in ((a, b), (b, a))}
+    while 2 * len(duplex_links) < links:
+        duplex_links.add(frozenset((order.pop(), order.pop()) if len(order) > 1 else random.sample(range(nodes), 2)))
+    ends = {pair for a, b in duplex_links for pair in ((a, b), (b, a))}
     request = Request("n0", tuple(f"n{node}" for node in random.sample(range(1, nodes), receivers)), rate)
     weights = Random(random.getrandbits(32))
     weighted = tuple(

@@ -1,4 +1,4 @@
-"""Where nodes are, and how far apart."""
+"""Reads the coordinates of nodes, and computes distances between them."""
 
 import math
 import re
@@ -27,7 +27,10 @@ def distance_km(one: Point, other: Point) -> float:
 
 
 def read_coordinates(nodes: Iterable[tuple[str, Mapping[str, object]]], notes: list[str]) -> dict[str, Point]:
-    """Longitude and latitude by name, from attributes in lower case. What is not in degrees is left out."""
+    """Map node names to longitude and latitude. Attribute names must be in lower case.
+
+    Coordinates that are not degrees are left out, with a note.
+    """
     stated: dict[str, Point | None] = {}
     drawn: dict[str, Point | None] = {}
     for name, fields in nodes:

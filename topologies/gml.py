@@ -29,6 +29,7 @@ class _Block(dict[str, Any]):
 
 
 def draft_gml(text: str, directed: bool) -> Draft:
+    """Read GML. `directed` is used only to count the links against the limit before parsing."""
     nodes, links = (text.count(f"{key} [") + text.count(f"{key}\n") for key in ("node", "edge"))
     may_be_directed = directed or re.search(r"directed\s++(?!0)", text)
     limits.check_counts(nodes, links * (1 if may_be_directed else 2), elements=text.count("["))
@@ -118,7 +119,7 @@ def _blocks(parent: _Block, key: str) -> list[_Block]:
 
 
 def _with_ids_for_labels(graph: _Block, nodes: list[_Block]) -> dict[str, object]:
-    """NetworkX numbers the nodes afresh, so a request that it wrote names them by label."""
+    """Replace the labels in the graph's request with ids. NetworkX renumbers nodes when it writes GML."""
     ids = {str(node.get("label")): node.get("id") for node in nodes}
     if len(ids) < len(nodes):
         ids = {}

@@ -11,7 +11,7 @@ from topologies import limits
 from topologies.draft import Draft, Entry, read_flag
 from topologies.errors import BadInput
 from topologies.names import clean
-from topologies.vocabulary import understand
+from topologies.vocabulary import parse_attribute
 from topologies.wording import shown
 
 _DECLARATION = re.compile(r"\A\s*+<\?xml[^>]*>")
@@ -21,6 +21,7 @@ _MAX_DEFAULTS = 1000
 
 
 def draft_graphml(text: str) -> Draft:
+    """Read GraphML, after checking its size against the limits."""
     undirected = '"undirected"' in text and '"directed"' not in text and "directed=" not in text
     links = text.count("<edge ") * (2 if undirected else 1)
     limits.check_counts(text.count("<node "), links, elements=text.count("<") - text.count("</"))
@@ -141,7 +142,9 @@ class _Reader:
                 self._owners[-1][0][self._value_name] = value
         elif value.strip():
             for owner, defaults in self._defaults.items():
-                if self._key.get("for", "all") in (owner, "all") and (owner != "edge" or understand(self._value_name)):
+                if self._key.get("for", "all") in (owner, "all") and (
+                    owner != "edge" or parse_attribute(self._value_name)
+                ):
                     defaults[self._value_name] = value
                     if len(defaults) > _MAX_DEFAULTS:
                         self._refuse(f"more keys have a default than the limit of {_MAX_DEFAULTS}; remove some")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def from_networkx(graph: "nx.Graph[Any]", name: str = "network") -> Network:
-    """Any of the four graph classes, with attributes read as in a file. A node's id is its `str()`.
+    """Convert a graph of any NetworkX class. Attributes are read as in a file, and a node's id is its `str()`.
 
     >>> import networkx as nx
     >>> [(str(link.id), link.delay_ms) for link in from_networkx(nx.Graph([(1, 2, {"delay": "2 s"})])).links]

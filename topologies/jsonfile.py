@@ -14,6 +14,7 @@ _STEPS = dict(zip(b"[{]}", (1, 1, -1, -1), strict=True))
 
 
 def parse_json(text: str) -> object:
+    """Parse JSON. Raises BadInput if it is malformed, repeats a key, or is too large or too deeply nested."""
     links = text.count('"target"')
     nodes = text.count('"id"') - 3 * links  # A link may have an id, and copies of its ends.
     undirected = re.search(r'"directed"\s*:\s*false', text)
@@ -37,6 +38,7 @@ def _cause(error: json.JSONDecodeError) -> str:
 
 
 def _depth(text: str) -> int:
+    """Measure the nesting depth without parsing, by counting the brackets outside strings."""
     unescaped = text.encode("ascii", "ignore").replace(b"\\\\", b"").replace(b'\\"', b"")
     brackets = re.sub(rb'"[^"]*"?', b"", unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b""))
     return max(accumulate(map(_STEPS.__getitem__, brackets)), default=0)

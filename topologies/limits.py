@@ -1,4 +1,4 @@
-"""How large a network may be. Readers count before they parse, so a refusal comes at once."""
+"""The limits on a network's size. Readers check them before parsing, so that an oversized file is refused quickly."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ def check_nesting(depth: int) -> None:
 
 
 def check_counts(nodes: int = 0, links: int = 0, elements: int = 0) -> None:
-    """`elements` are a file's lists, objects or tags, each of which takes memory whatever it holds."""
+    """Raise BadInput if a count is over its limit. `elements` counts a file's lists, objects or tags."""
     for count, limit, what in (
         (nodes, MAX_NODES, "nodes"),
         (links, MAX_LINKS, "one-way links"),
@@ -39,7 +39,10 @@ def check_counts(nodes: int = 0, links: int = 0, elements: int = 0) -> None:
 
 
 def check_turns(links: Sequence[Link]) -> None:
-    """The optimizer keeps every pair of a link into a node and a link out of it."""
+    """Raise BadInput if there are too many turns, since the optimizer stores them all.
+
+    A turn is a pair of a link into a node and a link out of it.
+    """
     entering, leaving = Counter(link.head for link in links), Counter(link.tail for link in links)
     turns = Counter({node: count * leaving[node] for node, count in entering.items()})
     if turns.total() > MAX_TURNS:

@@ -1,4 +1,4 @@
-"""The links of a draft: their ends, keys and amounts, with a count of every default."""
+"""Reads the links of a draft: their ends, keys and amounts. It notes every default that it fills in."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -14,7 +14,7 @@ from topologies.names import read_name
 from topologies.nodes import Nodes
 from topologies.requests import node_hint
 from topologies.units import ONE
-from topologies.vocabulary import ENDS, choose
+from topologies.vocabulary import ENDS, choose_attributes
 from topologies.wording import counted, listed, shown
 
 _DEFAULTS = {
@@ -27,7 +27,7 @@ _LARGEST_KEY = 2**31 - 1
 
 
 class _Layout(NamedTuple):
-    """Which attributes to read, for all entries that have the same ones."""
+    """Which attributes give a link's ends and amounts. Entries with the same attribute names share one layout."""
 
     ends: list[str]
     amounts: list[tuple[str, str, Decimal]]
@@ -63,7 +63,9 @@ class LinkReader:
 
     def _add(self, entry: Entry) -> None:
         fields = entry.fields
-        layout = self._layouts.get(names := tuple(fields)) or self._layouts.setdefault(names, self._layout(names))
+        names = tuple(fields)
+        if (layout := self._layouts.get(names)) is None:
+            layout = self._layouts[names] = self._layout(names)
         tail, head = self._node(fields, layout.ends[0]), self._node(fields, layout.ends[1])
         values = self._values(fields, layout)
         if tail == head:
@@ -80,7 +82,7 @@ class LinkReader:
             self._as_written.add((tail, head))
 
     def _layout(self, names: tuple[str, ...]) -> _Layout:
-        chosen = choose(names)
+        chosen = choose_attributes(names)
         for end in ENDS:
             if end not in chosen:
                 raise BadValue(f"the link has no {end}; add it", end)
@@ -146,7 +148,7 @@ class LinkReader:
         return _DEFAULTS[meaning][0]
 
     def _key(self, given: object, directions: list[tuple[str, str]]) -> int:
-        """The file's key if it is a free whole number, else the next one."""
+        """Choose a link's key: the file's, if that is a whole number not yet in use, or else the next free one."""
         if given is None and directions[0] not in self._next_key and directions[-1] not in self._next_key:
             self._next_key[directions[0]] = self._next_key[directions[-1]] = 1
             return 0
@@ -161,7 +163,11 @@ class LinkReader:
         return key
 
     def _table_cells(self) -> Iterator[str]:
-        """Only a table is in one writer's notation throughout: other formats fix that of their bare numbers."""
+        """Yield an edge list's amounts, from which its decimal mark is inferred.
+
+        Other formats yield none: their syntax fixes how bare numbers are written, so those say nothing of the quoted
+        ones.
+        """
         if self._draft.nodes is None:
             (layout,) = self._layouts.values()
             for name, _, _ in layout.amounts:

@@ -1,4 +1,4 @@
-"""From the NETWORK argument of a command to a network."""
+"""Loads the network that a command's NETWORK argument names."""
 
 from topologies.errors import BadInput
 from topologies.model import Network

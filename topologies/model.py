@@ -37,7 +37,7 @@ class Link:
         return LinkId(self.tail, self.head, self.key)
 
     def has_room(self, flow_mbps: float) -> bool:
-        """Eq. 4: the capacity covers the load and this flow."""
+        """Whether the capacity is enough for the present load and this flow (Eq. 4)."""
         return self.load_mbps + flow_mbps <= self.capacity_mbps + _ROUNDING_MBPS
 
 
@@ -75,8 +75,8 @@ class Network:
     terminals: tuple[str, tuple[str, ...]] | None = None
     """The source and the receivers of a file that names them but no rate, and so has no `request`."""
     ids: Mapping[str, str] = field(default_factory=dict)
-    """The file's id of each node that goes by another name."""
+    """The id in the file, for each node whose name differs from it."""
     labels: Mapping[str, str] = field(default_factory=dict)
-    """The file's label of each node that cannot go by it, as when two nodes share one."""
+    """The label in the file, for each node that could not be named by it, as when two nodes share one."""
     notes: tuple[str, ...] = field(default=(), compare=False)
     """What the reader filled in, guessed or dropped."""

@@ -18,7 +18,7 @@ _UNSAFE = re.compile(
 
 
 def clean(text: str) -> str:
-    r"""One printable line, with accents in composed form.
+    r"""Make text into one printable line, with accents in composed form.
 
     >>> clean(" \x1b[31mNew\nYork\0")
     'New York'
@@ -29,7 +29,7 @@ def clean(text: str) -> str:
 
 
 def read_name(value: object) -> str:
-    """The id or label that a value spells. It may be empty."""
+    """Convert an id or a label from a file to clean text, which may be empty."""
     if isinstance(value, str):
         name = value
     elif value is None:
@@ -46,7 +46,7 @@ def read_name(value: object) -> str:
 
 
 def unique_names(labels: Mapping[str, str]) -> dict[str, str]:
-    """From each id's label to its name, which is never another node's name or id.
+    """Map each id to a name. That is its label where possible, and never another node's name or id.
 
     >>> unique_names({"0": "Oslo", "1": "Rome", "2": "Rome", "3": "", "4": "0"})
     {'0': 'Oslo', '1': 'Rome@1', '2': 'Rome@2', '3': '3', '4': '0@4'}

@@ -15,12 +15,12 @@ FORMAT = 1
 
 
 def from_node_link(document: object, name: str) -> Network:
-    """Validate a parsed JSON document. An undirected link becomes one link each way."""
+    """Make a network from a parsed JSON document. An undirected link becomes one link each way."""
     return assemble(draft_node_link(document), name)
 
 
 def to_node_link(network: Network) -> dict[str, Any]:
-    """The directed document that `from_node_link` and NetworkX read back."""
+    """Write a network as a directed node-link document, which `from_node_link` and NetworkX can read."""
     graph: dict[str, Any] = {"format": FORMAT, "name": network.name}
     if request := network.request:
         graph |= {
@@ -50,7 +50,7 @@ def to_node_link(network: Network) -> dict[str, Any]:
 
 
 def draft_node_link(document: object, directed: bool = False) -> Draft:
-    """`directed` is what the user said, for a document that does not say."""
+    """Read a parsed JSON document. `directed` says whether the user gave --directed."""
     if not isinstance(document, dict):
         raise BadInput("the network should be a JSON object with 'nodes' and 'edges'")
     top = {str(key).strip().lower(): value for key, value in document.items()}
@@ -116,7 +116,7 @@ def _objects(entries: list[Any], key: str) -> list[dict[str, Any]]:
 def _resolve_references(
     nodes: list[dict[str, Any]], links: list[dict[str, Any]], notes: list[str]
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """d3 and NetworkX 1 also name a link's end by its position in `nodes`, by its name, or by a copy of it."""
+    """Make every link name its ends by id. d3 and NetworkX 1 may use a position, a name or a copy of the node."""
     ends = [link.get(end) for link in links for end in ENDS]
     if any(isinstance(end, dict) for end in ends):
         links = [

@@ -13,14 +13,17 @@ from topologies.wording import counted, listed, shown
 
 @dataclass(frozen=True)
 class Nodes:
+    """The nodes of a draft. `ids`, `labels` and `coordinates` become the fields of `Network` with those names."""
+
     names: dict[str, str]
-    """By the id that the file's links use."""
+    """Maps the ids that the file's links use to node names."""
     ids: dict[str, str]
     labels: dict[str, str]
     coordinates: dict[str, Point]
 
 
 def read_nodes(draft: Draft) -> Nodes:
+    """Read the declared nodes, and give each a unique name."""
     entries = draft.nodes or ()
     limits.check_counts(nodes=len(entries))
     attributes: dict[str, Mapping[str, object]] = {}
@@ -56,7 +59,7 @@ def read_nodes(draft: Draft) -> Nodes:
 
 
 def _label(fields: Mapping[str, object]) -> str:
-    """A label is only a help, so one that is of no use is passed over."""
+    """Return a node's label or name. Labels are optional, so an unusable one is ignored and not an error."""
     for key in ("label", "name"):
         value = fields.get(key)
         if isinstance(value, str | int | float) and not isinstance(value, bool):

@@ -21,9 +21,10 @@ def fill_request(
     unit_mbps: float | None,
     protect: int = 0,
 ) -> Request | None:
-    """The network's own request with what is given in its place; None if neither names both ends.
+    """Make a request from the given values, taking those that are None from the network's own request.
 
-    With no rate from either it has rate 1, for which callers put the best rate.
+    Returns None if the source or the receivers are still unknown. If neither gives a rate it is 1, and callers then
+    replace it with the best rate.
     """
     own = network.request or Request(*(network.terminals or ("", ())), rate=1)
     if not own.source and (source is None or receivers is None):
@@ -39,7 +40,7 @@ def fill_request(
 
 
 def check_request(network: Network, request: Request) -> None:
-    """Raise BadInput for a malformed request. Whether the network can serve it is another matter."""
+    """Raise BadInput for a malformed request. This does not check whether the network can serve it."""
     nodes = set(network.nodes)
     check_node(nodes, request.source, "source")
     if not request.receivers:
@@ -59,7 +60,7 @@ def check_request(network: Network, request: Request) -> None:
 
 
 def find_node(network: Network, text: str, role: str) -> str:
-    """The node with this name, else this id, else this label. Raises BadInput with the candidates.
+    """Find the node that has this name, or else this id, or else this label. Raises BadInput with suggestions.
 
     >>> from topologies import load_network
     >>> find_node(load_network("topozoo/Abilene"), "1", "source")
@@ -79,16 +80,16 @@ def find_node(network: Network, text: str, role: str) -> str:
 
 
 def node_hint(nodes: Collection[str], name: str, labels: Mapping[str, str] | None = None) -> str:
-    """The nodes that a wrong name most likely stands for."""
+    """Suggest the nodes that a wrong name most likely means, as the end of an error message."""
     by_spelling: dict[str, list[str]] = {}
     for node in nodes:
         by_spelling.setdefault(_folded((labels or {}).get(node, node)), []).append(node)
-    wanted = _folded(name)
-    if wanted in by_spelling:
-        close = [wanted]
+    query = _folded(name)
+    if query in by_spelling:
+        close = [query]
     else:
-        close = get_close_matches(wanted, by_spelling)
-        close += [spelling for spelling in by_spelling if len(wanted) > 2 and wanted in spelling]
+        close = get_close_matches(query, by_spelling)
+        close += [spelling for spelling in by_spelling if len(query) > 2 and query in spelling]
     if likely := [node for spelling in dict.fromkeys(close) for node in by_spelling[spelling]]:
         return f"did you mean {' or '.join(map(repr, likely[:8]))}?"
     return f"the nodes are {listed(sorted(nodes), 10)}" if nodes else "there are no nodes"
@@ -101,7 +102,7 @@ def check_node(nodes: Collection[str], name: str, role: str) -> None:
 
 
 def _folded(name: str) -> str:
-    """Without case and accents."""
+    """Remove case and accents from a name."""
     if name.isascii():
         return name.lower()
     return "".join(char for char in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(char))

@@ -1,4 +1,4 @@
-"""From a file to its text, however an editor or a spreadsheet saved it."""
+"""Reads a file as text, in whichever encoding an editor or a spreadsheet saved it."""
 
 import codecs
 import re
@@ -22,12 +22,12 @@ _NOT_TEXT = {
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf|ucs|unicode|(?:us-)?ascii)([\w.-]+)""", re.I)
 _CODE_FENCE = re.compile(r"\A(\s*+)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
-# From the stand-ins of "surrogateescape". The five bytes that Windows-1252 leaves out are read as Latin-1.
+# Maps the bytes that "surrogateescape" could not decode. The five that Windows-1252 lacks are read as Latin-1.
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
-    """The text with "\\n" line ends and the file's line numbers. A guess at the encoding is added to `notes`."""
+    """Read a text file, with "\\n" as its line ends. If the encoding had to be guessed, `notes` gets a note."""
     text = _decode(_read_bytes(path), encoding, notes)
     text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
@@ -68,7 +68,10 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
 
 
 def _unmarked_encoding(data: bytes) -> str:
-    """Every format starts with ASCII, so zero bytes give UTF-16 and UTF-32 away."""
+    """Detect the encoding of a file with no byte order mark.
+
+    Every format starts with ASCII characters, so the zero bytes among the first four identify UTF-16 and UTF-32.
+    """
     match [byte == 0 for byte in data[:4]]:
         case [False, True, True, True]:
             return "utf-32-le"

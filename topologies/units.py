@@ -8,7 +8,7 @@ from topologies.draft import BadValue
 from topologies.wording import shown
 
 PERCENT = Decimal("0.01")
-"""Stands for a share of the capacity. It is told from other factors by identity."""
+"""The factor for a percentage of the capacity. Callers recognize it with `is`."""
 ONE = Decimal(1)
 
 _TIMES = {
@@ -52,21 +52,24 @@ _EXAMPLES = {
 _BITS_OR_BYTES = re.compile(r"[kKMGT]B(?:ps|\s*/\s*[sS]|\W*$)")
 
 
-def squash(text: str) -> str:
-    """Without case, spaces and punctuation, so that `Mbit/s` and `mbit_s` are the same."""
+def normalize(text: str) -> str:
+    """Remove case, spaces and punctuation, so that `Mbit/s` and `mbit_s` are the same."""
     return re.sub(r"[^\w%$€£¥]|_", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-def is_unit(meaning: str, squashed: str) -> bool:
-    return squashed in _UNITS.get(meaning, ())
+def is_unit(meaning: str, normalized: str) -> bool:
+    return normalized in _UNITS.get(meaning, ())
 
 
 def unit_factor(meaning: str, unit: str, spelled_in: str = "") -> Decimal:
-    """The factor to the model's unit. `spelled_in` has the unit's letter case, if `unit` has lost it."""
-    squashed = squash(unit)
-    if not is_unit(meaning, squashed):
+    """Return the factor from this unit to the model's. Raises BadValue if it is unknown or ambiguous.
+
+    If `unit` was put in lower case, `spelled_in` is the original text, in which MB can be told from Mb.
+    """
+    normalized = normalize(unit)
+    if not is_unit(meaning, normalized):
         raise BadValue(f"{shown(unit)} is not a unit of {meaning}; use {_EXAMPLES[meaning]}")
     if found := _BITS_OR_BYTES.search(spelled_in or unit):
         prefix = found[0][0]
         raise BadValue(f"{shown(spelled_in or unit)} may mean bits or bytes; write {prefix}bit/s or {prefix}byte/s")
-    return _UNITS[meaning][squashed]
+    return _UNITS[meaning][normalized]

@@ -1,4 +1,4 @@
-"""What the name of a link's attribute or of a column means, such as `Bandwidth [Gbit/s]`."""
+"""Recognizes the names of link attributes and columns, such as `Bandwidth [Gbit/s]`."""
 
 import re
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from topologies.draft import BadValue
-from topologies.units import ONE, is_unit, squash, unit_factor
+from topologies.units import ONE, is_unit, normalize, unit_factor
 from topologies.wording import shown
 
 ENDS = ("source", "target")
@@ -26,6 +26,8 @@ _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
 class Attribute(NamedTuple):
+    """A recognized name, with its meaning and unit. Of several with the same meaning, the lowest `rank` is used."""
+
     name: str
     meaning: str
     rank: tuple[int, int]
@@ -36,22 +38,24 @@ class Attribute(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def understand(name: str) -> Attribute | None:
-    """None for a name that means nothing to us.
+def parse_attribute(name: str) -> Attribute | None:
+    """Work out the meaning and the unit of an attribute's name. Returns None if the name is not recognized.
 
-    >>> understand("Link latency (µs)").meaning, understand("capacity_gbps").unit, understand("delay_jitter")
-    ('delay', 'gbps', None)
+    >>> parse_attribute("Link latency (µs)").meaning, parse_attribute("capacity_gbps").unit
+    ('delay', 'gbps')
+    >>> print(parse_attribute("delay_jitter"))
+    None
     """
-    if len(name) > 100 or name == "LinkSpeed":  # The Zoo's has its unit elsewhere, and LinkSpeedRaw beside it.
+    if len(name) > 100 or name == "LinkSpeed":  # The Zoo's LinkSpeed has no unit, so LinkSpeedRaw is used.
         return None
     bracketed = _BRACKETS.search(name)
     bare = _BRACKETS.sub("", name).strip()
-    squashed = squash(bare).removeprefix("link").removeprefix("edge")
+    normalized = normalize(bare).removeprefix("link").removeprefix("edge")
     for meaning, words in _WORDS.items():
         for rank, word in enumerate(words.split()):
-            if not squashed.startswith(word):
+            if not normalized.startswith(word):
                 continue
-            rest = squashed.removeprefix(word)
+            rest = normalized.removeprefix(word)
             if rest == "s" and bare[-2].isalpha():  # A plural, not seconds.
                 rest = ""
             if meaning in ENDS:
@@ -65,10 +69,10 @@ def understand(name: str) -> Attribute | None:
     return None
 
 
-def choose(names: Iterable[str]) -> dict[str, Attribute]:
-    """The attribute that gives each meaning."""
+def choose_attributes(names: Iterable[str]) -> dict[str, Attribute]:
+    """Pick the best of these names for each meaning. Raises BadValue if two are equally good."""
     chosen: dict[str, Attribute] = {}
-    for attribute in sorted(filter(None, map(understand, names)), key=lambda attribute: attribute.rank):
+    for attribute in sorted(filter(None, map(parse_attribute, names)), key=lambda attribute: attribute.rank):
         first = chosen.get(attribute.meaning)
         if first is None:
             chosen[attribute.meaning] = attribute

@@ -1,4 +1,4 @@
-"""Values, counts and lists as messages give them."""
+"""Formats values, counts and lists for messages."""
 
 import reprlib
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ _SHORT.maxstring = 80
 
 
 def shown(value: object) -> str:
-    """A value for a message: short, and with control characters escaped."""
+    """Format a value for a message: shortened, and with control characters escaped."""
     try:
         return _SHORT.repr(value)
     except ValueError:
@@ -20,6 +20,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(items: Sequence[str], most: int = 5) -> str:
+    """Join the first `most` items with commas, and say how many more there are."""
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
@@ -29,7 +30,7 @@ def joined(names: Sequence[str]) -> str:
 
 
 def printable(text: str) -> str:
-    r"""Control characters and the like are spelled out, so that a name cannot steer a terminal or reorder a line.
+    r"""Escape unprintable characters, so that a name cannot control a terminal or reorder a line.
 
     >>> print(printable("a\x1b[2J\n"))
     a\x1b[2J\n

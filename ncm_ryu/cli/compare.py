@@ -77,6 +77,7 @@ def _print_rates(network: Network, request: Request, rates: dict[str, "Bounds"])
 
 
 def _verdict(comparison: "Comparison") -> str:
+    """Say in one sentence how much coding gains over the best routing."""
     coded, routed = comparison.coded.lower, comparison.fractional_trees
     if coded == 0:
         return "Coding gains nothing here: a receiver cannot be reached over links with a free unit flow."
@@ -90,7 +91,7 @@ def _verdict(comparison: "Comparison") -> str:
 
 
 def _span(lower: float, upper: float, decimals: int) -> str:
-    """A range is rounded outwards, so that it stays true."""
+    """Format a value or a range. A range is rounded outwards, so that it still holds the true value."""
     if lower == upper:
         return f"{round(lower, decimals) or lower:.10g}"
     scale = 10**decimals

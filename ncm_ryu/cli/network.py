@@ -11,7 +11,7 @@ from topologies.formats import format_names
 from topologies.nodelink import to_node_link
 from topologies.wording import counted
 
-_WIDEST_NAME = 60  # One longer name does not push every row aside.
+_WIDEST_NAME = 60  # A longer name overflows its own row, and does not widen the column.
 _HELP = f"""Show a network as it was read.
 
 NETWORK is a {", ".join(format_names())} or CSV file, sndlib/NAME, topozoo/NAME, or a built-in name such as fig1,
@@ -41,7 +41,7 @@ def command(network: Network, as_json: bool) -> None:
 
 
 def _print_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Padded here, since a table of Rich's is slow for a large network."""
+    """Print aligned columns. Rich's tables are too slow for a large network."""
     from rich.cells import cell_len
 
     table = [headers, *rows]

@@ -71,7 +71,7 @@ def network_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def request_from_options(
     network: Network, source: str | None, receivers: str | None, rate: int | None, unit: float | None, protect: int = 0
 ) -> Request:
-    """The network's own request with the given options in place. Says on stderr where the rate is from."""
+    """Make a request from the options and the network's defaults. A default rate is reported on stderr."""
     from topologies.requests import fill_request
 
     sender = None if source is None else _node(network, source, "source")
@@ -84,7 +84,8 @@ def request_from_options(
 
         # At a best rate of 0 the request stays at 1, and the search explains who cannot be reached.
         if best := best_rate(network, request):
-            click.echo(f"Using rate {best}, the best that all receivers can get{' protected' * protect}.", err=True)
+            protected = " protected" if protect else ""
+            click.echo(f"Using rate {best}, the best that all receivers can get{protected}.", err=True)
             return replace(request, rate=best)
     elif rate is None and (source or receivers):
         click.echo(f"Using rate {request.rate}, from the request in {network.name}.", err=True)
@@ -104,7 +105,7 @@ def parse_weights(text: str) -> list[float]:
 
 
 def _node(network: Network, text: str, role: str) -> str:
-    """Says on stderr when an id was taken that is also a label."""
+    """Find a node, and warn on stderr if the text is one node's id and also another's label."""
     from topologies.requests import find_node
     from topologies.wording import listed
 

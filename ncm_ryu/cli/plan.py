@@ -79,8 +79,8 @@ def command(
     from optimizer.search import DEFAULT_ALGORITHM, check_weights, choose_with_code, search, without_protection
 
     algorithm = algorithm or DEFAULT_ALGORITHM
-    importance = options.parse_weights(weights)
-    check_weights(importance)
+    parsed_weights = options.parse_weights(weights)
+    check_weights(parsed_weights)
     _check_files(plot, save)
     request = options.request_from_options(network, source, receivers, rate, unit, protect or 0)
     options.check_time_limit(time_limit)
@@ -88,13 +88,13 @@ def command(
         front = search(network, request, algorithm, seed, budget)
     if budget.cut_short and not front.complete:
         click.echo(f"The time limit of {time_limit:g} s ended the search; this is the best front so far.", err=True)
-    chosen, code = choose_with_code(front.plans, importance)
-    bare = None
+    chosen, code = choose_with_code(front.plans, parsed_weights)
+    unprotected = None
     if protect:
         with _searching("Searching without protection", time_limit) as budget:
-            bare = without_protection(network, request, algorithm, seed, budget, importance)
-    document = _document(front, chosen, bare) if as_json or save else {}
-    # A closed pipe must not cost the files, nor a full disk the printed result.
+            unprotected = without_protection(network, request, algorithm, seed, budget, parsed_weights)
+    document = _document(front, chosen, unprotected) if as_json or save else {}
+    # Write the files first, in case stdout is a closed pipe. Print the result even if writing them fails.
     try:
         if save:
             from optimizer.export.planfile import write_plan_file
@@ -112,10 +112,11 @@ def command(
             if protect:
                 from ncm_ryu.cli.plan_text import print_protection
 
-                print_protection(front.plans[chosen], bare)
+                print_protection(front.plans[chosen], unprotected)
 
 
 def _check_files(plot: Path | None, save: Path | None) -> None:
+    """Refuse output files that cannot be written, or that would overwrite the network or each other."""
     from optimizer.export.drawing import check_picture_file
     from optimizer.export.output import check_writable
 
@@ -123,12 +124,15 @@ def _check_files(plot: Path | None, save: Path | None) -> None:
     for flag, path, check in (("--plot", plot, check_picture_file), ("--save", save, check_writable)):
         if path is not None:
             check(path)
-            if (owner := taken.setdefault(os.path.realpath(path), f"the file of {flag}")) != f"the file of {flag}":
-                raise BadInput(f"{flag} {path} would overwrite {owner}; name another file")
+            real_path = os.path.realpath(path)
+            if real_path in taken:
+                raise BadInput(f"{flag} {path} would overwrite {taken[real_path]}; name another file")
+            taken[real_path] = f"the file of {flag}"
 
 
 @contextlib.contextmanager
 def _searching(title: str, time_limit_s: float | None) -> Iterator["Budget"]:
+    """Yield a budget whose progress is shown, and exit with a hint on Ctrl-C."""
     from optimizer.budget import Budget
 
     try:
@@ -139,13 +143,15 @@ def _searching(title: str, time_limit_s: float | None) -> Iterator["Budget"]:
         sys.exit(INTERRUPTED)
 
 
-def _document(front: "Front", chosen: int, bare: "Plan | None") -> dict[str, Any]:
+def _document(front: "Front", chosen: int, unprotected: "Plan | None") -> dict[str, Any]:
     from optimizer.documents import front_document, point_document
 
-    # A document is a great many small lists, and scanning them for cycles would double the time.
+    # A document is a great many small lists, and the garbage collector's scans of them would double the time.
     gc.disable()
     try:
-        return front_document(front, chosen) | {"unprotected": point_document(bare.point if bare else None)}
+        return front_document(front, chosen) | {
+            "unprotected": point_document(unprotected.point if unprotected else None)
+        }
     finally:
         gc.enable()
 

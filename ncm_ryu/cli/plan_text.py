@@ -18,11 +18,12 @@ _MOST_NAMES = 8
 
 
 def print_front(network: Network, request: Request, plans: Sequence[Plan], chosen: int, everything: bool) -> None:
+    """Print the request and a table of the plans. A long front is sampled, unless `everything` is set."""
     receivers = ", ".join(request.receivers)
     if len(request.receivers) > _MOST_NAMES and not everything:
         receivers = f"{len(request.receivers)} receivers"
     mbps = request.rate * request.unit_mbps
-    protected = ", protected" * request.protect
+    protected = ", protected" if request.protect else ""
     click.echo(f"{network.name}: {request.source} to {receivers} at rate {request.rate} ({mbps:g} Mbit/s){protected}")
     headers = ("plan", "link cost", "coding links", "delay (ms)", "")
     table = Table(*(Column(header, justify="right") for header in headers), box=box.SIMPLE_HEAD)
@@ -37,6 +38,7 @@ def print_front(network: Network, request: Request, plans: Sequence[Plan], chose
 
 
 def print_plan(number: int, plan: Plan, code: Code, everything: bool) -> None:
+    """Print a plan's coding links and paths, with what each carries."""
     if code.coefficients or any(sum(vector) > 1 for vector in code.vectors.values()):
         where = "" if code.coefficients else ", at the source only"
         click.echo(f"Plan {number} codes {'with XOR' if code.is_xor else 'over GF(2^8)'}{where}.")
@@ -54,18 +56,19 @@ def print_plan(number: int, plan: Plan, code: Code, everything: bool) -> None:
     _print_some(routes, len(routes) if everything else whole_receivers, "paths")
 
 
-def print_protection(plan: Plan, bare: Plan | None) -> None:
+def print_protection(plan: Plan, unprotected: Plan | None) -> None:
+    """Print what a protected plan costs beside the unprotected one."""
     links = len(feeders(plan))
     click.echo(f"Checked: after the loss of any one of its {links} links, every receiver still has rank {plan.rate}.")
-    if bare is None:
+    if unprotected is None:
         click.echo("No plan without protection was found to compare it with.")
         return
-    extra = f" ({plan.link_cost / bare.link_cost - 1:+.0%})" if bare.link_cost else ""
+    extra = f" ({plan.link_cost / unprotected.link_cost - 1:+.0%})" if unprotected.link_cost else ""
     click.echo(
         f"With protection: link cost {plan.link_cost:.10g}{extra}, coding links {plan.coding_links}, "
         f"delay {plan.delay_ms:.2f} ms.\n"
-        f"Without, by the same weights: link cost {bare.link_cost:.10g}, coding links {bare.coding_links}, "
-        f"delay {bare.delay_ms:.2f} ms."
+        f"Without, by the same weights: link cost {unprotected.link_cost:.10g}, "
+        f"coding links {unprotected.coding_links}, delay {unprotected.delay_ms:.2f} ms."
     )
 
 

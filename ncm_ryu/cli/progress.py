@@ -1,4 +1,4 @@
-"""Shows on standard error how far a long run is."""
+"""Shows the progress of a long run on standard error."""
 
 import sys
 import threading
@@ -16,7 +16,7 @@ _LONGEST_GAP_S = 60.0
 
 @contextmanager
 def show_progress(label: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the share done. It only stores it, and a thread does the showing."""
+    """Yield a function to call with the fraction that is done. Calls are cheap, since a thread does the drawing."""
     share = 0.0
 
     def report(done: float) -> None:
@@ -38,7 +38,8 @@ _Display = Callable[[Callable[[], float], threading.Event], None]
 
 
 def _bar(label: str) -> _Display:
-    # Imported in the thread, these would crawl while the search holds the interpreter's lock.
+    """Show progress as a bar, for a terminal."""
+    # These are imported before the thread starts, since importing is very slow while a search holds the GIL.
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
@@ -56,7 +57,7 @@ def _bar(label: str) -> _Display:
 
 
 def _lines(label: str) -> _Display:
-    """For a log: each line comes after twice the wait of the one before."""
+    """Show progress as lines, for a log. The interval between them doubles, up to a minute."""
     start_s = time.monotonic()
 
     def show(share: Callable[[], float], finished: threading.Event) -> None:

@@ -22,23 +22,28 @@ _NAMING_ATTRIBUTES = ("id", "file_id", "label", "name")
 
 @dataclass(frozen=True, slots=True)
 class NamedNetwork:
-    """A network and the way back to the graph it came from. A loaded network has no `names`: it keeps its own."""
+    """A network, with the mappings between it and the NetworkX graph that it came from.
+
+    For a network that was loaded by name or from a file, `names` and `links` are None.
+    """
 
     network: Network
     names: Mapping[Hashable, str] | None = None
     links: Mapping[LinkId, GraphLink] | None = None
 
     def name_of(self, node: Hashable, role: str) -> str:
+        """Return the optimizer's name for one of the caller's nodes. `role` names the node in an error."""
         if self.names is None:
             return find_node(self.network, str(node), role)
         return _name_of(self.names, node, role)
 
     def link_of(self, link: LinkId) -> GraphLink:
+        """Return a link in the caller's own nodes and keys."""
         return (link.tail, link.head, link.key) if self.links is None else self.links[link]
 
 
 def name_graph(graph: "nx.Graph[Any]") -> NamedNetwork:
-    """Leaves the graph as it is."""
+    """Convert a graph to a network whose nodes have unique text names. The graph is not changed."""
     names = _unique_names(graph)
     renamed: nx.MultiGraph[str] = nx.MultiDiGraph() if graph.is_directed() else nx.MultiGraph()
     renamed.graph.update(_renamed_request(_plain(graph.graph), names))
@@ -62,7 +67,7 @@ def _keyed_edges(graph: "nx.Graph[Any]") -> Iterable[tuple[Any, Any, Any, dict[s
 
 
 def _unique_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
-    """A node's text, numbered where several share it, as 1 and "1" do."""
+    """Name each node by its `str()`, and add a number where several have the same, as 1 and "1" do."""
     names: dict[Hashable, str] = {}
     taken: set[str] = set()
     repeats: Counter[str] = Counter()
@@ -96,7 +101,7 @@ def _renamed_request(attributes: dict[str, Any], names: Mapping[Hashable, str]) 
 
 
 def _plain(attributes: Mapping[str, Any], without: Iterable[str] = ()) -> dict[str, Any]:
-    """With NumPy's numbers and arrays as Python's."""
+    """Copy attributes, except those in `without`, and convert NumPy numbers and arrays to Python's."""
     return {
         key: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         for key, value in attributes.items()

@@ -31,7 +31,7 @@ _PUBLIC_MODULE = "ncm_ryu.planner"
 
 @dataclass(frozen=True, slots=True)
 class _Run:
-    """A search in the optimizer's own terms."""
+    """The inputs and the result of a search, in the optimizer's types."""
 
     named: NamedNetwork
     request: Request
@@ -42,7 +42,10 @@ class _Run:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """`paths` gives each receiver's link-disjoint paths. A path is a tuple of links `(tail, head, key)`."""
+    """A way to serve a request, and its three objectives.
+
+    `paths` gives each receiver's link-disjoint paths. A path is a tuple of links `(tail, head, key)`.
+    """
 
     __module__ = _PUBLIC_MODULE
 
@@ -73,7 +76,10 @@ class Front:
 
 @dataclass(frozen=True, slots=True)
 class Code:
-    """`vectors` gives each used link's mix of the datagrams, and `coefficients` each coding link's of its feeders.
+    """A linear network code for a plan.
+
+    `vectors` gives the combination of datagrams that each used link carries. `coefficients` gives each coding link's
+    factor for each of its feeders, which are its input links.
 
     The numbers are elements of GF(2^8) with polynomial 0x11D. If `is_xor`, they are all 0 or 1.
     """
@@ -97,7 +103,7 @@ def find_front(
     time_limit_s: float | None = None,
     protect: int = 0,
 ) -> Front:
-    """The best trade-offs of link cost, coding links and delay, on a NetworkX graph, a file or a named network.
+    """Find the best trade-offs of link cost, coding links and delay on a NetworkX graph, a file or a named network.
 
     What is left out comes from the network's own request; with none, the rate is the best that all receivers
     can get. With `protect=1`, each receiver gets a spare path, and keeps the rate when any one link is lost.
@@ -121,25 +127,27 @@ def find_front(
     named = name_graph(network) if isinstance(network, nx.Graph) else NamedNetwork(load_network(os.fspath(network)))
     request = _request(named, source, receivers, rate, unit_mbps, int(protect))
     budget = Budget(time_limit_s)
-    run = _Run(named, request, search(named.network, request, algorithm, int(seed), budget), algorithm, int(seed))
+    found = search(named.network, request, algorithm, int(seed), budget)
+    run = _Run(named, request, found, algorithm, int(seed))
     plans = tuple(_plan(run, number) for number in range(len(run.front.plans)))
     return Front(plans, request.rate, run.front.complete, budget.cut_short, named.network.notes)
 
 
 def choose_plan(front: Front, *, cost: float = 1, coding: float = 1, delay: float = 1) -> Plan:
-    """The plan with the least weighted sum of the objectives, each scaled to [0, 1] over the front.
+    """Choose the plan with the least weighted sum of the objectives, each scaled to [0, 1] over the front.
 
     >>> choose_plan(find_front("3copy"), cost=0, delay=0).coding_links
     0
     """
     _check_types(Front, "the result of find_front", front=front)
     _check_types(Real, "a number", cost=cost, coding=coding, delay=delay)
-    return front.plans[choose([_inner(plan) for plan in front.plans], (cost, coding, delay))]
+    return front.plans[choose([_optimizer_plan(plan) for plan in front.plans], (cost, coding, delay))]
 
 
 def build_code(plan: Plan) -> Code:
-    """A linear code that every receiver can decode: XOR if one is found, else over GF(2^8)."""
-    code, link_of = optimizer.coding.code.build_code(_inner(plan)), plan._run.named.link_of
+    """Build a linear code that every receiver can decode: XOR if one is found, or else over GF(2^8)."""
+    code = optimizer.coding.code.build_code(_optimizer_plan(plan))
+    link_of = plan._run.named.link_of
     return Code(
         vectors={link_of(link): vector for link, vector in code.vectors.items()},
         coefficients={
@@ -184,8 +192,9 @@ def _request(
 ) -> Request:
     sender = None if source is None else named.name_of(source, "source")
     names = None if receivers is None else _receiver_names(named, receivers)
-    numbers = None if rate is None else int(rate), None if unit_mbps is None else float(unit_mbps)
-    request = fill_request(named.network, sender, names, *numbers, protect)
+    rate = None if rate is None else int(rate)
+    unit_mbps = None if unit_mbps is None else float(unit_mbps)
+    request = fill_request(named.network, sender, names, rate, unit_mbps, protect)
     if request is None:
         raise BadInput(f"a plan on {named.network.name} needs its ends; pass source and receivers")
     return with_default_rate(named.network, request) if rate is None else request
@@ -200,9 +209,14 @@ def _receiver_names(named: NamedNetwork, receivers: Iterable[Hashable]) -> list[
 
 
 def _plan(run: _Run, number: int) -> Plan:
-    inner = run.front.plans[number]
-    routes = (tuple(tuple(map(run.named.link_of, path)) for path in own) for own in inner.paths.values())
-    return Plan(*inner.point, paths={own[0][-1][1]: own for own in routes}, _run=run, _number=number)
+    """Convert one of the optimizer's plans to the caller's own nodes and keys."""
+    plan = run.front.plans[number]
+    by_receiver = {}
+    for named_paths in plan.paths.values():
+        paths = tuple(tuple(map(run.named.link_of, path)) for path in named_paths)
+        _, receiver, _ = paths[0][-1]  # The last link's head.
+        by_receiver[receiver] = paths
+    return Plan(*plan.point, paths=by_receiver, _run=run, _number=number)
 
 
 def _run_of(plan: Plan) -> _Run:
@@ -210,5 +224,5 @@ def _run_of(plan: Plan) -> _Run:
     return plan._run
 
 
-def _inner(plan: Plan) -> optimizer.model.plan.Plan:
+def _optimizer_plan(plan: Plan) -> optimizer.model.plan.Plan:
     return _run_of(plan).front.plans[plan._number]

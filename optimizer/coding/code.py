@@ -1,4 +1,7 @@
-"""A linear code for a plan: what each link carries, and how each coding link mixes its feeders."""
+"""Builds a linear network code for a plan: what each link carries, and how each coding link combines its inputs.
+
+A link's feeders are the links that come just before it on some path. A link with several feeders is a coding link.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -21,9 +24,10 @@ _Routes = Sequence[Sequence[Sequence[int]]]
 
 @dataclass(frozen=True, slots=True)
 class Code:
-    """`vectors` gives each used link's mix of a generation's datagrams.
+    """A linear network code for one plan.
 
-    `coefficients` gives each coding link's factor for every feeder. Some factors may be 0, but not all.
+    `vectors` gives each used link's coding vector, which is the combination of a generation's datagrams that it
+    carries. `coefficients` gives each coding link's factor for every feeder. Some factors may be 0, but not all.
     """
 
     vectors: Mapping[LinkId, tuple[int, ...]]
@@ -31,12 +35,13 @@ class Code:
 
     @property
     def is_xor(self) -> bool:
+        """Whether every factor is 0 or 1, so that coding needs only XOR."""
         factors = (mix.values() for mix in self.coefficients.values())
         return all(max(row) <= 1 for row in (*set(self.vectors.values()), *factors))
 
 
 def describe_mix(vector: Sequence[int]) -> str:
-    """Names a coding vector. Past z, the datagrams are x1, x2 and so on.
+    """Write a coding vector as a sum of datagrams a, b, c and so on, or x1, x2 and so on if there are over 26.
 
     >>> describe_mix((1, 0, 7))
     'a⊕7c'
@@ -47,7 +52,7 @@ def describe_mix(vector: Sequence[int]) -> str:
 
 
 def build_code(plan: Plan, effort: float = 1.0) -> Code:
-    """An XOR code if a bounded search finds one, else a code over GF(2^8). The result is deterministic.
+    """Build an XOR code if a bounded search finds one, or else a code over GF(2^8). The result is deterministic.
 
     `effort` scales the bound. A protected plan's code has been checked against the loss of each link.
     Raises NoCodeFound.
@@ -55,11 +60,14 @@ def build_code(plan: Plan, effort: float = 1.0) -> Code:
     if plan.protect:
         return Code(*protected_mixes(plan, effort))
     fed_by = _stream_starts(plan)
+    # Number the streams so that each comes after its inputs, and list the streams along each path.
     start_of: dict[LinkId, LinkId] = {}
     for path in chain.from_iterable(plan.paths.values()):
         start = path[0]
         for link in path:
-            start = start_of[link] = link if link in fed_by else start
+            if link in fed_by:
+                start = link
+            start_of[link] = start
     earlier = {start: [start_of[feeder] for feeder in before] for start, before in fed_by.items()}
     number = {start: stream for stream, start in enumerate(TopologicalSorter(earlier).static_order())}
     inputs = [tuple(number[feeder] for feeder in earlier[start]) for start in number]
@@ -81,7 +89,11 @@ def build_code(plan: Plan, effort: float = 1.0) -> Code:
 
 
 def build_codes(plans: Sequence[Plan], chosen: int | None) -> list[Code | None]:
-    """The plans that are not chosen share the effort of a few searches for an XOR code, and may get None."""
+    """Build a code for each plan.
+
+    The chosen plan gets the full search for an XOR code. The others share the effort of a few searches, and get None if
+    no code is found for them.
+    """
     share = min(1.0, _FULL_SEARCHES / len(plans))
     return [build_code(plan) if number == chosen else _code_if_any(plan, share) for number, plan in enumerate(plans)]
 
@@ -94,9 +106,10 @@ def _code_if_any(plan: Plan, effort: float) -> Code | None:
 
 
 def _stream_starts(plan: Plan) -> dict[LinkId, list[LinkId]]:
-    """The source's links and the coding links, with their feeders. Every other link repeats its feeder's stream.
+    """Map each link on which a new stream starts to its feeders.
 
-    Ordering only these takes a fraction of the time that `feeders` needs for all links.
+    Those are the source's links and the coding links. Every other link repeats its feeder's stream, and leaving such
+    links out makes this much faster than `feeders`.
     """
     starts: dict[LinkId, set[LinkId]] = {}
     first_feeder: dict[LinkId, LinkId] = {}
@@ -110,10 +123,11 @@ def _stream_starts(plan: Plan) -> dict[LinkId, list[LinkId]]:
 
 
 def _find_mixes(inputs: Sequence[tuple[int, ...]], routes: _Routes, rate: int, effort: float) -> list[Mix]:
-    """Full rank at every step prunes early and always has a solution in a large enough field.
+    """Choose each stream's coding vector, preferring XOR.
 
-    It misses the XOR codes in which a receiver's paths lose rank and regain it at a later coding link,
-    so XOR gets a second search that only looks at what arrives.
+    The first search requires a receiver's paths to have full rank after every coding link. That prunes early, and
+    always has a solution in a large enough field. It misses XOR codes in which the paths lose rank and regain it later,
+    so a second search checks only what arrives at the receivers.
     """
     stepwise = _streams(inputs, routes)
     if mixes := xor_mixes(stepwise, rate, effort):
@@ -128,13 +142,15 @@ def _find_mixes(inputs: Sequence[tuple[int, ...]], routes: _Routes, rate: int, e
 
 
 def _streams(inputs: Sequence[tuple[int, ...]], routes: _Routes) -> list[Stream]:
-    """Ask of each stream that it be independent of the latest streams on its receivers' other paths."""
-    rivals: defaultdict[int, set[tuple[int, ...]]] = defaultdict(set)
+    """Require each stream to be linearly independent of the latest streams on the other paths of its receivers."""
+    independent_of: defaultdict[int, set[tuple[int, ...]]] = defaultdict(set)
     for own in routes:
         latest: dict[int, int] = {}
         for stream, path in sorted([(stream, path) for path, carried in enumerate(own) for stream in carried]):
             latest.pop(path, None)
-            rivals[stream].add(tuple(latest.values()))
+            independent_of[stream].add(tuple(latest.values()))
             latest[path] = stream
     latest_first = itemgetter(slice(None, None, -1))
-    return [Stream(before, tuple(sorted(rivals[stream], key=latest_first))) for stream, before in enumerate(inputs)]
+    return [
+        Stream(before, tuple(sorted(independent_of[stream], key=latest_first))) for stream, before in enumerate(inputs)
+    ]

@@ -10,6 +10,7 @@ _POLYNOMIAL = 0x11D
 
 
 def unit(position: int) -> int:
+    """The vector that has 1 at this position and 0 elsewhere."""
     return 1 << 8 * position
 
 
@@ -18,7 +19,7 @@ def unpack(vector: int, length: int) -> tuple[int, ...]:
 
 
 def scale(vector: int, factor: int) -> int:
-    """The vector times a field element.
+    """Multiply a vector by a field element.
 
     >>> unpack(scale(0x8001, 2), 2)
     (2, 29)
@@ -30,6 +31,7 @@ def scale(vector: int, factor: int) -> int:
 
 
 def mix(vectors: Iterable[int], coefficients: Iterable[int]) -> int:
+    """The linear combination of the vectors with these coefficients."""
     total = 0
     for vector, coefficient in zip(vectors, coefficients, strict=True):
         total ^= scale(vector, coefficient)
@@ -40,12 +42,12 @@ class Span:
     """The subspace that some vectors span."""
 
     def __init__(self, vectors: Iterable[int]) -> None:
-        self._rows: list[tuple[int, int]] = []  # Each row after the bit offset of its leading 1.
+        self._rows: list[tuple[int, int]] = []  # Pairs of the bit offset of a row's leading 1, and the row.
         for vector in vectors:
             self.add(vector)
 
     def add(self, vector: int) -> bool:
-        """Whether the span grew."""
+        """Add a vector, and return whether it was independent of the earlier ones."""
         if rest := self._reduce(vector):
             offset = (rest.bit_length() - 1) & ~7
             lead = rest >> offset
@@ -74,7 +76,7 @@ def basis_positions(vectors: Iterable[int]) -> list[int]:
 
 @cache
 def _products(factor: int) -> bytes:
-    """`factor` times each of the 256 elements."""
+    """The multiplication table of `factor` with each of the 256 field elements."""
     table = [0]
     for _ in range(8):
         table += [product ^ factor for product in table]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from optimizer.coding import gf256
 
 _SPARE_STEPS = 30_000
-"""The work that a search may do beyond a few passes over the streams."""
+"""The number of steps that a search may spend on backtracking, besides a few passes over the streams."""
 _SPARE_PASSES = 7
 _OPENING_STEPS = 2
 _LISTED_INPUTS = 5
@@ -20,28 +20,32 @@ _RANDOM_TRIES = 4096
 
 @dataclass(frozen=True, slots=True)
 class Stream:
-    """A mix of the earlier streams `inputs`, or of the datagrams themselves if there are none.
+    """A stream whose coding vector is to be chosen. Streams are named by their position in a list.
 
-    Its vector must lie outside the span of each group of earlier streams in `rivals`.
-    A refusal is blamed on the first group that fits, so the search jumps furthest if early groups come first.
-    In a sequence of streams, those with no inputs come first.
+    It combines the earlier streams `inputs`. A stream of the source has no inputs and combines the datagrams; such
+    streams come first in the list.
+
+    Its vector must lie outside the span of each group of earlier streams in `independent_of`. The search jumps back to
+    the first group that rejects a vector, so it is fastest if groups of early streams come first.
     """
 
     inputs: tuple[int, ...]
-    rivals: tuple[tuple[int, ...], ...]
+    independent_of: tuple[tuple[int, ...], ...]
 
 
 class Mix(NamedTuple):
+    """The factors that a stream applies to its inputs, and the coding vector that results."""
+
     coefficients: tuple[int, ...]
     vector: int
 
 
 _Options = Callable[[tuple[int, ...], bool], Iterator[Mix]]
-"""The mixes to try, best first, given the inputs' vectors and whether the source mixes them."""
+"""Yields the combinations to try, best first, given the inputs' vectors and whether this is at the source."""
 
 
-class _Inside(dict[int, bool]):
-    """Whether a vector lies in one span. A search asks the same few questions again and again."""
+class _SpanMembership(dict[int, bool]):
+    """Caches whether vectors lie in one span, since a search tests the same few vectors many times."""
 
     def __init__(self, vectors: Iterable[int]) -> None:
         self._span = gf256.Span(vectors)
@@ -50,44 +54,45 @@ class _Inside(dict[int, bool]):
         return self.setdefault(vector, vector in self._span)
 
 
-class Spans(dict[tuple[int, ...], _Inside]):
-    """`spans[vectors][vector]` tells whether the vector lies in their span, and remembers."""
+class Spans(dict[tuple[int, ...], _SpanMembership]):
+    """A cache in which `spans[vectors][vector]` says whether `vector` lies in the span of `vectors`."""
 
-    def __missing__(self, vectors: tuple[int, ...]) -> _Inside:
-        return self.setdefault(vectors, _Inside(vectors))
+    def __missing__(self, vectors: tuple[int, ...]) -> _SpanMembership:
+        return self.setdefault(vectors, _SpanMembership(vectors))
 
 
 @dataclass(slots=True)
 class _Choice:
-    """The search's place at one stream. `culprits` are the earlier streams that ruled out its options."""
+    """The search's state for one stream. `conflict_set` holds the earlier streams that ruled out its options."""
 
     options: Iterator[Mix]
-    rivals: list[tuple[tuple[int, ...], _Inside]]
-    culprits: set[int]
+    independent_of: list[tuple[tuple[int, ...], _SpanMembership]]
+    conflict_set: set[int]
 
     def accepts(self, vector: int) -> bool:
-        for group, inside in self.rivals:
+        for group, inside in self.independent_of:
             if inside[vector]:
-                self.culprits.update(group)
+                self.conflict_set.update(group)
                 return False
         return True
 
 
 def xor_mixes(streams: Sequence[Stream], rate: int, effort: float = 1.0) -> list[Mix] | None:
-    """An XOR for each stream, by depth-first search with conflict-directed backjumping.
+    """Choose an XOR for each stream, by depth-first search with conflict-directed backjumping.
 
-    None if there is none, or if the search's steps ran out. `effort` scales the steps left for backtracking.
+    Returns None if there is no XOR code, or if the search runs out of steps. `effort` scales the steps allowed for
+    backtracking.
     """
     mixes: list[Mix] = []
     vectors: list[int] = []
     choices: list[_Choice] = []
     spans = Spans()
-    one_pass = sum(_OPENING_STEPS + rate + len(stream.rivals) for stream in streams)
+    one_pass = sum(_OPENING_STEPS + rate + len(stream.independent_of) for stream in streams)
     steps = one_pass + effort * (_SPARE_STEPS + _SPARE_PASSES * one_pass)
     while len(mixes) < len(streams):
         if len(choices) == len(mixes):
             choices.append(_open(streams[len(mixes)], vectors, rate, spans, _xor_options))
-            steps -= _OPENING_STEPS + len(choices[-1].rivals)
+            steps -= _OPENING_STEPS + len(choices[-1].independent_of)
         choice = choices[-1]
         for mix in choice.options:
             if (steps := steps - 1) < 0:
@@ -97,16 +102,19 @@ def xor_mixes(streams: Sequence[Stream], rate: int, effort: float = 1.0) -> list
                 vectors.append(mix.vector)
                 break
         else:
-            if not choice.culprits:
+            if not choice.conflict_set:
                 return None
-            culprit = max(choice.culprits)
-            del choices[culprit + 1 :], mixes[culprit:], vectors[culprit:]
-            choices[culprit].culprits |= choice.culprits - {culprit}
+            latest_conflict = max(choice.conflict_set)
+            del choices[latest_conflict + 1 :], mixes[latest_conflict:], vectors[latest_conflict:]
+            choices[latest_conflict].conflict_set |= choice.conflict_set - {latest_conflict}
     return mixes
 
 
 def gf256_mixes(streams: Sequence[Stream], rate: int) -> list[Mix] | None:
-    """The first acceptable mix for each stream. A dead end takes hundreds of receivers on one stream."""
+    """Give each stream its first acceptable combination over GF(2^8), without backtracking.
+
+    Returns None if a stream has none, which happens only when hundreds of receivers share it.
+    """
     mixes: list[Mix] = []
     vectors: list[int] = []
     spans = Spans()
@@ -121,12 +129,13 @@ def gf256_mixes(streams: Sequence[Stream], rate: int) -> list[Mix] | None:
 
 
 def random_factors(random: Random, count: int) -> Iterator[tuple[int, ...]]:
-    """A bounded supply of `count` factors at a time, none of them 0."""
+    """Yield a limited number of tuples, each of `count` random factors that are not 0."""
     for _ in range(_RANDOM_TRIES):
         yield tuple([1 + int(random.random() * 255) for _ in range(count)])
 
 
 def _open(stream: Stream, vectors: list[int], rate: int, spans: Spans, options: _Options) -> _Choice:
+    """Set up the options and constraints of a stream, given the vectors of the streams before it."""
     vector_of = vectors.__getitem__
     if stream.inputs:
         candidates = options(tuple(map(vector_of, stream.inputs)), False)
@@ -136,8 +145,8 @@ def _open(stream: Stream, vectors: list[int], rate: int, spans: Spans, options: 
         candidates = options(tuple(map(gf256.unit, range(min(sent + 1, rate)))), True)
         if sent < rate:
             candidates = (mix for mix in candidates if not mix.coefficients[-1] or not any(mix.coefficients[:-1]))
-    rivals = [(group, spans[tuple(map(vector_of, group))]) for group in stream.rivals]
-    return _Choice(candidates, rivals, culprits=set(stream.inputs))
+    independent_of = [(group, spans[tuple(map(vector_of, group))]) for group in stream.independent_of]
+    return _Choice(candidates, independent_of, conflict_set=set(stream.inputs))
 
 
 def _xor_options(inputs: tuple[int, ...], at_source: bool) -> Iterator[Mix]:
@@ -150,11 +159,15 @@ def _listed_xors(inputs: tuple[int, ...], at_source: bool) -> tuple[Mix, ...]:
 
 
 def _xors(inputs: tuple[int, ...], at_source: bool) -> Iterator[Mix]:
-    """Each distinct XOR but 0. The source prefers plain datagrams, and a coding link the sum of all its feeders."""
+    """Yield each distinct XOR of the inputs except 0.
+
+    The source tries uncoded datagrams first, and a coding link tries the sum of all its feeders first.
+    """
     count, seen = len(inputs), {0}
-    # A feeder that the others can stand in for adds no XOR, but doubles the sums to try.
+    # A feeder that depends linearly on the others gives no new XOR, and would double the sums to try.
     basis = range(count) if at_source or count <= _LISTED_INPUTS else gf256.basis_positions(inputs)
-    for size in range(1, len(basis) + 1) if at_source else range(len(basis), 0, -1):
+    sizes = range(1, len(basis) + 1)
+    for size in sizes if at_source else reversed(sizes):
         for chosen in combinations(basis, size):
             coefficients = tuple(int(position in chosen) for position in range(count))
             if (vector := gf256.mix(inputs, coefficients)) not in seen:
@@ -163,7 +176,7 @@ def _xors(inputs: tuple[int, ...], at_source: bool) -> Iterator[Mix]:
 
 
 def _gf256_options(random: Random, inputs: tuple[int, ...], at_source: bool) -> Iterator[Mix]:
-    """The first XORs, then seeded random mixes, each of which fails one receiver in about 256."""
+    """Yield a few XORs, then random combinations. Each of those fails a given receiver about once in 256 times."""
     yield from islice(_xor_options(inputs, at_source), _XOR_TRIES + len(inputs))
     for coefficients in random_factors(random, len(inputs)):
         if vector := gf256.mix(inputs, coefficients):

@@ -1,4 +1,4 @@
-"""What an evolutionary algorithm sees of a request: chromosomes in, objectives out, until its budget is spent."""
+"""The interface that an evolutionary algorithm works against: it evaluates chromosomes until its budget is spent."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -25,7 +25,7 @@ _MOST_IDLE_GENERATIONS = 1000
 
 
 class Effort(NamedTuple):
-    """`seconds` is the processor time of the run's own thread, so that other work on the machine does not count."""
+    """What a run has used. `seconds` is the processor time of its own thread, so other load does not count."""
 
     generations: int
     evaluations: int
@@ -34,15 +34,21 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Limit:
+    """The most that a run may use of one kind of effort."""
+
     kind: LimitKind
     amount: float
 
     def share(self, effort: Effort) -> float:
+        """The fraction of this limit that the effort uses."""
         used: float = getattr(effort, self.kind)
         return used / self.amount
 
     def cap(self, effort: Effort) -> Effort:
-        """A run notices a limit only after passing it, and what lies beyond does not count."""
+        """Reduce the effort to this limit.
+
+        A run notices a limit only after passing it, and the excess does not count.
+        """
         used = effort._asdict()
         used[self.kind] = min(used[self.kind], self.amount)
         return Effort(int(used["generations"]), int(used["evaluations"]), used["seconds"])
@@ -55,17 +61,18 @@ PAPER_LIMIT = Limit("generations", 200)
 
 
 class Find(NamedTuple):
-    """A point that no earlier one covered, and the effort up to it."""
+    """A point that was nondominated when it was found, and the effort used until then."""
 
     effort: Effort
     point: Point
 
 
 class Problem:
-    """Keeps the external population: a run's result is all that it evaluated and nothing dominates.
+    """One run of an algorithm on one request. It evaluates chromosomes, counts the effort and keeps the result.
 
-    A run goes on until all `limits` are reached, and so gives a result for each. One that asks for its `progress`
-    adapts to its limit, and serves only the first.
+    The result is the paper's external population: every evaluated point that no other dominates. A run continues until
+    all `limits` are reached, and has a result for each. An algorithm that reads `progress` adapts to its limit, so such
+    a run counts for the first limit only.
     """
 
     def __init__(self, evaluator: Evaluator, limits: Sequence[Limit] = (PAPER_LIMIT,), budget: Budget | None = None):
@@ -79,7 +86,7 @@ class Problem:
         self._start_s = time.thread_time()
 
     def evaluate(self, genes: ArrayLike) -> Point | None:
-        """Link cost, coding links and delay, or None if the chromosome is infeasible."""
+        """Return the link cost, coding links and delay, or None if the chromosome is infeasible."""
         bits = np.ascontiguousarray(genes, dtype=bool)
         self._evaluations += 1
         if self._evaluations - self._evaluations_before > _MOST_IN_A_GENERATION:
@@ -90,13 +97,13 @@ class Problem:
         return point
 
     def evaluate_all(self, chromosomes: ArrayLike) -> Floats:
-        """A row of objectives for each row of genes. An infeasible one has `INFEASIBLE` throughout."""
+        """Return a row of objectives for each row of genes. An infeasible one gets `INFEASIBLE` in all three."""
         worst = (INFEASIBLE,) * 3
         points = [self.evaluate(genes) or worst for genes in np.ascontiguousarray(chromosomes, dtype=bool)]
         return np.array(points, dtype=np.float64).reshape(-1, 3)
 
     def generations(self) -> Iterator[int]:
-        """1, 2, and so on, for as long as the budget lasts. What is evaluated before them is generation 0."""
+        """Yield 1, 2, and so on until the budget is spent. Evaluations before the first count as generation 0."""
         idle = 0
         while idle < _MOST_IDLE_GENERATIONS and not self.spent():
             self._begun, self._evaluations_before = self._ended + 1, self._evaluations
@@ -122,20 +129,20 @@ class Problem:
         return all(limit in self._reached for limit in self.limits)
 
     def report(self, points: Iterable[Point], evaluations: int) -> None:
-        """For an algorithm that works on plans, not chromosomes: its front, and its evaluations since last time."""
+        """Record the front and the new evaluations of an algorithm that works on plans instead of chromosomes."""
         self._evaluations += evaluations
         for point in points:
             if point not in self._seen:
                 self._offer(point, None)
 
     def end_generations(self) -> None:
-        """For an algorithm with a stopping rule of its own, which then stands for any limit on generations."""
+        """Count every limit on generations as reached, for an algorithm that has its own stopping rule."""
         for limit in self.limits:
             if limit.kind == "generations":
                 self._reached.setdefault(limit, (self._effort(self._ended), len(self.finds)))
 
     def result(self, limit: Limit) -> tuple[list[Find], Effort]:
-        """The finds within one of `limits`, and the effort that the run had made on reaching it."""
+        """Return the points found within one of `limits`, and the effort that the run had used on reaching it."""
         effort, count = self._reached.get(limit) or (self._effort(self._begun), len(self.finds))
         return [find for find in self.finds[:count] if limit.share(find.effort) <= 1], limit.cap(effort)
 
@@ -153,6 +160,7 @@ Searcher = Callable[[Problem, np.random.Generator], object]
 
 
 def solve(problem: Problem, searcher: Searcher, rng: np.random.Generator) -> None:
+    """Run an algorithm on a problem. The result is left in the problem."""
     if problem.gene_count:
         searcher(problem, rng)
     else:

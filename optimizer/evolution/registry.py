@@ -1,4 +1,8 @@
-"""The evolutionary algorithms by name: the seven of section 5.6, and the variants of sections 5.3 to 5.5."""
+"""The evolutionary algorithms by name.
+
+To add one, write a function `search(problem, rng)` that evaluates chromosomes through `Problem`, and list it in
+`SEARCHERS`.
+"""
 
 import importlib
 from dataclasses import dataclass
@@ -20,7 +24,10 @@ from topologies import NcmError
 
 @dataclass(frozen=True, slots=True)
 class Baseline:
-    """An algorithm of `optimizer.evolution.baselines`. pymoo is an extra and slow to import, so each is loaded late."""
+    """Names a function in `optimizer.evolution.baselines`.
+
+    It is imported on use, since pymoo is optional and slow to load.
+    """
 
     module: str
     name: str
@@ -39,7 +46,7 @@ class Baseline:
 
 
 def _initialization_only(initialization: Initialization) -> Searcher:
-    """The first population is the result, as in Fig. 8."""
+    """Make an algorithm whose result is its first population, as in Fig. 8."""
     return lambda problem, rng: initialization(problem, rng, MoeadPbil().size)
 
 
@@ -63,6 +70,7 @@ INITIALIZATIONS: dict[str, Searcher] = {
     "xing": _initialization_only(xing),
     **{f"pbi-{p_init}": _initialization_only(partial(pbi, p_init=p_init)) for p_init in (0.7, 0.8, 0.9)},
 }
+"""The initialization schemes of section 5.3. Only a study runs them."""
 ABLATIONS: dict[str, Searcher] = {
     "a1": MoeadPbil(initialization=kim, replacement=replace_neighbours, hybrid=False),
     "a2": MoeadPbil(initialization=xing, replacement=replace_neighbours, hybrid=False),
@@ -70,17 +78,19 @@ ABLATIONS: dict[str, Searcher] = {
     "a4": MoeadPbil(hybrid=False),
     "a5": MoeadPbil(),
 }
+"""The variants of MOEA/D-PBIL in sections 5.3 to 5.5. Only a study runs them."""
 
 
 @dataclass(frozen=True, slots=True)
 class SearcherAdapter:
-    """Makes a searcher an algorithm of `optimizer.search`, whose result is plans."""
+    """Runs a `Searcher` and decodes its best chromosomes into plans, as `optimizer.search` needs."""
 
     searcher: Searcher
     limit: Limit = PAPER_LIMIT
 
     def __call__(self, indexed: IndexedNetwork, rng: Generator, budget: Budget) -> list[Plan]:
         evaluator = Evaluator(indexed)
-        solve(problem := Problem(evaluator, [self.limit], budget), self.searcher, rng)
+        problem = Problem(evaluator, [self.limit], budget)
+        solve(problem, self.searcher, rng)
         chromosomes = (genes for genes in problem.external if genes is not None)
         return [indexed.plan(routes) for genes in chromosomes if (routes := evaluator.routes(genes))]

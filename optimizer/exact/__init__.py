@@ -1,4 +1,4 @@
-"""The whole Pareto front, enumerated with CP-SAT."""
+"""Finds the whole Pareto front with the CP-SAT solver, and proves it complete."""
 
 from optimizer.exact.enumeration import exact_front, prove_front
 

@@ -1,4 +1,4 @@
-"""Search box after box of the objective space, until each is proved to hold no new point."""
+"""Enumerates the front by searching boxes of the objective space until each is proved to hold no new point."""
 
 import importlib.util
 from collections import Counter
@@ -20,7 +20,7 @@ _HEURISTIC_TIME_SHARE = 0.5
 
 
 def exact_front(indexed: IndexedNetwork, rng: np.random.Generator, budget: Budget) -> Front:
-    """Starts from the default heuristic's plans, so that a time limit leaves a good front.
+    """Find the Pareto front. It starts from the default heuristic's plans, so a time limit still leaves a good one.
 
     Raises Infeasible if it proves that no plan exists, and BadInput if the model would be far too large.
     """
@@ -30,7 +30,7 @@ def exact_front(indexed: IndexedNetwork, rng: np.random.Generator, budget: Budge
 
 
 def prove_front(indexed: IndexedNetwork, rng: np.random.Generator, budget: Budget) -> Front:
-    """Like `exact_front`, but by CP-SAT alone: a judge that owes nothing to the heuristics."""
+    """Find the Pareto front with CP-SAT alone, so that the result is an independent check of the heuristics."""
     return _Enumeration(indexed, rng, budget).front()
 
 
@@ -68,7 +68,7 @@ class _Enumeration:
             self._model.add_receiver(receiver)
         self._model.finish()
         if not any(self._archive):
-            self._survey()
+            self._find_extremes()
         tries: Counter[Box] = Counter()
         while self._region.boxes and not self._spent():
             box = min(self._region.boxes, key=lambda box: (tries[box], -box.delay, -box.coding))
@@ -77,8 +77,8 @@ class _Enumeration:
                 cost, _, delay = best
                 self._minimize(DELAY, Box(cost + 1, box.coding, delay), time_share=0.5)
 
-    def _survey(self) -> None:
-        """The three extremes and a spread of delays between them, which a time limit should not cut off."""
+    def _find_extremes(self) -> None:
+        """Find the best plan in each objective and a few between, so that a time limit leaves a spread."""
         extremes = [self._minimize(objective, Box(), time_share=0.25) for objective in (COST, DELAY, CODING)]
         if delays := [score[DELAY] for score in extremes if score]:
             for quarters in (2, 1, 3):
@@ -86,7 +86,7 @@ class _Enumeration:
                 self._minimize(COST, Box(delay=limit + 1), time_share=0.2)
 
     def _minimize(self, objective: int, box: Box, time_share: float) -> Score | None:
-        """The best score found in the box within this share of the remaining time."""
+        """Minimize one objective in the box, using this share of the remaining time. Return the best score."""
         from optimizer.exact.solver import minimize
 
         floor = self._region.floor(box, objective)

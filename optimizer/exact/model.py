@@ -17,7 +17,10 @@ MAX_FLOW_VARIABLES = 200_000
 
 
 class Model(ABC):
-    """Make it, call `add_receiver` for each receiver in order, then `finish`. Raises BadInput if far too large."""
+    """A CP-SAT model of all plans for a request. Raises BadInput if it would be far too large.
+
+    To build it, call `add_receiver` for each receiver in the request's order, and then `finish`.
+    """
 
     def __init__(self, indexed: IndexedNetwork) -> None:
         self._indexed, self._links, self._request = indexed, indexed.links, indexed.request
@@ -40,7 +43,7 @@ class Model(ABC):
         self.objectives: tuple[LinearExpr, ...] = ()
 
     def add_receiver(self, receiver: str) -> None:
-        """R link-disjoint walks (Eq. 3 and 5)."""
+        """Require R link-disjoint walks from the source to this receiver (Eq. 3 and 5)."""
         takes = {link: self.cp.new_bool_var("") for link in self._useful[receiver]}
         entering, leaving = self._by_node(takes)
         for ends in (leaving[self._request.source], entering[receiver]):
@@ -55,6 +58,7 @@ class Model(ABC):
         self.objectives = (self._total(self._cost, self._used), *self._join_walks())
 
     def plan(self, solution: CpSolverSolutionCallback) -> Plan:
+        """Read the plan from a solution."""
         routes = []
         for position, takes in enumerate(self._takes):
             links = [link for link, taken in takes.items() if solution.value(taken)]
@@ -67,6 +71,7 @@ class Model(ABC):
         return self._indexed.plan(routes)
 
     def score(self, plan: Plan) -> Score:
+        """Compute a plan's objectives in the model's integers."""
         fed_by = feeders(plan)
         arrival = {}
         for link, inputs in fed_by.items():
@@ -77,15 +82,15 @@ class Model(ABC):
 
     @abstractmethod
     def _add_walks(self, receiver: str, takes: dict[int, IntVar]) -> None:
-        """Make the links that the receiver takes into walks."""
+        """Constrain the links that the receiver takes to form walks."""
 
     @abstractmethod
     def _join_walks(self) -> tuple[LinearExpr, LinearExpr]:
-        """Returns the number of coding links and the summed delay."""
+        """Add the constraints between receivers. Return the number of coding links and the summed delay."""
 
     @abstractmethod
     def _following(self, position: int, links: list[int], solution: CpSolverSolutionCallback) -> dict[int, int]:
-        """The next link on a walk, for the receiver at this position in the request, which takes these links."""
+        """Map each link that the receiver at this position takes to the next link of its walk."""
 
     @abstractmethod
     def _variables_for_each_link(self, links_out: int) -> int:
@@ -125,6 +130,7 @@ class Model(ABC):
         return entering, leaving
 
     def _add_any(self, result: IntVar, causes: list[IntVar]) -> None:
+        """Constrain `result` to be the logical OR of `causes`."""
         self.cp.add_bool_or(~result, *causes)
         for cause in causes:
             self.cp.add_implication(cause, result)

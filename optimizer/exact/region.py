@@ -29,13 +29,14 @@ class Box(NamedTuple):
 
 
 class Region:
-    """A score that no known plan dominates or equals lies in one of `boxes`. With none left, the front is whole."""
+    """The boxes that hold every score that no known plan dominates or equals. With none left, the front is complete."""
 
     def __init__(self) -> None:
         self.boxes = [Box()]
         self._empty = [Box().below(objective, 0) for objective in (COST, CODING, DELAY)]
 
     def add_plan(self, score: Score) -> None:
+        """Remove the scores that this one dominates or equals, by splitting the boxes that hold it."""
         split = [box for box in self.boxes if box.holds(score)]
         self.boxes = [box for box in self.boxes if not box.holds(score)]
         parts = {box.below(objective, value) for box in split for objective, value in enumerate(score)}
@@ -45,9 +46,10 @@ class Region:
                 self.boxes.append(part)
 
     def add_empty(self, empty: Box) -> None:
+        """Remove a box that is proved to hold no plan."""
         self._empty.append(empty)
         self.boxes = [box for box in self.boxes if not box.within(empty)]
 
     def floor(self, box: Box, objective: int) -> float:
-        """The value that the proofs so far leave as the least for this objective in the box."""
+        """The lower bound on this objective in the box that follows from the boxes proved empty."""
         return max(empty[objective] for empty in self._empty if box.below(objective, empty[objective]).within(empty))

@@ -17,7 +17,7 @@ _POLL_S = 0.05
 @dataclass(frozen=True, slots=True)
 class Outcome:
     plans: tuple[Plan, ...]
-    """Every plan met on the way, the best last."""
+    """Every plan that the solver found, with the best one last."""
     proved: bool
     """Whether the last plan is optimal or, with no plans, the box is empty."""
 
@@ -33,7 +33,7 @@ class _Collector(cp_model.CpSolverSolutionCallback):
 
 
 def minimize(model: Model, objective: int, box: Box, floor: float, seed: int, stop: Callable[[], bool]) -> Outcome:
-    """The least value of one objective in the box, known to be at least `floor`."""
+    """Minimize one objective within the box, until `stop` returns true. `floor` is a known lower bound."""
     problem = model.cp.clone()
     for expression, limit in zip(model.objectives, box, strict=True):
         if limit < cp_model.INT_MAX:
@@ -43,7 +43,7 @@ def minimize(model: Model, objective: int, box: Box, floor: float, seed: int, st
 
     solver, collector = cp_model.CpSolver(), _Collector(model)
     solver.parameters.random_seed = seed
-    solver.parameters.num_workers = 1  # Racing workers would give other plans each time.
+    solver.parameters.num_workers = 1  # Parallel workers would give different plans on each run.
     solver.parameters.linearization_level = 2
     solver.parameters.catch_sigint_signal = False
     # Python handles signals only in the main thread and between calls, so the solver runs in another.

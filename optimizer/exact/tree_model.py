@@ -1,4 +1,4 @@
-"""The plans of rate 1. Trees are enough: the fastest tree inside a plan is no worse in any objective."""
+"""The model for rate 1. It allows only trees, since the fastest tree inside any plan is no worse in any objective."""
 
 from ortools.sat.python.cp_model import CpSolverSolutionCallback, IntVar, LinearExpr
 
@@ -6,6 +6,8 @@ from optimizer.exact.model import Model
 
 
 class TreeModel(Model):
+    """Each receiver has a unit flow, and at most one used link enters each node."""
+
     def _add_walks(self, receiver: str, takes: dict[int, IntVar]) -> None:
         entering, leaving = self._by_node(takes)
         for node in sorted({*entering, *leaving} - {self._request.source, receiver}):

@@ -1,4 +1,4 @@
-"""The plans of any rate: a flow in the line graph for each receiver.
+"""The model for any rate, in which each receiver has a flow in the line graph.
 
 Walks may revisit a node and turn straight back, which can save a coding link or get round a node that only
 forwards. The model leaves out only plans that a shorter plan dominates or equals.
@@ -15,6 +15,8 @@ Turn = tuple[int, int]
 
 
 class WalkModel(Model):
+    """Has a variable for each receiver and turn, and an arrival time for each link."""
+
     def __init__(self, indexed: IndexedNetwork) -> None:
         super().__init__(indexed)
         self._horizon = sum(self._delay[link] + self._coding_delay for link in self._used)
@@ -35,7 +37,7 @@ class WalkModel(Model):
             if head != receiver:
                 cp.add_exactly_one(~taken, *(turns[link, after] for after in leaving[head]))
             cp.add(latest >= self._arrival[link] + to_go[link]).only_enforce_if(taken)
-        # Implied, but it gives the linear relaxation a hold on delay: the slowest path is no faster than the mean.
+        # The slowest path is no faster than the mean. This is redundant, but it tightens the linear relaxation.
         cp.add(self._request.rate * latest >= self._total(self._delay, takes))
         self._turns.append(turns)
         self._latest.append(latest)
@@ -80,7 +82,7 @@ class WalkModel(Model):
             self.cp.add_implication(coded, used)
 
     def _forbid_instant_cycles(self, feeds: dict[Turn, IntVar]) -> None:
-        """Arrivals rule out every feeder cycle except one of links with no delay, so those get ranks."""
+        """Forbid feeder cycles of links with no delay. Arrival times already rule out all others."""
         instant = [link for link in self._used if self._delay[link] == 0]
         rank = {link: self.cp.new_int_var(0, len(instant), "") for link in instant}
         for (before, after), fed in feeds.items():

@@ -1,1 +1,1 @@
-"""Plans as files, pictures and HTML pages."""
+"""Writes results to files: plan files, pictures, HTML pages and SQLite databases."""

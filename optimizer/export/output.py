@@ -1,4 +1,4 @@
-"""Writes a result file whole or not at all."""
+"""Checks output paths, and writes files atomically."""
 
 import os
 import secrets
@@ -23,6 +23,7 @@ def check_writable(path: Path) -> None:
 
 
 def make_folder(path: Path) -> None:
+    """Create the folder of `--out` and its parents. Raises BadInput if that fails."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -30,19 +31,19 @@ def make_folder(path: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """A failure leaves an earlier file as it was. A symbolic link is followed, and the file's mode kept."""
+    """Replace a file in one step, so that a failure leaves the old one. It keeps the mode, and follows symlinks."""
     check_writable(path)
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".ncm-{secrets.token_hex(8)}.tmp")
+    temporary = target.with_name(f".ncm-{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             if target.exists():
-                shutil.copymode(target, draft)
+                shutil.copymode(target, temporary)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        temporary.replace(target)
     except OSError as error:
         raise NcmError(f"cannot write {path}: {error.strerror}; name a file elsewhere") from None
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)

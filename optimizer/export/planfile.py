@@ -27,7 +27,7 @@ _REMEDY = "write it again with ncm plan --save"
 
 @dataclass(frozen=True, slots=True)
 class SavedPlans:
-    """`chosen` is an index into `plans`."""
+    """The content of a plan file. `chosen` is an index into `plans`."""
 
     network: Network
     request: Request
@@ -62,7 +62,7 @@ class _Document(BaseModel):
 def write_plan_file(
     path: Path, network: Network, request: Request, front: Mapping[str, Any], algorithm: str, seed: int
 ) -> None:
-    """`front` is a `front_document`, whose keys the file shares."""
+    """Write a plan file. `front` is the result of `front_document`."""
     document = {
         "kind": _KIND,
         "format": FORMAT,
@@ -99,7 +99,7 @@ def is_plan_file(path: str | Path) -> bool:
 
 
 def read_plan_file(path: str | Path) -> SavedPlans:
-    """Raises BadInput unless every plan serves the request on the file's network at the objectives it states."""
+    """Read a plan file. Raises BadInput unless every plan serves the request and has the objectives it states."""
     try:
         return _saved_plans(_parse(parse_json(_unicode_text(Path(path)))))
     except OSError as error:

@@ -21,7 +21,7 @@ class Archive(Generic[_T]):
         self._members: dict[Point, _T] = {}
 
     def add(self, point: Point, solution: _T) -> bool:
-        """Whether it was taken."""
+        """Add a solution unless a member dominates or equals its point, and return whether it was added."""
         if point in self._members or any(covers(member, point) for member in self._members):
             return False
         self._members = {member: kept for member, kept in self._members.items() if not covers(point, member)}

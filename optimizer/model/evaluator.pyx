@@ -17,7 +17,7 @@ cdef enum:
 
 @cython.final
 cdef class Evaluator:
-    """Holds scratch space for one network and request, so that an evaluation allocates no arrays."""
+    """Evaluates chromosomes for one request. It keeps scratch space, so that an evaluation allocates no arrays."""
 
     cdef readonly object indexed
     cdef readonly long long evaluations
@@ -109,7 +109,7 @@ cdef class Evaluator:
         return [self.max_flow(self.checked(genes), i, self.link_count) for i in range(self.receiver_count)]
 
     def conflicts(self, const unsigned char[::1] genes not None):
-        """The genes behind one forbidden coding link or feeder cycle; None if the rate is not reached."""
+        """List the genes that cause one forbidden coding link or feeder cycle. None if the rate is not reached."""
         cdef int link, depth, turn
         if not self.route_all(self.checked(genes)):
             return None
@@ -162,9 +162,9 @@ cdef class Evaluator:
     cdef bint augment(self, const unsigned char* genes, int receiver) noexcept:
         """Add one path, by a breadth-first search backwards from the receiver.
 
-        The queue holds links that need a new feeder. A free link that is taken needs one itself. A link
-        that is taken from another path leaves its successor there in need of one. A link in need that
-        already carries flow may also drop out, which passes the need to its successor.
+        The queue holds links that need a new feeder. If such a link takes a free link as its feeder, that
+        link needs a feeder next. If it takes a link from another path, the link after that one on the other
+        path does. A queued link that already carries flow may instead leave the flow, and then its successor does.
         """
         cdef int head = 0, tail = 0, link, last, turn, gene
         self.search += 1
@@ -187,7 +187,7 @@ cdef class Evaluator:
         return False
 
     cdef inline int reach(self, int tail, int link, int parent, int feeder, int turn) noexcept:
-        """Queue `link`, whose need arises when `parent` takes `feeder` by `turn`, or drops out (FREE)."""
+        """Queue `link`, which needs a feeder once `parent` takes `feeder` by `turn`, or leaves the flow (FREE)."""
         if link == END or self.seen[link] == self.search:
             return tail
         self.seen[link] = self.search
@@ -210,7 +210,7 @@ cdef class Evaluator:
         self.after[link] = END
 
     cdef bint time(self, int link) noexcept:
-        """Work out the arrivals of a used link and all that feed it. False on a feeder cycle.
+        """Compute the arrival times of a used link and of all links that feed it. Return False on a feeder cycle.
 
         The cycle is then `stack[cycle_start:cycle_end]`, with each link's cursor at its turn.
         """

@@ -1,4 +1,4 @@
-"""A network and a request in integers, the form that kernels and algorithms share.
+"""A network and a request as integer arrays, which is the form that the algorithms and native routines use.
 
 Links are numbered, and paths are walks in the line graph, whose arcs are called turns. The turns through
 merging nodes are the auxiliary links of the paper's graph decomposition (section 4.1).
@@ -21,6 +21,8 @@ ALWAYS_OPEN = -1
 
 @dataclass(frozen=True, eq=False)
 class IndexedNetwork:
+    """The arrays for one request. `index_network` builds them."""
+
     network: Network
     request: Request
     links: tuple[Link, ...]

@@ -18,7 +18,7 @@ Point = tuple[float, int, float]
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """Link-disjoint paths for each receiver, and what they cost. `protect` of each receiver's paths are spare."""
+    """Link-disjoint paths for each receiver, and their objectives. `protect` is the number of spare paths to each."""
 
     paths: Paths
     link_cost: float
@@ -32,16 +32,17 @@ class Plan:
 
     @property
     def rate(self) -> int:
+        """The number of unit flows that each receiver gets, not counting spare paths."""
         return len(next(iter(self.paths.values()))) - self.protect
 
 
 def as_paths(paths: Mapping[str, Iterable[Iterable[Iterable[Any]]]]) -> Paths:
-    """From any nesting of `[tail, head, key]`, such as JSON's."""
+    """Convert nested lists of `[tail, head, key]`, as JSON has them, to `Paths`."""
     return {receiver: tuple(tuple(map(LinkId._make, path)) for path in own) for receiver, own in paths.items()}
 
 
 def make_plan(network: Network, paths: Mapping[str, Iterable[Iterable[LinkId]]], protect: int = 0) -> Plan:
-    """Work out the objectives. Raises BadInput if links feed each other in a cycle.
+    """Make a plan from paths, and compute its objectives. Raises BadInput if links feed each other in a cycle.
 
     Paths from outside the optimizer go through `check_paths` first.
     """
@@ -70,12 +71,15 @@ def make_tree(network: Network, request: Request, entering: Mapping[str, LinkId]
 
 
 def feeders(plan: Plan) -> dict[LinkId, tuple[LinkId, ...]]:
-    """Each used link's feeders. A link comes after its feeders, and the source's links come first."""
+    """Map each used link to its feeders, which are the links just before it on some path.
+
+    The keys are in topological order: the source's links come first, and every link comes after its feeders.
+    """
     return _feeders(plan.paths)
 
 
 def arrivals_ms(network: Network, plan: Plan) -> dict[LinkId, float]:
-    """When a generation reaches the head of each used link."""
+    """The time at which a generation reaches the head of each used link, counted from when it is sent."""
     return _arrivals_ms(network, feeders(plan))
 
 
@@ -107,7 +111,10 @@ def check_paths(network: Network, request: Request, paths: Mapping[str, Sequence
 
 
 def crossing(paths: Sequence[Sequence[LinkId]]) -> tuple[int, int, LinkId] | None:
-    """Two of these paths, and a link of the first whose ends the second joins the other way."""
+    """Find two paths that join the same two nodes in opposite directions.
+
+    Returns their indices and the first path's link, or None if there are no such paths.
+    """
     for first, second in combinations(range(len(paths)), 2):
         reversed_ends = {(link.head, link.tail) for link in paths[second]}
         if link := next((link for link in paths[first] if link[:2] in reversed_ends), None):

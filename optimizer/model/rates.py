@@ -15,12 +15,15 @@ _LINKS_SHOWN = 20
 
 
 def best_rate(network: Network, request: Request) -> int:
-    """The smallest max-flow to any of the request's receivers, less its spare paths, whatever its rate. It may be 0."""
+    """The highest rate that all receivers can get: the least max-flow, less the spare paths. It may be 0."""
     return max(0, min(receiver_rates(network, request).values()) - request.protect)
 
 
 def with_default_rate(network: Network, request: Request) -> Request:
-    """For a request whose rate nobody gave. At a best rate of 0 it gets 1, and a search explains who is cut off."""
+    """Give a request the network's own rate, or else the best rate.
+
+    If the best rate is 0, the request gets rate 1, so that the search explains which receiver is cut off.
+    """
     return replace(request, rate=network.request.rate if network.request else max(1, best_rate(network, request)))
 
 
@@ -58,7 +61,9 @@ def check_rate(indexed: IndexedNetwork, protect: int = 0) -> None:
         message += f"; no {'usable ' if crossing else ''}link enters {place}"
     remedy = f"ask for rate {best}" if best else "leave that receiver out"
     if protect and best:
-        remedy += " without protection" + f", protect rate {best - protect}" * (best > protect)
+        remedy += " without protection"
+        if best > protect:
+            remedy += f", protect rate {best - protect}"
     if full := [link for link in crossing if not link.has_room(request.unit_mbps)]:
         everywhere = sum(not link.has_room(request.unit_mbps) for link in indexed.network.links)
         links = "1 link was" if everywhere == 1 else f"{everywhere} links were"

@@ -18,7 +18,10 @@ _IDLE_ROUNDS = 10
 
 
 class Columns:
-    """`shares` is always a feasible packing, and the best one lies between `lower` and `upper`."""
+    """The state of the column generation.
+
+    `shares` is always a feasible packing, and the best possible rate lies between `lower` and `upper`.
+    """
 
     def __init__(self, graph: Graph, trees: list[Tree], upper: float, rng: np.random.Generator) -> None:
         self.shares: dict[Tree, float] = {}
@@ -37,12 +40,13 @@ class Columns:
         return self.upper - self.lower <= TOLERANCE
 
     def add_disjoint(self, trees: list[Tree]) -> None:
+        """Add link-disjoint trees as columns, and use them as the packing if they are at least as good."""
         self._idle |= dict.fromkeys(trees, 0)
         if len(trees) >= self.lower - TOLERANCE:
             self.shares = dict.fromkeys(trees, 1.0)
 
     def improve(self, budget: Budget) -> None:
-        """Go on until the bounds meet, the time is up, or only an exact search that is too large could go on."""
+        """Generate columns until the bounds meet, the time is up, or the exact pricing problem is too large."""
         while not self.proved and budget.remaining_s:
             prices = self._solve(budget)
             if prices is None or self.proved:
@@ -52,6 +56,7 @@ class Columns:
             self._idle |= dict.fromkeys(trees, 0)
 
     def _solve(self, budget: Budget) -> Weights | None:
+        """Solve the linear program over the trees so far, and return the links' dual prices."""
         trees = list(self._idle)
         uses = self._graph.incidence(trees)
         ones = np.ones(len(self._graph.links))
@@ -70,7 +75,10 @@ class Columns:
         return prices
 
     def _price_quickly(self, prices: Weights, budget: Budget) -> list[Tree]:
-        """Most prices are 0. Avoiding the links that are full or were dear gives trees that stay useful."""
+        """Look for improving trees with a heuristic.
+
+        Most prices are 0. Breaking ties against links that are full or were expensive gives trees that stay useful.
+        """
         found, crowding = [], self._pressure + 0.02
         for attempt in range(_TREES_A_ROUND):
             if not budget.remaining_s:

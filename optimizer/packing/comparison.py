@@ -1,4 +1,4 @@
-"""Is coding worth it? The best rates with and without it."""
+"""Compares the best rates with and without coding."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,19 +14,21 @@ from topologies.requests import check_request
 
 @dataclass(frozen=True, slots=True)
 class Bounds:
-    """A rate in unit flows: `lower` can be reached, and nothing above `upper` can."""
+    """Bounds on a rate in unit flows: `lower` can be reached, and nothing above `upper` can."""
 
     lower: float
     upper: float
 
     @property
     def value(self) -> float | None:
-        """The rate, if it is proved."""
+        """The rate if the bounds meet, or else None."""
         return self.lower if self.lower == self.upper else None
 
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
+    """The best rates by one tree, by link-disjoint trees, by time-shared trees and by coding."""
+
     single_tree: Bounds
     integral_trees: Bounds
     fractional_trees: Bounds
@@ -34,7 +36,9 @@ class Comparison:
 
 
 def compare_rates(network: Network, request: Request, budget: Budget) -> Comparison:
-    """Each usable link carries one unit flow. The request's rate and `forward_only` play no part.
+    """Find the best rate of each method, if each usable link carries one unit flow.
+
+    The request's rate and `forward_only` are ignored.
 
     >>> from topologies import load_network
     >>> butterfly = load_network("fig1")
@@ -50,11 +54,11 @@ def compare_rates(network: Network, request: Request, budget: Budget) -> Compari
     packer = Packer(graph, coded)
     packer.run(budget, settle_disjoint=True)
     integral = Bounds(max(guaranteed, len(packer.disjoint)), packer.most_disjoint)
-    lower, upper = _tidy(max(guaranteed, packer.shared.lower)), _tidy(packer.shared.upper)
+    lower, upper = _simplified(max(guaranteed, packer.shared.lower)), _simplified(packer.shared.upper)
     return Comparison(single, integral, Bounds(lower, lower if upper - lower <= TOLERANCE else upper), best)
 
 
-def _tidy(rate: float) -> float:
+def _simplified(rate: float) -> float:
     """Remove the solver's rounding errors from a simple fraction."""
     simple = Fraction(rate).limit_denominator(1000)
     if abs(simple - rate) > 1e-8:

@@ -1,4 +1,4 @@
-"""What max-flows alone prove."""
+"""Bounds on the rate that follow from max-flows alone."""
 
 from collections.abc import Iterable, Iterator
 
@@ -11,7 +11,7 @@ from optimizer.packing.graph import Graph
 
 
 def coded_rate(graph: Graph) -> int:
-    """The least max-flow to a receiver. Coding reaches it, and nothing beats it."""
+    """The least max-flow to a receiver. Coding reaches this rate, and no method exceeds it."""
     return min(_max_flows(graph, graph.receivers))
 
 

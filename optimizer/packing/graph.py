@@ -1,4 +1,4 @@
-"""The links that a tree can use, in integers, and quick trees on them."""
+"""The links that a tree can use, as integer arrays, and a fast heuristic for cheap trees on them."""
 
 import math
 from collections.abc import Iterable
@@ -45,7 +45,9 @@ class Graph:
         return _reached(self.node_count, self.head[over], self.tail[over], ends)
 
     def light_tree(self, weights: Weights) -> Tree:
-        """Takahashi and Matsuyama's heuristic as one Dijkstra search, in which each grafted node restarts at 0.
+        """Find a tree of low weight by Takahashi and Matsuyama's heuristic.
+
+        It runs as one Dijkstra search, in which a node's distance is reset to 0 when it joins the tree.
 
         Links of infinite weight are never taken. The others must reach every receiver.
         """
@@ -74,14 +76,14 @@ class Graph:
         return frozenset(tree)
 
     def incidence(self, trees: Iterable[Tree]) -> csc_array:
-        """A row for each link and a column for each tree."""
+        """The 0/1 matrix with a row for each link and a column for each tree."""
         columns = [np.fromiter(tree, dtype=np.int32, count=len(tree)) for tree in trees]
         starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
         return csc_array((np.ones(starts[-1]), np.concatenate(columns), starts), (len(self.links), len(columns)))
 
 
 def _reached(count: int, tails: NDArray[np.int32], heads: NDArray[np.int32], starts: list[int]) -> Mask:
-    """An extra node, numbered `count`, leads to every start."""
+    """Mark the nodes that the starts reach. The search begins at an extra node, numbered `count`, linked to each."""
     ends = (np.append(tails, [count] * len(starts)).astype(np.int32), np.append(heads, starts).astype(np.int32))
     reached = np.zeros(count + 1, dtype=bool)
     reached[breadth_first_order(csr_array((np.ones(len(ends[0])), ends), (count + 1, count + 1)), count)[0]] = True

@@ -9,9 +9,9 @@ _KEPT_LINK_DISCOUNT = 0.3
 
 
 def negotiate(graph: Graph, start: list[Tree], rounds: int, rng: np.random.Generator, budget: Budget) -> list[Tree]:
-    """One more link-disjoint tree than `start` has, or `start` if they are not found.
+    """Try to find one more link-disjoint tree than `start` has. Returns `start` if that fails.
 
-    Trees may overlap at first. A link grows dearer in each round in which it is shared, until all but one give way.
+    Trees may overlap at first. A link's weight rises in each round in which it is shared, until only one tree uses it.
     """
     trees: list[Tree] = [*start, frozenset()]
     users, history = np.zeros(len(graph.links)), np.ones(len(graph.links))

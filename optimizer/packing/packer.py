@@ -16,7 +16,10 @@ _TURNS = 16
 
 
 class Packer:
-    """Packs up to `target` units into a graph that reaches every receiver."""
+    """Packs trees for a rate of up to `target`. The graph must reach every receiver.
+
+    `disjoint` holds the most link-disjoint trees found, and `shared` the best time-sharing.
+    """
 
     def __init__(self, graph: Graph, target: int) -> None:
         self._graph, self._rng = graph, np.random.default_rng(0)
@@ -26,16 +29,16 @@ class Packer:
 
     @property
     def most_disjoint(self) -> int:
-        """No more link-disjoint trees than this exist."""
+        """A proved upper bound on the number of link-disjoint trees."""
         return min(self._most_disjoint, math.floor(self.shared.upper + TOLERANCE))
 
     def run(self, budget: Budget, settle_disjoint: bool) -> None:
-        """Until the time-shared rate is proved and, if asked, the number of link-disjoint trees too."""
+        """Search until the time-shared rate is proved and, with `settle_disjoint`, the number of disjoint trees too."""
         for turn in range(_TURNS):
             turn_s = _FIRST_TURN_S * 2**turn
-            self._negotiate(_FIRST_ROUNDS * 2**turn, _part(budget, 4 * turn_s))
-            self.shared.improve(_part(budget, turn_s))
-            self._decide(_part(budget, turn_s))
+            self._negotiate(_FIRST_ROUNDS * 2**turn, _sub_budget(budget, 4 * turn_s))
+            self.shared.improve(_sub_budget(budget, turn_s))
+            self._decide(_sub_budget(budget, turn_s))
             if budget.spent() or (self.shared.proved and not (settle_disjoint and self._undecided())):
                 return
 
@@ -59,6 +62,6 @@ class Packer:
                 self._most_disjoint = len(self.disjoint)
 
 
-def _part(budget: Budget, seconds: float) -> Budget:
+def _sub_budget(budget: Budget, seconds: float) -> Budget:
     budget.spent()
     return Budget(min(seconds, budget.remaining_s))

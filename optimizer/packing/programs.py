@@ -1,4 +1,4 @@
-"""The exact questions about trees, as mixed-integer programs with a flow for each receiver."""
+"""Mixed-integer programs, with a flow for each receiver, that find the lightest tree or link-disjoint trees exactly."""
 
 import math
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class _Flows:
 
 
 def lightest_tree(graph: Graph, weights: Weights, budget: Budget) -> tuple[Tree | None, float]:
-    """The directed Steiner problem: the lightest tree found, and a weight that no tree is below."""
+    """Solve the directed Steiner problem. Return the lightest tree found, and a lower bound on any tree's weight."""
     free = weights == 0
     if graph.downstream([graph.source], free)[graph.receivers].all():
         return _tree_within(graph, free), 0.0
@@ -40,7 +40,7 @@ def lightest_tree(graph: Graph, weights: Weights, budget: Budget) -> tuple[Tree 
 
 
 def disjoint_trees(graph: Graph, count: int, budget: Budget) -> list[Tree] | None:
-    """That many link-disjoint trees; an empty list if it is proved that there are fewer; None if undecided."""
+    """Find `count` link-disjoint trees. Returns an empty list if there are provably fewer, and None if undecided."""
     size = len(graph.links)
     if (flows := _flows(graph, np.zeros(size, dtype=bool), MAX_FLOW_VARIABLES // count, budget)) is None:
         return None
@@ -51,7 +51,10 @@ def disjoint_trees(graph: Graph, count: int, budget: Budget) -> list[Tree] | Non
 
 
 def _flows(graph: Graph, free: Mask, limit: int, budget: Budget) -> _Flows | None:
-    """Free links shrink the problem: a flow starts anywhere they lead from the source, and ends likewise."""
+    """Build the flow constraints, or return None if they need more than `limit` variables or time runs out.
+
+    To shrink the problem, the nodes that `free` links join to the source or to the receiver are merged with it.
+    """
     start = graph.downstream([graph.source], free)
     open_links = ~start[graph.head]
     served = start.copy()
@@ -74,7 +77,7 @@ def _flows(graph: Graph, free: Mask, limit: int, budget: Budget) -> _Flows | Non
 
 
 def _solve(flows: _Flows, weights: Weights, count: int, budget: Budget) -> OptimizeResult:
-    """The variables are each tree's chosen links, then each tree's flows."""
+    """Solve for `count` link-disjoint trees. The variables are each tree's chosen links, then each tree's flows."""
     each, size, flow_size = sparse.eye_array(count), len(weights), count * flows.carrier.shape[0]
     matrix = sparse.block_array(
         [

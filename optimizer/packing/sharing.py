@@ -24,7 +24,7 @@ _PACKING_TIME_SHARE = 0.8
 
 
 def time_share(network: Network, request: Request, budget: Budget) -> tuple[tuple[Plan, float], ...]:
-    """The best time-sharing found: trees of rate 1 and their shares in unit flows, the largest first.
+    """Find the best time-sharing of trees. Returns plans of rate 1 with their shares in unit flows, largest first.
 
     The shares add up to at most the request's rate, and to at most 1 on any link. There are up to MAX_TREES, each of
     at least LEAST_SHARE; whole trees are preferred, then cheap ones. A hard network takes the whole budget, so give
@@ -56,9 +56,9 @@ def _cheapen_disjoint(graph: Graph, disjoint: list[Tree], costs: Weights, budget
         for turn, tree in enumerate(trees):
             weights = costs.copy()
             weights[[link for other in trees if other != tree for link in other]] = math.inf
-            rival = graph.light_tree(weights)
-            if costs[list(rival)].sum() < costs[list(tree)].sum() - TOLERANCE / 2:
-                trees[turn], saved = rival, True
+            rerouted = graph.light_tree(weights)
+            if costs[list(rerouted)].sum() < costs[list(tree)].sum() - TOLERANCE / 2:
+                trees[turn], saved = rerouted, True
             if not budget.remaining_s:
                 return trees
     return trees
@@ -67,7 +67,7 @@ def _cheapen_disjoint(graph: Graph, disjoint: list[Tree], costs: Weights, budget
 def _cheapen_shared(
     graph: Graph, shares: dict[Tree, float], costs: Weights, total: float, budget: Budget
 ) -> dict[Tree, float]:
-    """Column generation for the least cost at this total."""
+    """Lower the cost of a packing by column generation, while its shares still add up to `total`."""
     trees = list(shares)
     for _ in range(_CHEAPENING_ROUNDS):
         uses = graph.incidence(trees)
@@ -85,7 +85,7 @@ def _cheapen_shared(
 
 
 def _thin(graph: Graph, shares: dict[Tree, float], rate: int) -> dict[Tree, float]:
-    """Drop the smallest shares, a few at a time, and let the other trees take up what they can."""
+    """Meet MAX_TREES and LEAST_SHARE by dropping the smallest shares and solving again for the other trees."""
     while len(shares) > MAX_TREES or min(shares.values()) < LEAST_SHARE:
         dropped = max(1, (len(shares) - MAX_TREES) // 2)
         trees = sorted(shares, key=shares.__getitem__)[dropped:]

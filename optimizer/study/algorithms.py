@@ -1,4 +1,4 @@
-"""The algorithms that a study can run: ours by name, and a user's from a file or a module."""
+"""Loads the algorithms of a study: built-in ones by name, and a user's plugins from a file or a module."""
 
 import functools
 import importlib
@@ -17,7 +17,11 @@ BUILT_IN: dict[str, Searcher] = {**SEARCHERS, **ABLATIONS, **INITIALIZATIONS}
 
 @dataclass(frozen=True, slots=True)
 class Plugin:
-    """A file travels as its `source`, so that a cluster's workers need no copy. A module must be installed there."""
+    """A user's algorithm: `function` in the file or module `place`.
+
+    A file's text is kept in `source`, so a cluster's workers need no copy. A module must be installed on them. This
+    class's repr is part of a task's key in the journal, so its name and fields must not change.
+    """
 
     place: str
     function: str
@@ -25,10 +29,11 @@ class Plugin:
 
 
 AlgorithmSpec = str | Plugin
+"""The name of a built-in algorithm, or a plugin."""
 
 
 def read_plugin(text: str, folder: Path) -> Plugin:
-    """From `file.py:function` or `package.module:function`."""
+    """Read a plugin given as `file.py:function` or `package.module:function`, and check that it loads."""
     place, _, function = text.rpartition(":")
     if not place or not function.isidentifier():
         raise BadInput(f"plugins: {text!r} must be like 'mine.py:search' or 'package.module:search'")
@@ -42,7 +47,10 @@ def read_plugin(text: str, folder: Path) -> Plugin:
 
 @functools.cache
 def load(algorithm: AlgorithmSpec) -> Searcher:
-    """Its libraries are imported now, so that no run is charged for that."""
+    """Return the algorithm's function.
+
+    Its libraries are imported here, so that the import does not count as run time.
+    """
     if isinstance(algorithm, str):
         searcher = BUILT_IN[algorithm]
         return searcher.load() if isinstance(searcher, Baseline) else searcher

@@ -1,4 +1,4 @@
-"""Which algorithms are set against which, and how they fare by IGD under one limit."""
+"""Compares the algorithms of a study by IGD under one limit, with ranks and significance tests."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -17,6 +17,8 @@ _ABLATION_TABLES = {2: ("a3", ("a1", "a2")), 3: ("a4", ("a3",)), 4: ("a5", ("a4"
 
 
 class Tally(NamedTuple):
+    """The numbers of significance tests that an algorithm won, tied and lost."""
+
     wins: int
     ties: int
     losses: int
@@ -32,9 +34,10 @@ def tally(verdicts: Iterable[Verdict]) -> Tally:
 
 @dataclass(frozen=True, slots=True)
 class Family:
-    """One algorithm against some others on every network: one table, and one family of Holm's correction.
+    """The tests of one algorithm, `subject`, against its opponents on every network.
 
-    `table` is the paper's number for it. The verdicts are by network and opponent.
+    They make one table of the report, and one family for Holm's correction. `table` is the paper's number for that
+    table. The verdicts are keyed by network and opponent.
     """
 
     table: int
@@ -46,7 +49,11 @@ class Family:
 
 
 class Standing(NamedTuple):
-    """`lowest` counts the networks where no mean IGD is lower, and `unbeaten` those where the t-test finds none so."""
+    """One algorithm's results over all networks.
+
+    `lowest` counts the networks on which no algorithm has a lower mean IGD. `unbeaten` counts those on which no
+    algorithm is significantly better by the t-test.
+    """
 
     algorithm: str
     mean_rank: float
@@ -57,30 +64,36 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
+    """The standings and tests under one limit."""
+
     limit: Limit
     standings: list[Standing]
     families: list[Family]
 
 
-def contenders(algorithms: Sequence[str]) -> tuple[str, ...]:
-    """Those of Tables 5 to 9. The variants of sections 5.3 to 5.5 are among them only if there is nothing else."""
+def compared_algorithms(algorithms: Sequence[str]) -> tuple[str, ...]:
+    """Select the algorithms for Tables 5 to 9.
+
+    The variants of sections 5.3 to 5.5 are left out, unless the study has nothing else.
+    """
     return tuple(name for name in algorithms if name not in INITIALIZATIONS | ABLATIONS) or tuple(algorithms)
 
 
 def compare(scores: Scores, limit: Limit) -> Comparison:
+    """Rank the algorithms under one limit, and run the tests of each table."""
     present = scores.outcome.algorithms
-    field = contenders(present)
+    compared = compared_algorithms(present)
     subjects = [
-        name for name in field if name == "moead-pbil" or name not in PAPER_ALGORITHMS | INITIALIZATIONS | ABLATIONS
+        name for name in compared if name == "moead-pbil" or name not in PAPER_ALGORITHMS | INITIALIZATIONS | ABLATIONS
     ]
-    wanted = [(table, subject, others) for table, (subject, others) in _ABLATION_TABLES.items() if subject in present]
-    wanted += [(8, subject, field) for subject in subjects or field[:1]]
+    tables = [(table, subject, others) for table, (subject, others) in _ABLATION_TABLES.items() if subject in present]
+    tables += [(8, subject, compared) for subject in subjects or compared[:1]]
     families = [
         _family(scores, limit, table, subject, opponents)
-        for table, subject, others in wanted
+        for table, subject, others in tables
         if (opponents := tuple(name for name in others if name in present and name != subject))
     ]
-    return Comparison(limit, _standings(scores, limit, field), families)
+    return Comparison(limit, _standings(scores, limit, compared), families)
 
 
 def _family(scores: Scores, limit: Limit, table: int, subject: str, opponents: tuple[str, ...]) -> Family:
@@ -93,25 +106,25 @@ def _family(scores: Scores, limit: Limit, table: int, subject: str, opponents: t
     return Family(table, subject, opponents, t, rank, dict(zip(rank, holm(list(rank.values())), strict=True)))
 
 
-def _standings(scores: Scores, limit: Limit, field: Sequence[str]) -> list[Standing]:
-    """The best mean rank first."""
+def _standings(scores: Scores, limit: Limit, compared: Sequence[str]) -> list[Standing]:
+    """Compute each algorithm's standing, and sort them by mean rank."""
     places = []
-    verdicts: dict[str, list[Verdict]] = {name: [] for name in field}
+    verdicts: dict[str, list[Verdict]] = {name: [] for name in compared}
     unbeaten: Counter[str] = Counter()
     for network in scores.networks:
-        samples = {name: scores.sample(limit, network, name) for name in field}
+        samples = {name: scores.sample(limit, network, name) for name in compared}
         places.append(ranks([sample.mean() for sample in samples.values()]))
         beaten = set()
-        for first, second in combinations(field, 2):
+        for first, second in combinations(compared, 2):
             verdict = t_test(samples[first], samples[second])
             for name, own in ((first, verdict), (second, verdict._replace(lower=not verdict.lower))):
                 verdicts[name].append(own)
                 if own.sign == "-":
                     beaten.add(name)
-        unbeaten.update(set(field) - beaten)
+        unbeaten.update(set(compared) - beaten)
     lowest = np.sum([place == place.min() for place in places], axis=0).tolist()
     standings = [
         Standing(name, rank, count, unbeaten[name], tally(verdicts[name]))
-        for name, rank, count in zip(field, np.mean(places, axis=0).tolist(), lowest, strict=True)
+        for name, rank, count in zip(compared, np.mean(places, axis=0).tolist(), lowest, strict=True)
     ]
     return sorted(standings, key=lambda standing: standing.mean_rank)

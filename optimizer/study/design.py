@@ -1,4 +1,4 @@
-"""What a study runs: the presets, and study files."""
+"""Reads and checks study files, including the presets."""
 
 import tomllib
 from collections.abc import Mapping
@@ -25,7 +25,11 @@ _Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 @dataclass(frozen=True, slots=True)
 class Study:
-    """Each network holds its request. The exact solver gets `exact_s` on each, and seeds count from 1."""
+    """What a study is to run.
+
+    Each network holds its own request. The exact solver gets `exact_s` seconds on each network. Each algorithm runs
+    with the seeds 1 to `runs`, and `curves` names the networks for which convergence is plotted.
+    """
 
     title: str
     networks: Mapping[str, Network]
@@ -79,7 +83,7 @@ def preset_file(name: str) -> Path:
 
 
 def read_study(path: Path) -> Study:
-    """Everything is loaded and checked here, so that no run starts on a study that cannot finish."""
+    """Read a study file. Its networks and plugins are loaded and checked here, so that errors show before any run."""
     try:
         return _study(_parse(read_text(path, None, [])), path)
     except OSError as error:

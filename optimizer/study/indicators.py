@@ -16,14 +16,14 @@ _SAME_POINT = math.hypot(TOLERANCE, TOLERANCE)
 _MARGIN = 0.1
 
 
-def denoised(distances: Floats) -> Floats:
-    """Rounding errors in cost and delay are no distance. The root in GD would make 1e-9 into 3e-5."""
+def zero_rounding_errors(distances: Floats) -> Floats:
+    """Set distances that are only rounding errors to 0. The root in GD would turn 1e-9 into 3e-5."""
     return np.where(distances <= _SAME_POINT, 0.0, distances)
 
 
 def nearest(points: Floats, others: Floats) -> Floats:
     """d(v, others) for each v of `points`: the Euclidean distance to the nearest."""
-    return denoised(np.asarray(KDTree(others, balanced_tree=False).query(points)[0]))
+    return zero_rounding_errors(np.asarray(KDTree(others, balanced_tree=False).query(points)[0]))
 
 
 def igd(front: Floats, reference: Floats) -> float:

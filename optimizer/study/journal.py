@@ -1,4 +1,4 @@
-"""The results of a study's tasks, each on disk as soon as it is known."""
+"""Stores each task's result in SQLite as soon as it is known, so that an interrupted study can resume."""
 
 import json
 import sqlite3
@@ -15,7 +15,10 @@ _DATABASE = DatabaseFormat(b"NCMS", FORMAT, _SCHEMA)
 
 
 class Journal:
-    """A task's key covers all its inputs, so a changed study reuses just the results that still hold."""
+    """The results by task key. It is a context manager, and locks the file while it is open.
+
+    A key is a hash of all the task's inputs, so a changed study reuses only the results that still apply.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path

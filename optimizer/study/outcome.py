@@ -1,4 +1,4 @@
-"""All that a finished study found, before any indicator is worked out."""
+"""The raw results of a finished study, from which the indicators are computed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +9,10 @@ from optimizer.model.plan import Point
 
 @dataclass(frozen=True, slots=True)
 class Run:
-    """`front` is empty if nothing feasible was found. `finds` is kept only on the networks of `Outcome.curves`."""
+    """The result of one algorithm with one seed on one network, under one limit.
+
+    `front` is empty if nothing feasible was found. `finds` is kept only for the networks in `Outcome.curves`.
+    """
 
     network: str
     algorithm: str
@@ -22,7 +25,10 @@ class Run:
 
 @dataclass(frozen=True, slots=True)
 class Instance:
-    """A network's size, and the exact solver's points: none if it did not run, and `complete` if proved to be all."""
+    """A network's size, and the exact solver's points on it.
+
+    `exact` is empty if the solver did not run, and `complete` says whether it proved them to be the whole front.
+    """
 
     nodes: int
     links: int
@@ -35,7 +41,7 @@ class Instance:
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """There is a run for each network, algorithm, limit and seed. `notes` are sentences for the reader."""
+    """A study's results, with a run for each network, algorithm, limit and seed. `notes` are printed in the report."""
 
     title: str
     instances: Mapping[str, Instance]

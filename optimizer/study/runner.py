@@ -1,4 +1,4 @@
-"""From a study to its outcome: does the tasks that the journal lacks, and reads all of them back."""
+"""Runs the tasks of a study that are not yet in its journal, and collects all results."""
 
 import contextlib
 import importlib.util
@@ -19,7 +19,7 @@ _NO_PROOF: Result = {"front": [], "complete": False}
 
 
 def run_study(study: Study, journal: Journal, workers: Workers, on_progress: Callable[[int, int], None]) -> Outcome:
-    """`on_progress` gets the number of tasks that are done, and of all."""
+    """Run a study to its end. `on_progress` is called with the number of finished tasks and the total."""
     for algorithm in study.algorithms.values():
         load(algorithm)
     fingerprints = {name: fingerprint(network) for name, network in study.networks.items()}
@@ -35,7 +35,7 @@ def run_study(study: Study, journal: Journal, workers: Workers, on_progress: Cal
     elif study.exact_s:
         notes.append("OR-Tools is not installed, so no reference front is proved; pip install ortools adds it.")
 
-    # Seed by seed, so that a change in the machine's speed meets all algorithms alike.
+    # Tasks run in order of seed, so that a change in the machine's speed affects all algorithms equally.
     ordered: list[Task] = [*proofs.values(), *sorted(trials, key=lambda trial: trial.seed)]
     tasks = {task.key: task for task in ordered}
     missing = [task for key, task in tasks.items() if key not in journal]

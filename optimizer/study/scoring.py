@@ -14,10 +14,12 @@ from optimizer.evolution.problem import Floats, Limit
 from optimizer.model.plan import Point
 from optimizer.study.indicators import gd, hypervolume, igd, maximum_spread, nearest
 from optimizer.study.outcome import Instance, Outcome, Run
-from optimizer.study.statistics import levelled
+from optimizer.study.statistics import merge_close
 
 
 class Score(NamedTuple):
+    """The indicators and the effort of one run. The fields are columns of runs.csv."""
+
     igd: float
     gd: float
     ms: float
@@ -36,11 +38,12 @@ class Reference:
     only_exact: int
     """How many of the points no run found."""
     complete: bool
-    """The solver proved its points to be all, and no run contradicts it."""
+    """Whether the solver proved that its points are the whole front, and no run contradicts that."""
     worst_distance: float
-    """What an empty front scores: more than the distance between any two points of the network's fronts."""
+    """The IGD of an empty front. It exceeds the distance between any two points of the network's fronts."""
 
     def score(self, run: Run) -> Score:
+        """Compute a run's indicators against this front."""
         generations, evaluations, seconds = run.effort
         if not run.front:
             return Score(
@@ -56,11 +59,12 @@ def as_array(points: Iterable[Point]) -> Floats:
 
 
 def without_rounding_errors(points: Floats) -> Floats:
-    """For moocore's test of dominance, which knows no tolerance."""
-    return np.column_stack([levelled(objective) for objective in points.T])
+    """Make nearly equal values equal, since moocore's dominance test has no tolerance."""
+    return np.column_stack([merge_close(objective) for objective in points.T])
 
 
 def reference_front(instance: Instance, runs: Sequence[Run]) -> Reference:
+    """Merge the fronts of a network's runs with the exact solver's points."""
     found, exact = as_array(point for run in runs for point in run.front), as_array(instance.exact)
     union = np.vstack([exact, found])
     if not len(union):
@@ -76,7 +80,7 @@ def _missing(points: Floats, others: Floats) -> int:
 
 
 class Scores:
-    """An outcome with its indicators. `each` is in the order of the outcome's runs."""
+    """An outcome with its indicators. `each` has a score for each of the outcome's runs, in the same order."""
 
     def __init__(self, outcome: Outcome) -> None:
         self.outcome, self.networks = outcome, tuple(outcome.instances)
@@ -94,6 +98,6 @@ class Scores:
         return [self.outcome.runs[place] for place in self._places[limit, network, algorithm]]
 
     def sample(self, limit: Limit, network: str, algorithm: str, measure: str = "igd") -> Floats:
-        """One field of `Score`, for each seed."""
+        """Return one field of `Score` for each seed."""
         places = self._places[limit, network, algorithm]
         return np.array([getattr(self.each[place], measure) for place in places], dtype=np.float64)

@@ -1,4 +1,4 @@
-"""Whether one sample is significantly lower than another. Lower is better, as for IGD."""
+"""Tests whether one sample is significantly lower than another. Lower is better, as for IGD."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -24,14 +24,17 @@ class Verdict(NamedTuple):
 
     @property
     def sign(self) -> Sign:
-        return "~" if self.p >= LEVEL else "+" if self.lower else "-"
+        """The paper's sign: + if the first sample is significantly lower, - if it is higher, and ~ if neither."""
+        if self.p >= LEVEL:
+            return "~"
+        return "+" if self.lower else "-"
 
 
 _NO_EVIDENCE = Verdict(1.0, False)
 
 
-def levelled(values: ArrayLike) -> Floats:
-    """Each value that is within TOLERANCE of the next lower becomes equal to it."""
+def merge_close(values: ArrayLike) -> Floats:
+    """Replace each value that is within TOLERANCE of the next lower one with that one."""
     distinct, places = np.unique(np.asarray(values, dtype=np.float64), return_inverse=True)
     starts = np.diff(distinct, prepend=-np.inf) > TOLERANCE
     return np.asarray(distinct[starts][np.cumsum(starts) - 1][places])
@@ -49,12 +52,16 @@ def t_test(first: ArrayLike, second: ArrayLike) -> Verdict:
     """
     if not (samples := _testable(first, second)):
         return _NO_EVIDENCE
-    a, b = ((sample.mean(), deviation(sample), len(sample)) for sample in samples)
-    return Verdict(float(stats.ttest_ind_from_stats(*a, *b).pvalue) if a[1] or b[1] else 0.0, bool(a[0] < b[0]))
+    a, b = samples
+    lower = bool(a.mean() < b.mean())
+    if not deviation(a) and not deviation(b):
+        return Verdict(0.0, lower)
+    result = stats.ttest_ind_from_stats(a.mean(), deviation(a), len(a), b.mean(), deviation(b), len(b))
+    return Verdict(float(result.pvalue), lower)
 
 
 def rank_test(first: ArrayLike, second: ArrayLike) -> Verdict:
-    """Mann-Whitney's U. Small samples with ties are permuted, as the normal approximation overrates them."""
+    """Mann-Whitney's U test. Small samples with ties get a permutation test, as the normal approximation is too lax."""
     if not (samples := _testable(first, second)):
         return _NO_EVIDENCE
     a, b = samples
@@ -73,10 +80,11 @@ def holm(family: Sequence[Verdict]) -> list[Verdict]:
 
 
 def ranks(values: ArrayLike) -> Floats:
-    """1 for the lowest. Equal values share the mean of their ranks."""
-    return np.asarray(stats.rankdata(levelled(values)), dtype=np.float64)
+    """Rank the values, from 1 for the lowest. Equal values share the mean of their ranks."""
+    return np.asarray(stats.rankdata(merge_close(values)), dtype=np.float64)
 
 
 def _testable(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats] | None:
-    pooled, count = levelled(np.concatenate([first, second])), np.size(first)
+    """Return the samples without rounding errors, or None if one has a single value or all values are equal."""
+    pooled, count = merge_close(np.concatenate([first, second])), np.size(first)
     return (pooled[:count], pooled[count:]) if 1 < count < len(pooled) - 1 and np.ptp(pooled) else None

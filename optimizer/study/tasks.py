@@ -21,11 +21,11 @@ from topologies import NcmError, Network
 from topologies.nodelink import to_node_link
 
 Result = dict[str, Any]
-"""JSON."""
+"""A task's result, as a JSON object."""
 
 
 def fingerprint(network: Network) -> str:
-    """Of all that a run's result depends on."""
+    """Hash the network's links and request, which are all of it that a run's result depends on."""
     assert network.request
     request = asdict(network.request) | {"forward_only": sorted(network.request.forward_only)}
     return _digest(to_node_link(network)["edges"], request)
@@ -33,7 +33,10 @@ def fingerprint(network: Network) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    """One algorithm with one seed on one network, under every limit. `traced` keeps each find for Fig. 9."""
+    """A task that runs one algorithm with one seed on one network, under every limit.
+
+    With `traced`, it records when each point was found, for Fig. 9.
+    """
 
     network: Network
     network_fingerprint: str
@@ -48,6 +51,7 @@ class Trial:
 
     @property
     def key(self) -> str:
+        """The hash of the task's inputs, under which the journal stores its result."""
         return _digest(
             self.network_fingerprint, repr(self.algorithm), self.seed, list(map(str, self.limits)), self.traced
         )
@@ -56,6 +60,7 @@ class Trial:
         return {"runs": list(self._runs())}
 
     def _runs(self) -> Iterator[Result]:
+        """Yield a result for each limit. One run serves all limits, unless the algorithm adapts to its limit."""
         assert self.network.request
         indexed, searcher = index_network(self.network, self.network.request), load(self.algorithm)
         left: Sequence[Limit] = self.limits
@@ -80,7 +85,7 @@ class Trial:
 
 @dataclass(frozen=True, slots=True)
 class Proof:
-    """The exact solver on one network."""
+    """A task that runs the exact solver on one network."""
 
     network: Network
     network_fingerprint: str
@@ -110,6 +115,7 @@ def _digest(*parts: object) -> str:
 
 
 def _place(error: BaseException, plugin: Plugin) -> str:
+    """Say where in the plugin's file an error was raised."""
     frames = traceback.extract_tb(error.__traceback__)
     last = next((frame for frame in reversed(frames) if frame.filename == plugin.place), frames[-1])
     return f" in {last.filename}, line {last.lineno}"

@@ -18,19 +18,19 @@ Workers = Callable[[Sequence[Task]], Finished]
 
 _MOST_DEATHS = 4
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-"""A run is timed by its own thread, so no library may work in others."""
+"""A run's time is that of its own thread, so numerical libraries must not use other threads."""
 _CONNECT_S = 10
 _QUEUED_ON_CLUSTER = 4096
 
 
 def on_cores(tasks: Sequence[Task], jobs: int | None = None) -> Finished:
-    """A killed worker takes its pool along. The tasks that were under way start again in a new one."""
+    """Run the tasks in local processes. If a worker dies, the pool is replaced and its running tasks start again."""
     import loky
 
     waiting, deaths = deque(tasks), Counter[str]()
     size = min(len(tasks), jobs or loky.cpu_count())
     while waiting:
-        pool = loky.ProcessPoolExecutor(size, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),))
+        pool = loky.ProcessPoolExecutor(size, env=_ONE_THREAD, initializer=_start_worker, initargs=(os.getpid(),))
         running: dict[Future[Result], Task] = {}
         try:
             while waiting or running:
@@ -45,13 +45,13 @@ def on_cores(tasks: Sequence[Task], jobs: int | None = None) -> Finished:
             for task in running.values():
                 deaths[task.key] += 1
                 if deaths[task.key] >= _MOST_DEATHS:
-                    raise _deadly(task) from None
+                    raise _worker_death_error(task) from None
         finally:
             pool.shutdown(kill_workers=True)
 
 
-def _serve(parent: int) -> None:
-    """Ctrl-C is for the parent to handle, and a worker does not outlive it."""
+def _start_worker(parent: int) -> None:
+    """Make a worker ignore Ctrl-C, which the parent handles, and exit when the parent has gone."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -63,7 +63,7 @@ def _serve(parent: int) -> None:
 
 
 def on_cluster(tasks: Sequence[Task], scheduler: str, say: Callable[[str], None]) -> Finished:
-    """Dask itself gives a lost worker's tasks to another."""
+    """Run the tasks on a Dask cluster. Dask itself gives a lost worker's tasks to another worker."""
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
@@ -89,7 +89,7 @@ def on_cluster(tasks: Sequence[Task], scheduler: str, say: Callable[[str], None]
             try:
                 result = future.result()
             except KilledWorker:
-                raise _deadly(task) from None
+                raise _worker_death_error(task) from None
             except NcmError:
                 raise
             except Exception as error:
@@ -101,5 +101,5 @@ def on_cluster(tasks: Sequence[Task], scheduler: str, say: Callable[[str], None]
             submit(1)
 
 
-def _deadly(task: Task) -> NcmError:
+def _worker_death_error(task: Task) -> NcmError:
     return NcmError(f"workers keep dying during {task}; check its memory use, or give --jobs 1 to single it out")

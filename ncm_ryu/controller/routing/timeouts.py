@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ncm_ryu.controller.model.deployment import Subflow
 from ncm_ryu.controller.model.view import View
-from optimizer.coding.protection.failures import Wiring
+from optimizer.coding.protection.failures import StreamGraph
 from optimizer.model.plan import Plan, feeders
 from topologies import LinkId
 
@@ -54,7 +54,7 @@ class _Outages:
     """A protected plan's timing under each single link failure, which can make several recoders in a row time out."""
 
     def __init__(self, plan: Plan) -> None:
-        self._silences = [failure.silent for failure in Wiring(plan).failures()]
+        self._silences = [failure.silent for failure in StreamGraph(plan).failures()]
         self._due_ms: dict[LinkId, NDArray[np.float64]] = {}
         """When a frame arrives in each failure; infinite if never."""
 

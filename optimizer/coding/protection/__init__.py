@@ -1,1 +1,1 @@
-"""Plans and codes that survive the loss of any one link, with no reaction from anyone."""
+"""Plans and codes that survive the loss of any one link without being changed."""

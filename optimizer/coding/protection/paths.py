@@ -1,4 +1,4 @@
-"""Makes plans with one path more than the rate into protected plans."""
+"""Turns plans that have a spare path to each receiver into protected plans."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,9 +9,10 @@ from topologies import BadInput, LinkId, Network, Request
 
 
 def protected_front(network: Network, request: Request, front: Front) -> Front:
-    """A cut cable takes both of its directions, so no two paths to one receiver may cross on it.
+    """Make sure that no two paths to one receiver use the two directions of the same link.
 
-    Such paths exchange their remainders. A plan that this leaves infeasible is dropped.
+    A physical cut takes both directions, and so would break both paths. Such paths are uncrossed by swapping their
+    remaining parts. A plan that becomes infeasible by this is dropped.
     """
     plans = [_protected(network, request, plan) for plan in front.plans]
     unchanged = all(new and new.paths == old.paths for new, old in zip(plans, front.plans, strict=True))

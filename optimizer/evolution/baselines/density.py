@@ -10,7 +10,7 @@ _DIVISIONS = 30
 
 
 def distances(points: Floats, others: Floats) -> Floats:
-    """Euclidean, with a row for each of `points`."""
+    """The matrix of Euclidean distances, with a row for each of `points` and a column for each of `others`."""
     squares = np.zeros((len(points), len(others)))
     for values, other_values in zip(points.T, others.T.copy(), strict=True):
         gaps = values[:, None] - other_values
@@ -19,10 +19,13 @@ def distances(points: Floats, others: Floats) -> Floats:
 
 
 def truncate_by_neighbours(points: Floats, size: int) -> Indices:
-    """Who is left of dropping, one at a time, the point with the nearest neighbour, then second nearest, and so on."""
+    """Return the indices of the `size` points that SPEA2's truncation keeps.
+
+    It repeatedly drops the point that is closest to its nearest neighbour. Ties go by the second nearest, and so on.
+    """
     if len(points) <= size:
         return np.arange(len(points))
-    # The point with the most copies always goes first, so whole layers of copies go without a comparison.
+    # A point with the most duplicates is always dropped first, so most duplicates go without computing distances.
     layers = group(points).later_copies
     last_layer = np.sort(layers)[size]
     kept = layers <= last_layer
@@ -40,14 +43,14 @@ def truncate_by_neighbours(points: Floats, size: int) -> Indices:
 
 
 def hypercubes(points: Floats) -> Groups:
-    """The occupied hypercubes of a grid that spans just these points."""
+    """Group the points by their cell in a grid that is fitted to them."""
     spans = np.ptp(points, axis=0)
     shares = (points - points.min(axis=0)) / np.where(spans > 0, spans, 1)
     return group(np.minimum(np.floor(shares * _DIVISIONS), _DIVISIONS - 1))
 
 
 def truncate_by_grid(points: Floats, size: int, rng: Generator) -> Indices:
-    """Who is left of dropping, one at a time, a random member of a most crowded hypercube."""
+    """Return the indices of `size` points, after repeatedly dropping a random one from a most crowded cell."""
     if len(points) <= size:
         return np.arange(len(points))
     shuffled = rng.permutation(len(points))

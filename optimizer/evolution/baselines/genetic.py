@@ -1,5 +1,6 @@
 """The loop that NSGA-II and SPEA2 share: pymoo's `GeneticAlgorithm` and its operators, on whole arrays."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ _CROSSOVER_RATE = 0.9
 
 
 class Survivors(NamedTuple):
+    """The population after selection, and the rule that decides its tournaments."""
+
     members: Solutions
     beats: Callable[[Indices, Indices], Mask]
     """Whether each member wins a tournament against its rival."""
@@ -30,6 +33,7 @@ class Survivors(NamedTuple):
 def evolve(
     problem: Problem, rng: Generator, initialization: Initialization, survival: Callable[[Solutions], Survivors]
 ) -> None:
+    """Run the genetic algorithm until the problem's budget is spent."""
     if not (first := first_population(problem, rng, initialization)):
         return
     survivors = survival(first)
@@ -40,9 +44,9 @@ def evolve(
 
 
 def binary_tournaments(survivors: Survivors, rng: Generator) -> Indices:
-    """N winners. Every member enters equally often, and the draw's order settles a tie."""
+    """Select N parents. Every member competes equally often, and the random order of a pair breaks a tie."""
     count = len(survivors.members)
-    rounds = np.tile(np.arange(count), (-(-2 * SIZE // count), 1))
+    rounds = np.tile(np.arange(count), (math.ceil(2 * SIZE / count), 1))
     competitors = rng.permuted(rounds, axis=1).ravel()[: 2 * SIZE]
     members, rivals = competitors[::2], competitors[1::2]
     winners: Indices = np.where(survivors.beats(members, rivals), members, rivals)
@@ -50,7 +54,10 @@ def binary_tournaments(survivors: Survivors, rng: Generator) -> Indices:
 
 
 def uniform_crossover(parents: Genes, rng: Generator) -> Genes:
-    """The first half mates with the second. With probability p_c, a pair swaps each gene on a coin's toss."""
+    """Cross the first half of the parents with the second half.
+
+    A pair is crossed with probability p_c, and then swaps each gene with probability 1/2.
+    """
     mothers, fathers = np.split(parents, 2)
     swapped = rng.integers(2, size=mothers.shape, dtype=bool) & (mothers ^ fathers)
     swapped[rng.random(len(mothers)) >= _CROSSOVER_RATE] = False

@@ -29,11 +29,11 @@ def mopbil2(problem: Problem, rng: Generator) -> None:
     _evolve(problem, rng, 5, lambda points: truncate_by_grid(points, _ARCHIVE_SIZE, rng))
 
 
-def learn(vectors: Vectors, archive: Genes, teachers: int, rng: Generator) -> None:
-    """P = (1 − α) P + α b, in place, where each PV's b is the mean of `teachers` random archive members."""
-    ones = archive[rng.integers(len(archive), size=(teachers, len(vectors)))].sum(axis=0, dtype=np.uint8)
+def learn(vectors: Vectors, archive: Genes, sample_size: int, rng: Generator) -> None:
+    """P = (1 − α) P + α b, in place, where each PV's b is the mean of `sample_size` random archive members."""
+    ones = archive[rng.integers(len(archive), size=(sample_size, len(vectors)))].sum(axis=0, dtype=np.uint8)
     vectors *= 1 - _LEARNING_RATE
-    vectors += np.float32(_LEARNING_RATE / teachers) * ones
+    vectors += np.float32(_LEARNING_RATE / sample_size) * ones
 
 
 def mutate(vectors: Vectors, rng: Generator) -> None:
@@ -42,13 +42,13 @@ def mutate(vectors: Vectors, rng: Generator) -> None:
     vectors.put(positions, (1 - _SHIFT) * vectors.take(positions) + _SHIFT * rng.integers(2, size=len(positions)))
 
 
-def _evolve(problem: Problem, rng: Generator, teachers: int, truncate: Callable[[Floats], Indices]) -> None:
+def _evolve(problem: Problem, rng: Generator, sample_size: int, truncate: Callable[[Floats], Indices]) -> None:
     if not (candidates := first_population(problem, rng, kim)):
         return
     vectors = np.full((SIZE, problem.gene_count), 0.5, dtype=np.float32)
     for _ in problem.generations():
         front = candidates.nondominated()
         archive = front[truncate(front.points)]
-        learn(vectors, archive.genes, teachers, rng)
+        learn(vectors, archive.genes, sample_size, rng)
         mutate(vectors, rng)
         candidates = archive + evaluated(problem, rng.random(vectors.shape, dtype=np.float32) < vectors)

@@ -24,6 +24,7 @@ _REPOSITORY_SIZE = 100
 
 
 def mopso(problem: Problem, rng: Generator) -> None:
+    """Run the particle swarm until the problem's budget is spent."""
     if not (swarm := first_population(problem, rng, kim)):
         return
     bests, repository = swarm, swarm.nondominated()
@@ -38,14 +39,16 @@ def mopso(problem: Problem, rng: Generator) -> None:
 
 
 def select_leaders(points: Floats, rng: Generator) -> Indices:
-    """For each particle, a hypercube by roulette with fitness 1 / its members, and then any one of them."""
+    """Pick a leader for each particle: a grid cell with weight 1 / its members, then any point in that cell."""
     grid = hypercubes(points)
     weights = 1 / grid.sizes[grid.of] ** 2
     return rng.choice(len(points), SIZE, p=weights / weights.sum())
 
 
 def fly(positions: Genes, velocities: Velocities, bests: Genes, leaders: Genes, rng: Generator) -> Genes:
-    """v = W v + R1 (best − x) + R2 (leader − x), in place. A new bit is 1 with probability x + v.
+    """Update the velocities in place, v = W v + R1 (best − x) + R2 (leader − x), and return the new positions.
+
+    A new bit is 1 with probability x + v.
 
     The usual sigmoid of v would turn a particle at rest into random bits, which are almost never feasible.
     """
@@ -56,7 +59,7 @@ def fly(positions: Genes, velocities: Velocities, bests: Genes, leaders: Genes, 
 
 
 def personal_bests(bests: Solutions, swarm: Solutions, rng: Generator) -> Solutions:
-    """Whichever of a particle's memory and its position dominates the other, or else either."""
+    """Keep each particle's best or its new position, whichever dominates. If neither does, pick at random."""
     toss = rng.random(len(swarm)) < 0.5
     moved = dominates(swarm.points, bests.points) | (toss & ~dominates(bests.points, swarm.points))
     return (bests + swarm)[np.arange(len(swarm)) + moved * len(swarm)]

@@ -14,11 +14,12 @@ _CROWDING_DISTANCE = get_crowding_function("cd")
 
 
 def nsga2(problem: Problem, rng: Generator) -> None:
+    """Run NSGA-II, from Kim's first population."""
     evolve(problem, rng, kim, lambda candidates: survival(candidates, rng))
 
 
 def nsga2_xing(problem: Problem, rng: Generator) -> None:
-    """The individual delegate scheme: of individuals with the same objectives, all but one are deleted."""
+    """Run NSGA-II with Xing's individual delegate scheme, which keeps one individual for each point."""
     evolve(problem, rng, xing, lambda candidates: survival(candidates.distinct(), rng))
 
 
@@ -34,7 +35,7 @@ def survival(candidates: Solutions, rng: Generator) -> Survivors:
 
 
 def rank_and_crowding(points: Floats, rng: Generator) -> tuple[Indices, Floats]:
-    """The best N, front by front and then least crowded first, and their crowding distances."""
+    """Return the indices of the best N points by rank and then by crowding, and their crowding distances."""
     ranks, crowding = np.full(len(points), len(points)), np.zeros(len(points))
     for rank, front in enumerate(NonDominatedSorting().do(points, n_stop_if_ranked=SIZE)):
         ranks[front], crowding[front] = rank, _CROWDING_DISTANCE.do(points[front])

@@ -1,4 +1,7 @@
-"""A population as two arrays, and Pareto dominance on it. An object for each member would cost more than evaluation."""
+"""A population as two arrays, and Pareto dominance on it.
+
+An object for each member would be slower than evaluating it.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,7 +17,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 SIZE = 100
-"""N, the same for every algorithm of section 5.6."""
+"""The population size N, which is the same for every algorithm of section 5.6."""
 _DECIMALS = 6  # Sums of the same delays in another order are the same point.
 
 
@@ -35,17 +38,20 @@ class Solutions:
         return Solutions(np.concatenate([self.genes, newer.genes]), np.concatenate([self.points, newer.points]))
 
     def distinct(self) -> "Solutions":
-        """The newest member at each point. Most mutations change no path, and keeping them lets a search drift on."""
+        """Keep only the newest member at each point.
+
+        Most mutations change no path. Preferring the newest lets the search drift across such plateaus.
+        """
         return self[np.sort(group(self.points.round(_DECIMALS)).last)]
 
     def nondominated(self) -> "Solutions":
-        """One member for each point of the front."""
+        """Keep one member for each point that no other dominates."""
         distinct = self.distinct()
         return distinct[np.flatnonzero(~domination(distinct.points).any(axis=0))]
 
 
 def first_population(problem: Problem, rng: Generator, initialization: Initialization) -> Solutions:
-    """Empty if no feasible chromosome was found."""
+    """Make the first N members. The result is empty if no feasible chromosome was found."""
     members = initialization(problem, rng, SIZE)
     return Solutions(np.array([m.genes for m in members]), np.array([m.point for m in members], dtype=np.float64))
 
@@ -55,7 +61,11 @@ def evaluated(problem: Problem, genes: Genes) -> Solutions:
 
 
 class Groups(NamedTuple):
-    """Each group's last row and size; and for each row, its group and how many of that group come after it."""
+    """A grouping of equal rows.
+
+    For each group, `last` is its last row and `sizes` its size. For each row, `of` is its group and `later_copies` the
+    number of equal rows after it.
+    """
 
     last: Indices
     sizes: Indices
@@ -64,7 +74,7 @@ class Groups(NamedTuple):
 
 
 def group(rows: Floats) -> Groups:
-    """Equal rows. A converged population has few points, so work that is quadratic is done on its groups."""
+    """Group equal rows. A converged population has few distinct points, so quadratic work is cheap on its groups."""
     order = np.lexsort(rows.T)
     ordered = rows[order]
     ends = np.flatnonzero(np.append((ordered[1:] != ordered[:-1]).any(axis=1), True))
@@ -74,7 +84,7 @@ def group(rows: Floats) -> Groups:
 
 
 def dominates(points: Floats, others: Floats) -> Mask:
-    """Row by row."""
+    """Whether each row of `points` dominates the same row of `others`."""
     return np.asarray((points <= others).all(axis=1) & (points < others).any(axis=1))
 
 
@@ -85,7 +95,7 @@ def domination(points: Floats) -> Mask:
 
 
 def mutated_positions(count: int, rate: float, rng: Generator) -> NDArray[np.int64]:
-    """Each of `count` positions with probability `rate`, without drawing a number for each."""
+    """Pick each of `count` positions with probability `rate`, without drawing a number for each."""
     return rng.choice(count, rng.binomial(count, rate), replace=False, shuffle=False)
 
 

@@ -13,11 +13,12 @@ from optimizer.evolution.problem import Floats, Problem
 
 
 def spea2(problem: Problem, rng: Generator) -> None:
+    """Run SPEA2, from Kim's first population."""
     evolve(problem, rng, kim, environmental_selection)
 
 
 def environmental_selection(candidates: Solutions) -> Survivors:
-    """The next archive: the nondominated, truncated to N or filled up with the fittest of the others."""
+    """Select the next archive: the nondominated, truncated to N or filled up with the fittest others."""
     values = fitness(candidates.points)
     front = np.flatnonzero(values < 1)
     if len(front) > SIZE:

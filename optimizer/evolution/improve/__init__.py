@@ -1,1 +1,1 @@
-"""The improvement step of `moead-pbil-ls`: rerouting that sees costs and delays."""
+"""The local search of `moead-pbil-ls`, which reroutes paths by their costs and delays."""

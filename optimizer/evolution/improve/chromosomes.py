@@ -1,4 +1,4 @@
-"""Between chromosomes and the kernel's routes: each path's link numbers in turn, each path followed by -1."""
+"""Converts between chromosomes, plans and routes. Routes are one array of link numbers, with -1 after each path."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ _END = -1
 
 
 class Translator:
+    """Does the conversions for one network and request. `unrouted` is the routes in which every path is empty."""
+
     def __init__(self, indexed: IndexedNetwork) -> None:
         self._indexed, self._evaluator = indexed, Evaluator(indexed)
         onto = np.repeat(np.arange(len(indexed.links)), np.diff(indexed.turn_start))
@@ -20,7 +22,7 @@ class Translator:
         self.unrouted: Indices = np.full(len(indexed.request.receivers) * indexed.request.rate, _END, np.int32)
 
     def routes(self, genes: Genes) -> Indices:
-        """A receiver that falls short of the rate gets empty paths, for the kernel to route."""
+        """Decode a chromosome. A receiver that cannot get the rate has empty paths, which the rerouter fills in."""
         request, flat = self._indexed.request, []
         for receiver in range(len(request.receivers)):
             for path in self._evaluator.paths(genes, receiver) or [[]] * request.rate:
@@ -28,7 +30,7 @@ class Translator:
         return np.array(flat, np.int32)
 
     def genes(self, routes: Indices) -> Genes:
-        """Opens just the turns in use, so that offspring inherit the paths on which their parents agree."""
+        """Encode routes by opening only the turns they use, so that offspring inherit their parents' common paths."""
         before, after = routes[:-1].astype(np.int64), routes[1:].astype(np.int64)
         keys = (after * len(self._indexed.links) + before)[(before != _END) & (after != _END)]
         first, beyond = np.searchsorted(self._gene_keys, [keys, keys + 1])

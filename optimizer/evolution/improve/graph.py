@@ -1,4 +1,4 @@
-"""The network by nodes, as the rerouting kernel reads it."""
+"""The network as adjacency arrays, which is the form that the native rerouter reads."""
 
 import heapq
 from dataclasses import dataclass
@@ -11,7 +11,11 @@ from optimizer.model.indexed import IndexedNetwork, Indices
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Links keep the numbers of the indexed network."""
+    """A network and a request as arrays. Links have the same numbers as in the indexed network.
+
+    The links into node i are `entering[entering_start[i] : entering_start[i + 1]]`, and `leaving` is laid out likewise.
+    `earliest_ms` is each node's least delay from the source.
+    """
 
     source: int
     receivers: Indices
@@ -29,7 +33,7 @@ class Graph:
 
 
 def node_graph(indexed: IndexedNetwork) -> Graph:
-    """Links that the source cannot reach are left out of the nodes' lists."""
+    """Build the arrays. Links that the source cannot reach are left out of the adjacency lists."""
     numbers = {node: number for number, node in enumerate(indexed.network.nodes)}
     tail = np.array([numbers[link.tail] for link in indexed.links], np.int32)
     head = np.array([numbers[link.head] for link in indexed.links], np.int32)
@@ -59,7 +63,7 @@ def _by_node(links: NDArray[np.intp], end: Indices, nodes: int) -> tuple[Indices
 def _earliest_ms(
     nodes: int, source: int, tail: Indices, head: Indices, delay_ms: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """Dijkstra's algorithm. Importing a graph library for it would take longer than a small search."""
+    """Dijkstra's algorithm for the least delays. Importing a graph library would take longer than a small search."""
     leaving: list[list[tuple[float, int]]] = [[] for _ in range(nodes)]
     for start, end, delay in zip(tail.tolist(), head.tolist(), delay_ms.tolist(), strict=True):
         leaving[start].append((delay, end))

@@ -1,4 +1,4 @@
-"""`moead-pbil-ls`: the published loop, HR and PSPU, with the improvement step."""
+"""The default algorithm, `moead-pbil-ls`: the paper's MOEA/D-PBIL with a local search on every offspring."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,20 +17,20 @@ from optimizer.evolution.problem import Floats, Problem
 from optimizer.model.indexed import IndexedNetwork
 from optimizer.model.plan import Plan
 
-# An offspring costs a whole local search, so there are few, and the PVs must learn from few.
+# Each offspring costs a whole local search, so the population is small and the learning rates are high.
 _EVOLUTION = MoeadPbil(
     size=10, generations=14, neighbours=4, steepness=2, first_learning_rate=0.2, last_learning_rate=0.5, attempts=1
 )
 _WORK = 100_000_000
-"""Kernel steps for a network of the paper's size: one to two seconds."""
+"""The rerouter's steps for a network of the paper's size. They take one to two seconds."""
 _PAPER_SIZE = 3000
-_PATIENCE = 25_000
+_STALL_WORK = 25_000
 _MAX_PV_ENTRIES = 20_000_000
 
 
 @dataclass(frozen=True, slots=True)
 class MoeadPbilLs:
-    """`effort` scales the work that it may do, and how long it goes on with no new point."""
+    """MOEA/D-PBIL with local search. `effort` scales its total work, and how long it goes on without a new point."""
 
     effort: float = 1.0
 
@@ -38,14 +38,18 @@ class MoeadPbilLs:
         return self._improve(indexed, rng, lambda _, done: budget.spent(done)).plans()
 
     def explore(self, problem: Problem, rng: Generator) -> None:
-        """As a searcher. Its own stopping rule stands for a limit on generations; under another, it starts again."""
+        """Run as a `Searcher`, for a study.
+
+        Under a limit on generations it runs once, to its own stopping rule. Under any other limit it restarts until the
+        limit is reached.
+        """
         counted = 0
 
-        def spent(kernel: Rerouter, _: float) -> bool:
+        def spent(rerouter: Rerouter, _: float) -> bool:
             nonlocal counted
-            points = [(cost, int(coding), delay) for cost, coding, delay in kernel.front_points().tolist()]
-            problem.report(points, kernel.evaluations - counted)
-            counted = kernel.evaluations
+            points = [(cost, int(coding), delay) for cost, coding, delay in rerouter.front_points().tolist()]
+            problem.report(points, rerouter.evaluations - counted)
+            counted = rerouter.evaluations
             return problem.spent()
 
         while True:
@@ -56,22 +60,22 @@ class MoeadPbilLs:
                 return
 
     def _improve(
-        self, indexed: IndexedNetwork, rng: Generator, outer: Callable[[Rerouter, float], bool]
+        self, indexed: IndexedNetwork, rng: Generator, should_stop: Callable[[Rerouter, float], bool]
     ) -> Improvement:
         size = len(indexed.links) * len(indexed.request.receivers)
         work = self.effort * _WORK * max(1.0, size / _PAPER_SIZE) ** 0.25
-        patience = min(work, self.effort * _PATIENCE * size * indexed.request.rate)
+        stall_work = min(work, self.effort * _STALL_WORK * size * indexed.request.rate)
         evolution = replace(
             _EVOLUTION, size=int(np.clip(_MAX_PV_ENTRIES // (indexed.gene_count + 1), 3, _EVOLUTION.size))
         )
-        step_work = min(work / (evolution.size * evolution.generations), patience / 30)
+        step_work = min(work / (evolution.size * evolution.generations), stall_work / 30)
         improvement = Improvement(indexed, rng, int(step_work), repair_work=1000 * size * indexed.request.rate)
-        kernel = improvement.kernel
+        rerouter = improvement.rerouter
 
         def spent() -> bool:
-            """Also when the kernel has done its work, or has long found nothing new."""
-            last_work = min(work, 3 * kernel.work_at_last_find + patience)
-            return outer(kernel, kernel.work / work) or kernel.work >= last_work
+            """Whether the caller says stop, the work is used up, or no new point has been found for long."""
+            last_work = min(work, 3 * rerouter.work_at_last_find + stall_work)
+            return should_stop(rerouter, rerouter.work / work) or rerouter.work >= last_work
 
         weights = weight_vectors(evolution.size) * improvement.scale
         if members := _first_population(improvement, weights, spent):
@@ -85,9 +89,10 @@ class MoeadPbilLs:
 
 
 def _first_population(improvement: Improvement, weights: Floats, spent: Callable[[], bool]) -> list[Individual]:
-    """In place of PBI, whose samples see no costs, and on large networks with cycles are never feasible.
+    """Build a plan for each subproblem with the rerouter. The result is empty if no plan was found.
 
-    The three single objectives come first, in case time runs out. Empty if no plan was found.
+    This replaces the paper's PBI, whose samples ignore costs and are never feasible on large networks with cycles. The
+    three single-objective subproblems come first, in case time runs out.
     """
     members: dict[int, Individual] = {}
     while not members:

@@ -13,8 +13,9 @@ from optimizer.evolution.problem import Floats, Genes
 from optimizer.model.indexed import IndexedNetwork, Indices
 from optimizer.model.plan import Plan, Point
 
-# Shares of one step's work: annealing the offspring, roaming on from it, and each walk from the front.
-_ANNEALING, _ROAMING, _REVISITS = 0.25, 0.37, (0.19, 0.19)
+# The shares of one step's work that go to annealing the offspring, to walking on from it along the front,
+# and to each walk that starts from a plan of the front.
+_ANNEALING, _ALONG_FRONT, _REVISITS = 0.25, 0.37, (0.19, 0.19)
 _LEAST_WEIGHT = 1e-3
 _CODING_LINK = 2.5
 _CANDIDATES = 6
@@ -22,9 +23,9 @@ _LINKS_IN_FRONT = 2_000_000
 
 
 class Improvement:
-    """Every plan that a walk passes is offered to one front, which is the search's result.
+    """Runs the local search. Every plan that it visits is offered to one front, which is the search's result.
 
-    Effort is counted in the kernel's elementary steps, not in seconds, so that a seed fixes the result.
+    Effort is counted in the rerouter's elementary steps, not in seconds, so that a seed fixes the result.
     """
 
     def __init__(self, indexed: IndexedNetwork, rng: Generator, step_work: int, repair_work: int) -> None:
@@ -32,36 +33,37 @@ class Improvement:
         self._translator = Translator(indexed)
         receivers = len(indexed.request.receivers)
         front_limit = int(np.clip(_LINKS_IN_FRONT // (len(indexed.links) * receivers), 50, 500))
-        self.kernel = Rerouter(node_graph(indexed), front_limit, int(rng.integers(2**63)))
+        self.rerouter = Rerouter(node_graph(indexed), front_limit, int(rng.integers(2**63)))
         # An average link, a few coding links, and an average link's delay to one receiver then weigh the same.
         typical = np.array([indexed.cost.mean(), _CODING_LINK, indexed.delay_ms.mean() / receivers])
         self.scale: Floats = 1 / np.where(typical > 0, typical, 1.0)
 
     def build(self, weight: Floats) -> Individual | None:
-        """A plan from nothing, or None if its conflicts could not be resolved."""
+        """Build and improve a new plan for these weights. Returns None if no feasible plan was found."""
         return self._improved(self._translator.unrouted, weight)
 
     def develop(self, genes: Genes, weight: Floats) -> Individual | None:
         """Improve the offspring for its subproblem, then search around some plans of the front."""
         offspring = self._improved(self._translator.routes(genes), weight)
-        if offspring:  # It may lag here, yet lead to a part of the front that nothing else reaches.
-            self._walk(weight, offspring.point, _ROAMING, along_front=True)
+        if offspring:  # Even a dominated offspring may lead to a part of the front that nothing else reaches.
+            self._walk(weight, offspring.point, _ALONG_FRONT, along_front=True)
         for share in _REVISITS:
-            point = self.kernel.revisit(self._rng.integers(self.kernel.front_size, size=_CANDIDATES).tolist())
+            point = self.rerouter.revisit(self._rng.integers(self.rerouter.front_size, size=_CANDIDATES).tolist())
             direction = self._rng.dirichlet([0.7] * 3) * self.scale
             self._walk(direction, point, share, along_front=self._rng.random() < 0.75)
         return offspring
 
     def plans(self) -> list[Plan]:
-        return [self._translator.plan(self.kernel.front_routes(i)) for i in range(self.kernel.front_size)]
+        """The plans of the front so far."""
+        return [self._translator.plan(self.rerouter.front_routes(i)) for i in range(self.rerouter.front_size)]
 
     def _improved(self, routes: Indices, weight: Floats) -> Individual | None:
-        if not self.kernel.start(routes, weight + _LEAST_WEIGHT * self.scale, self._repair_work):
+        if not self.rerouter.start(routes, weight + _LEAST_WEIGHT * self.scale, self._repair_work):
             return None
-        point = self._walk(weight, self.kernel.front_points().min(axis=0), _ANNEALING, along_front=False)
-        return Individual(self._translator.genes(self.kernel.routes()), point)
+        point = self._walk(weight, self.rerouter.front_points().min(axis=0), _ANNEALING, along_front=False)
+        return Individual(self._translator.genes(self.rerouter.routes()), point)
 
     def _walk(self, weight: Floats, origin: Iterable[float], share: float, *, along_front: bool) -> Point:
         temperature = (0.3 if along_front else 0.5) * self._rng.random()
         work = int(share * self._step_work)
-        return self.kernel.walk(weight + _LEAST_WEIGHT * self.scale, origin, temperature, work, along_front)
+        return self.rerouter.walk(weight + _LEAST_WEIGHT * self.scale, origin, temperature, work, along_front)

@@ -1,4 +1,7 @@
-"""The first population (sections 4.2 and 5.3). Each scheme gives none if it finds no feasible chromosome."""
+"""Ways to make the first population (sections 4.2 and 5.3).
+
+Each returns no member if it finds no feasible chromosome.
+"""
 
 from collections.abc import Callable
 from itertools import islice, takewhile
@@ -18,16 +21,17 @@ _UNFIT = (INFEASIBLE, int(INFEASIBLE), INFEASIBLE)
 
 
 def pbi(problem: Problem, rng: Generator, size: int, p_init: float = 0.9) -> list[Individual]:
-    """PBI (Fig. 5): sample the PV (P_init, …, P_init), and keep the feasible samples.
+    """PBI (Fig. 5): draw chromosomes whose genes are 1 with probability P_init, and keep the feasible ones.
 
-    Fig. 5 may never end. Here sampling is bounded, and mutants of the feasible fill the places left.
+    The loop of Fig. 5 may never end. Here it is bounded, and mutants of the feasible ones fill the remaining places.
     """
     tries = takewhile(lambda _: not problem.spent(), range(size * _SAMPLES_PER_MEMBER))
     samples = (individual(problem, rng.random(problem.gene_count) < p_init) for _ in tries)
     members = list(islice(filter(None, samples), size)) or _all_ones(problem, rng)
     while 0 < len(members) < size:
         parent = members[rng.integers(len(members))]
-        members.append(parent if problem.spent() else individual(problem, mutate(parent.genes, rng)) or parent)
+        mutant = None if problem.spent() else individual(problem, mutate(parent.genes, rng))
+        members.append(mutant or parent)
     return members
 
 
@@ -51,18 +55,24 @@ def xing(problem: Problem, rng: Generator, size: int) -> list[Individual]:
         genes[rng.integers(len(genes))] ^= True
         if genes.tobytes() not in known:
             known.add(genes.tobytes())
-            members += filter(None, [individual(problem, genes)])
+            if mutant := individual(problem, genes):
+                members.append(mutant)
     return (members * size)[:size]
 
 
 def _all_ones(problem: Problem, rng: Generator) -> list[Individual]:
-    """On a network with cycles it may be infeasible, and is then repaired."""
-    repairs = (_repair_all_ones(problem, rng) for _ in range(_REPAIR_RESTARTS))
-    return list(islice(filter(None, repairs), 1))
+    """Return the all-one individual in a list, repaired if cycles make it infeasible.
+
+    The list is empty if that fails.
+    """
+    for _ in range(_REPAIR_RESTARTS):
+        if repaired := _repair_all_ones(problem, rng):
+            return [repaired]
+    return []
 
 
 def _repair_all_ones(problem: Problem, rng: Generator) -> Individual | None:
-    """Open every turn, then close one turn of each conflict in turn while all receivers keep their rate."""
+    """Open every turn, then close one turn of each conflict, as long as all receivers keep their rate."""
     genes = np.ones(problem.gene_count, dtype=bool)
     conflict = problem.evaluator.conflicts(genes)
     while conflict and not problem.spent():

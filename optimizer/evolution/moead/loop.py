@@ -14,7 +14,7 @@ def evolve(
     generations: Iterable[int],
     spent: Callable[[], bool],
 ) -> None:
-    """Evolve the population in place. The external population (step 11) is kept by whoever evaluates."""
+    """Evolve the population in place. The code that evaluates offspring keeps the external population (step 11)."""
     for generation in generations:
         for subproblem in range(len(population.members)):
             if spent():

@@ -14,20 +14,20 @@ _SMALLEST_WEIGHT = 1e-6  # With a weight of 0, a subproblem could not tell a pla
 
 
 class Individual(NamedTuple):
-    """A chromosome and its objectives. Its genes are shared, so they are never changed."""
+    """A chromosome and its objectives. Individuals may share one array of genes, so it must not be changed."""
 
     genes: Genes
     point: Point
 
 
 def individual(problem: Problem, genes: Genes) -> Individual | None:
-    """None if the genes are infeasible."""
+    """Evaluate a chromosome. Returns None if it is infeasible."""
     point = problem.evaluate(genes)
     return None if point is None else Individual(genes, point)
 
 
 def weight_vectors(size: int) -> Floats:
-    """The smallest simplex lattice that has `size` points, thinned to that many, farthest point first."""
+    """Make `size` evenly spread weight vectors, by farthest-point sampling of the smallest simplex lattice."""
     steps = next(h for h in count(1) if (h + 1) * (h + 2) // 2 >= size)
     lattice = np.array([(i, j, steps - i - j) for i in range(steps + 1) for j in range(steps + 1 - i)])
     distances = _squared_distances(lattice)
@@ -58,6 +58,7 @@ class Population:
         self.weights: Floats = np.maximum(weights, _SMALLEST_WEIGHT)
 
     def lower_ideal(self, point: Point) -> None:
+        """Update the ideal point z, which is the best value seen in each objective."""
         np.minimum(self.ideal, point, out=self.ideal)
 
     def improvements(self, subproblem: int, point: Point) -> Floats:

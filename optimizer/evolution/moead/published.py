@@ -15,9 +15,10 @@ from optimizer.evolution.problem import Floats, Problem
 
 @dataclass(frozen=True, slots=True)
 class MoeadPbil:
-    """The algorithm with its parameters. The first three switch the paper's schemes, for its ablations.
+    """MOEA/D-PBIL and its parameters.
 
-    The paper gives the next five, and the rest are our choice.
+    The first three switch the paper's schemes on and off, for its ablations. The next five have the paper's values. The
+    paper leaves the rest open.
     """
 
     initialization: Initialization = pbi
@@ -35,18 +36,23 @@ class MoeadPbil:
     pv_shift: float = 0.05  # σ
 
     def __call__(self, problem: Problem, rng: Generator) -> None:
-        if members := self.initialization(problem, rng, self.size):
-            hr = self.reproduction(problem, rng)
-            # The schedules of CP and α span the budget, whatever it is counted in.
+        members = self.initialization(problem, rng, self.size)
+        if not members:
+            return
+        population, hr = Population(members, self.neighbours), self.reproduction(problem, rng)
+        if self.hybrid:
+            # The schedules of CP and α are stretched over the budget, whether that is generations, evaluations or time.
             stages = (max(1, round(problem.progress * self.generations)) for _ in problem.generations())
-            reproduction, generations = (hr, stages) if self.hybrid else (hr.genetic, problem.generations())
-            evolve(Population(members, self.neighbours), reproduction, self.replacement, generations, problem.spent)
+            evolve(population, hr, self.replacement, stages, problem.spent)
+        else:
+            evolve(population, hr.genetic, self.replacement, problem.generations(), problem.spent)
 
     def reproduction(self, problem: Problem, rng: Generator) -> HR:
         vectors = np.full((self.size, problem.gene_count), 0.5)
         return self.hr(lambda genes, _: individual(problem, genes), vectors, rng)
 
     def hr(self, develop: Develop, vectors: Floats, rng: Generator) -> HR:
+        """Make the hybrid reproduction (HR), starting from these probability vectors."""
         pbil = Pbil(
             develop,
             rng,

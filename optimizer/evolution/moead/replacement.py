@@ -1,4 +1,4 @@
-"""Which subproblems take an offspring (section 4.3)."""
+"""The rules for which subproblems replace their solution with an offspring (section 4.3)."""
 
 from collections.abc import Callable
 

@@ -11,15 +11,17 @@ from optimizer.evolution.moead.population import Individual, Population
 from optimizer.evolution.problem import Floats, Genes
 
 Develop = Callable[[Genes, int], Individual | None]
-"""Makes a subproblem's new chromosome an individual, with step 7's improvement if any. None if infeasible."""
+"""Evaluates a subproblem's new chromosome, and may improve it (step 7). Returns None if it is infeasible."""
 
 
 class Reproduction(Protocol):
+    """A way to make offspring, which the MOEA/D loop calls for each subproblem."""
+
     def offspring(self, population: Population, subproblem: int, generation: int) -> Individual | None:
-        """A new individual, or None if it came out infeasible."""
+        """Make a new individual. Returns None if it is infeasible."""
 
     def learn(self, population: Population, subproblem: int, generation: int) -> None:
-        """Called once the offspring has had its chance to enter the population."""
+        """Update any state, after the offspring has been offered to the population."""
 
 
 def mutate(genes: Genes, rng: Generator) -> Genes:
@@ -53,12 +55,12 @@ class Genetic:
         return self.develop(mutate(genes, self.rng), subproblem)
 
     def learn(self, population: Population, subproblem: int, generation: int) -> None:
-        """The population is these operators' only memory."""
+        """Do nothing, since crossover and mutation keep no state."""
 
 
 @dataclass(frozen=True)
 class Pbil:
-    """One probability vector (PV) for each subproblem: a row of `vectors`."""
+    """Reproduction by PBIL. Each subproblem has a probability vector (PV), which is a row of `vectors`."""
 
     develop: Develop
     rng: Generator
@@ -70,7 +72,7 @@ class Pbil:
     shift: float
 
     def offspring(self, population: Population, subproblem: int, generation: int) -> Individual | None:
-        """The first feasible one of at most Θ samples."""
+        """Sample the subproblem's PV up to Θ times, and return the first feasible sample."""
         vector = self.vectors[subproblem]
         for _ in range(self.attempts):
             if sample := self.develop(self.rng.random(len(vector)) < vector, subproblem):

@@ -1,4 +1,4 @@
-"""The shape of each link."""
+"""Computes the curve along which each link is drawn."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _WIDEST_FAN = 60.0
 
 
 def link_curves(layout: Layout, gap: float) -> dict[LinkId, Points]:
-    """Points from tail to head. Parallel and opposite links bow apart, `gap` from each other in the middle."""
+    """Return each link's points from tail to head. Parallel and opposite links bend to be `gap` apart."""
     bundles: defaultdict[tuple[str, ...], list[LinkId]] = defaultdict(list)
     for link in layout.links:
         bundles[tuple(sorted(link[:2]))].append(link)

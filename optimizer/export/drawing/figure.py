@@ -24,7 +24,7 @@ _SETTINGS = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "
 
 
 def draw(network: Network, request: Request, front: Front, chosen: int) -> Figure:
-    """A figure that belongs to no window, and so needs no display."""
+    """Draw the chosen plan and its front. The figure has no window, so this needs no display."""
     plan = front.plans[chosen]
     width, height = (12.0, 7.0) if len(network.nodes) <= _SMALL_NODES else (17.0, 10.0)
     with _plain_text():
@@ -35,7 +35,7 @@ def draw(network: Network, request: Request, front: Front, chosen: int) -> Figur
             0.015,
             1 - 0.4 / height,
             f"{shorten(network.name)}: {shorten(request.source)} to {receivers} "
-            f"at rate {request.rate}{', protected' * request.protect}",
+            f"at rate {request.rate}{', protected' if request.protect else ''}",
             size=15,
             weight="bold",
         )
@@ -57,7 +57,7 @@ def draw(network: Network, request: Request, front: Front, chosen: int) -> Figur
 
 
 def write_picture(path: Path, figure: Figure) -> None:
-    """In the format that the file's extension names."""
+    """Save the figure in the format that the file's extension names."""
     check_picture_file(path)
     content = io.BytesIO()
     with _plain_text():
@@ -67,7 +67,7 @@ def write_picture(path: Path, figure: Figure) -> None:
 
 @contextmanager
 def _plain_text() -> Iterator[None]:
-    """Names are the user's: `$` starts no formula, and a character that the font lacks is only a box."""
+    """Draw users' names literally: `$` starts no formula, and a character that the font lacks gives no warning."""
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield

@@ -12,7 +12,7 @@ _MARKERS = "osD^vP"
 
 
 def draw_front(axes: Axes, front: Front, chosen: int) -> None:
-    """A few counts of coding links get a marker each; more get a colour bar."""
+    """Plot the plans. Their numbers of coding links are shown by markers, or by a colour bar if there are many."""
     counts = sorted({plan.coding_links for plan in front.plans})
     if len(counts) <= len(_MARKERS):
         for rank, count in enumerate(counts):
@@ -28,7 +28,7 @@ def draw_front(axes: Axes, front: Front, chosen: int) -> None:
     axes.scatter(*place, s=190, facecolors="none", edgecolors="black", linewidths=1.5)
     axes.annotate("chosen", place, xytext=(0, 10), textcoords="offset points", size=9, weight="bold", ha="center")
     size = counted(len(front.plans), "plan")
-    axes.set_title(f"The front: {size}{', proved complete' * front.complete}", size=11)
+    axes.set_title(f"The front: {size}{', proved complete' if front.complete else ''}", size=11)
     axes.set(xlabel="link cost", ylabel="delay (ms)", axisbelow=True)
     axes.margins(0.12)
     axes.locator_params(nbins=5)

@@ -17,17 +17,17 @@ def shorten(name: str) -> str:
 
 
 class Labels:
-    """The first labels get the best places. The axes' unit must be the typographic point."""
+    """Places labels one at a time, so the first get the best places. The axes' unit must be the typographic point."""
 
     def __init__(self, axes: Axes, nodes: Points, radius: float, lines: Points) -> None:
-        """`lines` are points along the links that a label had better leave visible."""
+        """`lines` are points along the links, which labels avoid covering where they can."""
         self._axes = axes
         self._lines = lines
         self._size = np.array([axes.get_xlim()[1], axes.get_ylim()[1]])
         self._taken = np.hstack([nodes, np.full_like(nodes, radius)])  # Centres and half sizes.
 
     def add(self, text: str, place: Points, gap: float, size: float, needed: bool, **style: Any) -> None:
-        """Beside `place`. With no free spot, a `needed` label takes the least crowded and another is left out."""
+        """Put a label beside `place`. If no spot is free, it is left out unless it is `needed`."""
         text = shorten(text)
         half = np.array([0.33 * size * len(text) + 1, 0.6 * size])
         centres = place + np.array(_AROUND) * (half + gap)

@@ -57,7 +57,9 @@ def _untangle(layers: _Layers, above: _Neighbours, below: _Neighbours) -> None:
         for layer in reversed(layers) if sweep % 2 else layers:
             layer.sort(key=lambda node: fmean([rank[other] for other in side[node] or [node]]))
             rank.update({node: (position + 0.5) / len(layer) for position, node in enumerate(layer)})
-        for layer in layers * 2 if len(rank) <= _MOST_SWAPPED else ():
+        if len(rank) > _MOST_SWAPPED:
+            continue
+        for layer in layers * 2:
             for first, second in pairwise(range(len(layer))):
                 left, right = layer[first], layer[second]
                 if crossings(right, left) < crossings(left, right):
@@ -78,6 +80,6 @@ def _line_up(layers: _Layers, above: _Neighbours, below: _Neighbours) -> dict[Ha
     passes = [(rows[:widest][::-1], [below]), (rows[widest + 1 :], [above])] + [(rows, [above, below])] * 3
     for some, sides in passes:
         for layer, tight in some:
-            wanted = [fmean([x[other] for side in sides for other in side[node]] or [x[node]]) for node in layer]
-            x.update(zip(layer, (isotonic_regression(wanted - tight).x + tight).tolist(), strict=True))
+            targets = [fmean([x[other] for side in sides for other in side[node]] or [x[node]]) for node in layer]
+            x.update(zip(layer, (isotonic_regression(targets - tight).x + tight).tolist(), strict=True))
     return x

@@ -1,4 +1,4 @@
-"""Where each node goes: on the map if there is one, else in layers or by distance."""
+"""Chooses where each node is drawn: by its coordinates if it has them, or else in layers or by graph distance."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ Points = NDArray[np.float64]
 
 _WHOLE_NODES = 300
 _WHOLE_LINKS = 1200
-"""Without a map, a network above either size is a blur, and only the plan's part of it is drawn."""
+"""A network with no coordinates is unreadable above either size, so only the plan's links are drawn."""
 _MARGIN = 32.0
 _GOLDEN_ANGLE = 2.39996
 
@@ -62,7 +62,7 @@ def _layered(links: list[LinkId], graph: "nx.DiGraph[str]", depths: Mapping[str,
 
 
 def _project(coordinates: Mapping[str, tuple[float, float]]) -> dict[str, Points]:
-    """An equirectangular map, true at the middle latitude. Values that are no degrees are taken as a plane."""
+    """Project degrees equirectangularly, true at the middle latitude. Other values are taken as plane coordinates."""
     points = np.array(list(coordinates.values()), dtype=np.float64)
     if (np.abs(points) <= (180, 90)).all():
         eastward = np.where(points[:, 0] < 0, points[:, 0] + 360, points[:, 0])
@@ -73,7 +73,7 @@ def _project(coordinates: Mapping[str, tuple[float, float]]) -> dict[str, Points
 
 
 def _fill_in(graph: "nx.Graph[str]", known: dict[str, Points]) -> dict[str, Points]:
-    """Put each other node amid its placed neighbours, and those cut off from all of them in a row below."""
+    """Put each node with no position at the mean of its neighbours. Disconnected nodes go in a row below."""
     places = dict(known)
     corners = np.array(list(known.values()))
     low, extent = corners.min(axis=0), np.ptp(corners, axis=0).max()
@@ -90,7 +90,7 @@ def _spread(places: dict[str, Points], size: Points) -> dict[str, Points]:
     """Fill the box, and push apart the nodes that would hide each other."""
     points = _fit(np.array(list(places.values())), size)
     gap = min(34.0, 0.3 * float(np.sqrt(size.prod() / len(points))))
-    # Nodes on one spot have no direction to part in, so they start on a sunflower's spiral.
+    # Nodes at the same position cannot be pushed apart, so they are first spread along a spiral.
     seen: dict[tuple[float, ...], int] = {}
     for point in points:
         spot = tuple((point // gap).tolist())

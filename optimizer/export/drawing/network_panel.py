@@ -26,7 +26,7 @@ _CROWD = 60
 
 
 def draw_network(axes: Axes, network: Network, request: Request, code: Code) -> list[Line2D]:
-    """Returns the legend's entries."""
+    """Draw the network with the code's streams on it, and return the entries for the legend."""
     size = np.array(axes.bbox.size) * 72 / axes.figure.dpi
     axes.set(xlim=(0, size[0]), ylim=(0, size[1]))
     axes.set_axis_off()

@@ -8,7 +8,7 @@ from topologies.wording import printable
 
 
 def render_page(package: str, title: str, **values: object) -> bytes:
-    """Fill in the package's `page.html`. Every value stays text."""
+    """Fill in the package's `page.html`. Every value is escaped, so none is read as HTML."""
     loader = jinja2.ChoiceLoader([jinja2.PackageLoader(each, ".") for each in (package, __name__)])
     templates = jinja2.Environment(loader=loader, autoescape=True, finalize=lambda value: printable(str(value)))
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()

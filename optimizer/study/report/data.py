@@ -1,4 +1,4 @@
-"""The files for scripts and spreadsheets."""
+"""Writes runs.csv and summary.json, for scripts and spreadsheets."""
 
 import csv
 import io
@@ -18,14 +18,17 @@ def runs_csv(scores: Scores) -> bytes:
     csv.writer(text, lineterminator="\n").writerow(["network", "algorithm", "seed", *Score._fields, "budget", "format"])
     # Every name is quoted, for spreadsheets that also split at a semicolon or a tab.
     csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(
-        [_inert(run.network), _inert(run.algorithm), run.seed, *score, str(run.limit), FORMAT]
+        [_escape_formula(run.network), _escape_formula(run.algorithm), run.seed, *score, str(run.limit), FORMAT]
         for run, score in zip(scores.outcome.runs, scores.each, strict=True)
     )
     return text.getvalue().encode(errors="backslashreplace")
 
 
-def _inert(name: str) -> str:
-    """An apostrophe keeps a spreadsheet from seeing a formula. One more before an apostrophe keeps names distinct."""
+def _escape_formula(name: str) -> str:
+    """Prefix an apostrophe to a name that a spreadsheet could take for a formula.
+
+    A name that already starts with an apostrophe gets one too, so that different names stay different.
+    """
     safe = name[:1].isprintable() and not name.startswith(tuple("=+-@＝＋－＠' "))
     return name if safe else f"'{name}"
 

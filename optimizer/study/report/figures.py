@@ -1,4 +1,4 @@
-"""The counterparts of Figs. 6, 8 and 9."""
+"""Draws the study's versions of the paper's Figs. 6, 8 and 9."""
 
 import io
 import warnings
@@ -16,7 +16,7 @@ from matplotlib.ticker import NullLocator
 from optimizer.evolution.moead.reproduction import cauchy_schedule
 from optimizer.evolution.registry import INITIALIZATIONS
 from optimizer.export.drawing.labels import shorten
-from optimizer.study.comparison import contenders
+from optimizer.study.comparison import compared_algorithms
 from optimizer.study.convergence import curves
 from optimizer.study.scoring import Scores
 from topologies.wording import printable
@@ -34,6 +34,7 @@ class Picture(NamedTuple):
 
 
 def pictures(scores: Scores) -> list[Picture]:
+    """Draw each figure that the study has data for."""
     outcome = scores.outcome
     with (
         matplotlib.style.context(["default", _SETTINGS]),
@@ -82,7 +83,7 @@ def _convergence(scores: Scores, network: str) -> bytes:
     figure, panels = _panels(len(_EFFORTS), 11)
     styles = cycle([(colour, dashes) for dashes in ("-", "--", ":") for colour in _COLOURS])
     highest = 1.0
-    for algorithm, (colour, dashes) in zip(contenders(scores.outcome.algorithms), styles, strict=False):
+    for algorithm, (colour, dashes) in zip(compared_algorithms(scores.outcome.algorithms), styles, strict=False):
         found = curves(scores, network, algorithm)
         for axes, kind in zip(panels, _EFFORTS, strict=True):
             efforts, igd = found[kind]
@@ -106,12 +107,12 @@ def _convergence(scores: Scores, network: str) -> bytes:
 
 
 def _label(name: str) -> str:
-    """Matplotlib leaves a label out of the legend if it starts with an underscore."""
+    """Make a name into a label. A leading underscore gets a space before it, or Matplotlib would hide the label."""
     return " " * name.startswith("_") + shorten(printable(name))
 
 
 def _plain_numbers(axis: Axis) -> None:
-    """The labels of a logarithmic axis are formulas by default, and formulas are turned off."""
+    """Label a logarithmic axis with plain numbers. Its default labels are formulas, which are turned off."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())
 

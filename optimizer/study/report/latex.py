@@ -24,7 +24,7 @@ _ACCENTS = dict(
 
 
 def escape(text: str) -> str:
-    r"""What LaTeX's default fonts lack is given by its code point, so that any name compiles.
+    r"""Escape text for LaTeX. A character that the default fonts lack is written as its code point.
 
     >>> print(escape("50% é_1 --網"))
     50\% \'{e}\_1 -{}-(U+7DB2)

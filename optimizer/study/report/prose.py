@@ -12,11 +12,13 @@ from topologies.wording import counted, joined, printable
 
 
 def findings(scores: Scores, comparisons: Sequence[Comparison]) -> list[str]:
-    """A paragraph for each limit, and one on the reference fronts."""
-    paragraphs = [
-        " ".join([_leader(scores, each), *(_record(family) for family in each.families[::-1] if scores.seeds > 1)])
-        for each in comparisons
-    ]
+    """Write a paragraph for each limit, and one on the reference fronts."""
+    paragraphs = []
+    for comparison in comparisons:
+        sentences = [_best_algorithm(scores, comparison)]
+        if scores.seeds > 1:
+            sentences += map(_test_results, reversed(comparison.families))
+        paragraphs.append(" ".join(sentences))
     references = scores.references.values()
     proved, unfound = sum(each.complete for each in references), sum(each.only_exact for each in references)
     fronts = f"The reference front is proved complete on {proved} of {counted(len(references), 'network')}."
@@ -27,7 +29,7 @@ def findings(scores: Scores, comparisons: Sequence[Comparison]) -> list[str]:
     return [*paragraphs, fronts]
 
 
-def _leader(scores: Scores, comparison: Comparison) -> str:
+def _best_algorithm(scores: Scores, comparison: Comparison) -> str:
     first, *others = comparison.standings
     networks, start = counted(len(scores.networks), "network"), f"At {comparison.limit},"
     if not others:
@@ -42,14 +44,14 @@ def _leader(scores: Scores, comparison: Comparison) -> str:
     )
 
 
-def _record(family: Family) -> str:
+def _test_results(family: Family) -> str:
     wins, ties, losses = tally(family.t.values())
     against = joined(family.opponents) if len(family.opponents) <= 2 else f"the other {len(family.opponents)}"
     return f"Against {against}, {family.subject} wins {counted(wins, 't-test')}, ties {ties} and loses {losses}."
 
 
 def cautions(scores: Scores) -> list[str]:
-    """What would mislead a reader who saw only the figures."""
+    """Write the warnings that a reader needs in order to interpret the figures, such as runs that found no plan."""
     outcome, sentences = scores.outcome, []
     if empty := Counter(run.algorithm for run in outcome.runs if not run.front):
         whose = joined([f"{count} of {name}" for name, count in empty.items()])
@@ -65,6 +67,7 @@ def cautions(scores: Scores) -> list[str]:
 
 
 def method(scores: Scores) -> list[str]:
+    """Write the paragraphs that say what was run, and how it was scored and tested."""
     outcome = scores.outcome
     runs = (
         f"{counted(len(outcome.algorithms), 'algorithm')} ran on {counted(len(scores.networks), 'network')} with "
@@ -92,6 +95,7 @@ def method(scores: Scores) -> list[str]:
 
 
 def terminal_summary(scores: Scores, comparisons: Sequence[Comparison]) -> str:
+    """Format the standings and the warnings as plain text."""
     blocks = []
     for table in map(standings_table, comparisons):
         rows = [table.header, *([printable(cell.text) for cell in row] for row in table.rows)]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.evolution.problem import Limit
-from optimizer.study.comparison import Comparison, Family, contenders, tally
+from optimizer.study.comparison import Comparison, Family, compared_algorithms, tally
 from optimizer.study.scoring import Scores
-from optimizer.study.statistics import LEVEL, deviation, levelled
+from optimizer.study.statistics import LEVEL, deviation, merge_close
 from topologies.wording import counted, joined
 
 
@@ -30,7 +30,7 @@ class Section(NamedTuple):
 
 
 class _Measure(NamedTuple):
-    """`better` is −1 if less is better, 1 if more is, and 0 if neither."""
+    """A field of `Score` as the tables show it. `better` is −1 if less is better, 1 if more is, and 0 if neither."""
 
     field: str
     name: str
@@ -50,7 +50,7 @@ _SIGNS = {"+": "+", "~": "~", "-": "−"}
 
 
 def number(value: float, decimals: int) -> str:
-    """Only 0 looks like 0.
+    """Format a number with these decimals, or with more if it would otherwise look like 0.
 
     >>> number(1.234, 2), number(0.0012, 2), number(0, 2)
     ('1.23', '0.001', '0.00')
@@ -59,6 +59,7 @@ def number(value: float, decimals: int) -> str:
 
 
 def sections(scores: Scores, comparisons: Sequence[Comparison]) -> list[Section]:
+    """Build all tables: a section on the networks, then one for each limit."""
     budgets = [Section(f"At {each.limit}", _under_one_limit(scores, each)) for each in comparisons]
     return [Section("Networks", [_instances(scores)]), *budgets]
 
@@ -98,23 +99,23 @@ def _under_one_limit(scores: Scores, comparison: Comparison) -> list[Table]:
 
 
 def _means(scores: Scores, limit: Limit, measure: _Measure) -> Table:
-    field = contenders(scores.outcome.algorithms)
-    rows = [[Cell(network), *_cells(scores, limit, network, field, measure)] for network in scores.networks]
+    algorithms = compared_algorithms(scores.outcome.algorithms)
+    rows = [[Cell(network), *_cells(scores, limit, network, algorithms, measure)] for network in scores.networks]
     title = f"{measure.name} at {limit}, mean and SD" + (
         f" (the paper's Table {measure.table})" if measure.table else ""
     )
-    return Table(title, ["network", *field], rows, _empty_note(rows))
+    return Table(title, ["network", *algorithms], rows, _empty_note(rows))
 
 
 def _cells(scores: Scores, limit: Limit, network: str, algorithms: Sequence[str], measure: _Measure) -> list[Cell]:
     samples = [scores.sample(limit, network, name, measure.field) for name in algorithms]
-    merits = levelled([measure.better * sample.mean() for sample in samples])
-    contest = measure.better != 0 and measure.field != limit.kind and len(algorithms) > 1
+    merits = merge_close([measure.better * sample.mean() for sample in samples])
+    marks_best = measure.better != 0 and measure.field != limit.kind and len(algorithms) > 1
     cells = []
     for name, sample, merit in zip(algorithms, samples, merits, strict=True):
         mean, sd = (number(round(value, 6), measure.decimals) for value in (float(np.mean(sample)), deviation(sample)))
-        flag = _EMPTY * any(not run.front for run in scores.runs(limit, network, name))
-        cells.append(Cell(f"{mean} ({sd}){flag}", contest and merit == merits.max()))
+        flag = _EMPTY if any(not run.front for run in scores.runs(limit, network, name)) else ""
+        cells.append(Cell(f"{mean} ({sd}){flag}", marks_best and merit == merits.max()))
     return cells
 
 
@@ -160,7 +161,9 @@ def _tests_note(family: Family) -> str:
 
 def _empty_note(rows: Iterable[Sequence[Cell]]) -> str:
     flagged = any(cell.text.endswith(_EMPTY) for row in rows for cell in row[1:])
-    return f"{_EMPTY} Some of these runs found no plan, and have the worst IGD, GD, MS and hypervolume." * flagged
+    if not flagged:
+        return ""
+    return f"{_EMPTY} Some of these runs found no plan, and have the worst IGD, GD, MS and hypervolume."
 
 
 def _plain(*values: object) -> list[Cell]:

@@ -6,7 +6,7 @@ from ncm_ryu import planner
 from optimizer.budget import Budget
 from optimizer.coding import gf256
 from optimizer.coding.code import build_code
-from optimizer.coding.protection.failures import Wiring, check_protection
+from optimizer.coding.protection.failures import StreamGraph, check_protection
 from optimizer.coding.protection.paths import protected_front
 from optimizer.export.planfile import read_plan_file
 from optimizer.model.front import Front
@@ -33,7 +33,7 @@ def test_every_plan_has_a_spare_path_and_keeps_its_rank_after_any_cut(name, rate
         assert_protected(plan, build_code(plan))
 
 
-def test_networks_with_cycles_and_parallel_links_are_protected_against_whole_cables():
+def test_networks_with_cycles_and_parallel_links_are_protected_against_cuts_of_both_directions():
     networks = [random_network(seed) for seed in range(120)] + [duplex(14, 56, 6, 2, seed) for seed in range(10)]
     checked = 0
     for network in networks:
@@ -70,10 +70,10 @@ def test_the_check_refuses_a_code_that_works_only_while_nothing_is_cut():
     factors = {coding: {silenced: 1, LinkId("B", "K"): 0}}
     assert ranks_after(plan, replace(build_code(plan), coefficients=factors), set()) == {1}
     with pytest.raises(NcmError, match="t1 could not decode after the loss of s→A"):
-        check_protection(Wiring(plan), sent, factors)
+        check_protection(StreamGraph(plan), sent, factors)
 
 
-def test_paths_that_cross_on_one_cable_exchange_their_remainders():
+def test_paths_that_cross_on_one_duplex_link_exchange_their_remainders():
     paths = {"t": [path("s a b t"), path("s b a t")]}
     network, request = network_under(paths), Request("s", ("t",), 1, protect=1)
     with pytest.raises(BadInput, match="use a→b in opposite directions"):

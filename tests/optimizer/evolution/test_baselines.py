@@ -124,7 +124,7 @@ def test_the_seed_alone_decides_a_run_even_in_threads(name):
 
 
 @pytest.mark.parametrize("name", [name for name in PAPER_ALGORITHMS if name != "moead-pbil"])
-def test_a_short_run_of_a_peer_is_the_start_of_a_long_one(name):
+def test_a_short_run_of_a_baseline_is_the_start_of_a_long_one(name):
     short = history(run(PAPER_ALGORITHMS[name], TRADE_OFF, 8))
     assert short == history(solved(name))[: len(short)]
 
@@ -291,8 +291,8 @@ def test_a_personal_best_yields_to_a_better_position_and_to_an_incomparable_one_
     assert mopso.personal_bests(bests, swarm, rng).genes.mean() == pytest.approx(share, abs=0.04)
 
 
-@pytest.mark.parametrize(("searcher", "teachers"), [(mopbil.mopbil1, 1), (mopbil.mopbil2, 5)])
-def test_a_pv_learns_at_rate_alpha_from_one_or_five_of_at_most_50_members(searcher, teachers, monkeypatch):
+@pytest.mark.parametrize(("searcher", "sample_size"), [(mopbil.mopbil1, 1), (mopbil.mopbil2, 5)])
+def test_a_pv_learns_at_rate_alpha_from_one_or_five_of_at_most_50_members(searcher, sample_size, monkeypatch):
     targets, sizes, learn = set(), [], mopbil.learn
 
     def watched(vectors, archive, *arguments):
@@ -307,7 +307,7 @@ def test_a_pv_learns_at_rate_alpha_from_one_or_five_of_at_most_50_members(search
 
     monkeypatch.setattr(mopbil, "learn", watched)
     run(searcher, Synthetic(8, all_on_the_front), 5)
-    assert targets == {ones / teachers for ones in range(teachers + 1)}
+    assert targets == {ones / sample_size for ones in range(sample_size + 1)}
     assert max(sizes) == 50
 
 

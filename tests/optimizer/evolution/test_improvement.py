@@ -77,22 +77,22 @@ def test_none_found_and_none_exists_are_different_messages():
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_the_kernels_plans_are_valid_and_have_the_objectives_that_it_claims(seed):
+def test_the_rerouters_plans_are_valid_and_have_the_objectives_that_it_claims(seed):
     network = random_network(seed) if seed % 3 else duplex(14, 46, 6, 3, seed)
     request = replace(network.request, rate=min(network.request.rate, best_rate(network, network.request)))
     if request.rate == 0:
         network = duplex(10, 30, 4, 2, seed)
         request = network.request
     indexed = index_network(network, request)
-    translator, kernel = Translator(indexed), Rerouter(node_graph(indexed), 5, seed)
-    if not kernel.start(translator.unrouted, (1, 1, 1), 10**6):
+    translator, rerouter = Translator(indexed), Rerouter(node_graph(indexed), 5, seed)
+    if not rerouter.start(translator.unrouted, (1, 1, 1), 10**6):
         assert request.forward_only
-    for weight in np.eye(3) + 0.01 if kernel.front_size else ():
-        point = kernel.walk(weight, (0, 0, 0), 1.0, 50_000)
-        assert translator.plan(kernel.routes()).point == pytest.approx(point)
-    assert kernel.front_size <= 5
-    for index, point in enumerate(kernel.front_points()):
-        plan = translator.plan(kernel.front_routes(index))
+    for weight in np.eye(3) + 0.01 if rerouter.front_size else ():
+        point = rerouter.walk(weight, (0, 0, 0), 1.0, 50_000)
+        assert translator.plan(rerouter.routes()).point == pytest.approx(point)
+    assert rerouter.front_size <= 5
+    for index, point in enumerate(rerouter.front_points()):
+        plan = translator.plan(rerouter.front_routes(index))
         check_paths(network, request, plan.paths)
         assert plan.point == pytest.approx(point)
 

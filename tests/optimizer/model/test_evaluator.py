@@ -19,45 +19,45 @@ seeded = settings(max_examples=80, deadline=None, derandomize=True)
 seeds = st.integers(0, 2**32)
 
 
-def kernel_for(network):
+def evaluator_for(network):
     return Evaluator(index_network(network, network.request))
 
 
-def chromosomes(kernel, seed):
+def chromosomes(evaluator, seed):
     rng = np.random.default_rng(seed)
-    return [rng.random(kernel.indexed.gene_count) < share for share in (0.6, 0.85, 0.97)]
+    return [rng.random(evaluator.indexed.gene_count) < share for share in (0.6, 0.85, 0.97)]
 
 
 @seeded
 @given(small_networks(), seeds)
 def test_max_flows_equal_those_of_networkx(network, seed):
-    kernel, reference = kernel_for(network), NetworkxEvaluator(network, network.request)
-    for genes in chromosomes(kernel, seed):
+    evaluator, reference = evaluator_for(network), NetworkxEvaluator(network, network.request)
+    for genes in chromosomes(evaluator, seed):
         rates = reference.rates(genes)
-        assert kernel.rates(genes) == rates
-        assert (kernel.routes(genes) is None) == (min(rates) < network.request.rate)
+        assert evaluator.rates(genes) == rates
+        assert (evaluator.routes(genes) is None) == (min(rates) < network.request.rate)
 
 
 @seeded
 @given(small_networks(acyclic=True), seeds)
 def test_feasibility_equals_that_of_networkx_on_acyclic_networks(network, seed):
-    kernel, reference = kernel_for(network), NetworkxEvaluator(network, network.request)
-    for genes in chromosomes(kernel, seed):
-        assert (kernel.evaluate(genes) is None) == (reference.evaluate(genes) is None)
+    evaluator, reference = evaluator_for(network), NetworkxEvaluator(network, network.request)
+    for genes in chromosomes(evaluator, seed):
+        assert (evaluator.evaluate(genes) is None) == (reference.evaluate(genes) is None)
 
 
 def test_objectives_and_conflicts_match_a_recomputation_from_the_paths():
     outcomes = Counter()
     for seed, network in enumerate([*map(random_network, range(900)), *map(random_ring, range(200))]):
-        kernel, reference = kernel_for(network), NetworkxEvaluator(network, network.request)
-        for genes in chromosomes(kernel, seed):
-            routes, point = kernel.routes(genes), kernel.evaluate(genes)
-            links = [[[kernel.indexed.links[i] for i in path] for path in own] for own in routes or ()]
+        evaluator, reference = evaluator_for(network), NetworkxEvaluator(network, network.request)
+        for genes in chromosomes(evaluator, seed):
+            routes, point = evaluator.routes(genes), evaluator.evaluate(genes)
+            links = [[[evaluator.indexed.links[i] for i in path] for path in own] for own in routes or ()]
             expected = reference.objectives(links) if routes else None
             assert point == (expected and pytest.approx(expected))
-            assert bool(kernel.conflicts(genes)) == (routes is not None and point is None)
+            assert bool(evaluator.conflicts(genes)) == (routes is not None and point is None)
             if point:
-                plan = kernel.indexed.plan(routes)
+                plan = evaluator.indexed.plan(routes)
                 check_paths(network, network.request, plan.paths)
                 assert plan.point == pytest.approx(point)
                 outcomes["coded" if plan.coding_links else "plain"] += 1
@@ -69,38 +69,38 @@ def test_objectives_and_conflicts_match_a_recomputation_from_the_paths():
 @pytest.mark.parametrize("name", ["rnd-4", "rnd-10", "7hybrid"])
 def test_max_flows_equal_those_of_networkx_on_the_papers_networks(name):
     network = load_network(name)
-    kernel, reference = kernel_for(network), NetworkxEvaluator(network, network.request)
-    for genes in chromosomes(kernel, 0):
-        assert kernel.rates(genes) == reference.rates(genes)
+    evaluator, reference = evaluator_for(network), NetworkxEvaluator(network, network.request)
+    for genes in chromosomes(evaluator, 0):
+        assert evaluator.rates(genes) == reference.rates(genes)
 
 
 def test_a_later_path_can_undo_several_links_of_an_earlier_one():
     shortcut, detours = "s-a a-b b-c c-d d-t", "a-e e-f f-g g-h h-t s-i i-j j-k k-l l-d"
-    kernel = kernel_for(network_of(f"{shortcut} {detours}", Request("s", ("t",), 2)))
-    assert kernel.evaluate(np.ones(2, dtype=bool)) == (12, 0, 6)
+    evaluator = evaluator_for(network_of(f"{shortcut} {detours}", Request("s", ("t",), 2)))
+    assert evaluator.evaluate(np.ones(2, dtype=bool)) == (12, 0, 6)
 
 
 def test_paths_that_feed_each_other_round_a_ring_are_infeasible():
-    kernel = kernel_for(ring())
-    genes = np.ones(kernel.indexed.gene_count, dtype=bool)
-    assert kernel.rates(genes) == [2, 2]
-    assert kernel.evaluate(genes) is None
-    assert len(kernel.conflicts(genes)) == 2
+    evaluator = evaluator_for(ring())
+    genes = np.ones(evaluator.indexed.gene_count, dtype=bool)
+    assert evaluator.rates(genes) == [2, 2]
+    assert evaluator.evaluate(genes) is None
+    assert len(evaluator.conflicts(genes)) == 2
 
 
 @pytest.mark.parametrize(("name", "length"), [("3copy", 32), ("7copy", 80), ("15copy", 176)])
 def test_chromosomes_have_the_published_lengths(name, length):
-    assert kernel_for(load_network(name)).indexed.gene_count == length
+    assert evaluator_for(load_network(name)).indexed.gene_count == length
 
 
 def test_a_chromosome_of_the_wrong_length_is_refused():
     with pytest.raises(ValueError, match="expected 2 genes, got 3"):
-        kernel_for(load_network("fig1")).evaluate(np.ones(3, dtype=bool))
+        evaluator_for(load_network("fig1")).evaluate(np.ones(3, dtype=bool))
 
 
 def test_an_evaluator_survives_pickling():
-    kernel = pickle.loads(pickle.dumps(kernel_for(load_network("fig1"))))
-    assert kernel.evaluate(np.ones(2, dtype=bool)) == (9, 1, 16)
+    evaluator = pickle.loads(pickle.dumps(evaluator_for(load_network("fig1"))))
+    assert evaluator.evaluate(np.ones(2, dtype=bool)) == (9, 1, 16)
 
 
 def test_the_benchmark_prints_its_ratio_as_json():
