@@ -169,9 +169,8 @@ class LinkReader:
         ones.
         """
         if self._draft.nodes is None:
-            (layout,) = self._layouts.values()
-            for name, _, _ in layout.amounts:
-                yield from (str(entry.fields[name]) for entry in self._draft.links)
+            for name in {name for layout in self._layouts.values() for name, _, _ in layout.amounts}:
+                yield from (str(entry.fields[name]) for entry in self._draft.links if name in entry.fields)
 
     def _structure_notes(self) -> Iterator[str]:
         if self._loops:
