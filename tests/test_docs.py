@@ -15,6 +15,7 @@ from click.testing import CliRunner
 from ncm_ryu.cli import main
 from ncm_ryu.controller.settings import read_settings
 from tests.manual import PAGES, ROOT, blocks, commands, lay_out_checkout
+from tests.release.pins import released
 from topologies import load_network
 
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -146,3 +147,22 @@ def test_python_sessions_give_what_is_shown(page, tmp_path, monkeypatch):
     session = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
     result = doctest.DocTestRunner(optionflags=FLAGS).run(session)
     assert result.attempted and not result.failed
+
+
+def listed_python_names():
+    """The names in the first column of the tables. A bare one belongs to the module named last before it."""
+    module = None
+    for line in (ROOT / "docs/python.md").read_text().splitlines():
+        if line.startswith("### `"):
+            module = line.split("`")[1]
+        elif line.startswith("| `"):
+            for dotted in re.findall(r"`([\w.]+)[^`]*`", line.split("|")[1]):
+                prefix, _, name = dotted.rpartition(".")
+                module = prefix or module
+                yield module, name
+
+
+def test_the_listed_python_names_import_and_include_the_released_ones():
+    listed = list(listed_python_names())
+    assert [(module, name) for module, name in listed if not hasattr(importlib.import_module(module), name)] == []
+    assert set(released("python.json")) - {f"{module}.{name}" for module, name in listed} == set()
