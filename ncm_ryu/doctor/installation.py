@@ -11,6 +11,11 @@ from topologies import NcmError
 
 _REINSTALL = "run scripts/setup, or pip install --force-reinstall . in the checkout"
 _PLANNERS, _CODERS = (Part.PLANNING, Part.CONTROLLER, Part.TESTBED), (Part.CONTROLLER, Part.RELAY, Part.TESTBED)
+_CHECK_NAMES = {
+    "optimizer.model.evaluator": "optimizer.evaluator",
+    "optimizer.evolution.improve.rerouter": "optimizer.improve.kernel",
+}
+"""Programs read the names of the checks from `ncm doctor --json`, so a name stays when its module moves."""
 _LIBRARIES = (
     ("planner's libraries", _PLANNERS, "ncm_ryu.planner"),
     ("controller's libraries", (Part.CONTROLLER, Part.TESTBED), "ncm_ryu.app"),
@@ -29,7 +34,8 @@ def check_installation(parts: set[Part]) -> Iterator[Finding]:
         needed_by = _PLANNERS if module.startswith("optimizer") else _CODERS
         if parts & set(needed_by):
             remedy = f"compile it again with gcc and Python's headers: {_REINSTALL}"
-            yield _in_python(module, needed_by, remedy, "-m", "ncm_ryu.doctor.selftests", module)
+            check = _CHECK_NAMES.get(module, module)
+            yield _in_python(check, needed_by, remedy, "-m", "ncm_ryu.doctor.selftests", module)
     for check, users, module in _LIBRARIES:
         if parts & set(users):
             yield _in_python(check, users, _REINSTALL, "-c", f"import {module}; print('{module} imports')")

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import socket
 import subprocess
 import sys
 
@@ -37,6 +38,10 @@ BENCHMARKS = {
     "relay": "--rounds --rings",
     "scale": "--cycles",
 }
+DOCTOR_CHECKS = """optimizer.evaluator, optimizer.improve.kernel, ncm_ryu.relay.kernel, ncm_ryu.relay._native,
+    planner's libraries, controller's libraries, Mininet, extra exact, extra study, extra cluster, OpenFlow port,
+    HTTP port, Open vSwitch, mnexec, ifconfig, ethtool, ip, tc, unshare, setpriv, mount, root, namespaces,
+    /dev/net/tun, kernel datapath, veth, tbf, netem"""
 
 
 def output_of(*command, **environment):
@@ -115,6 +120,13 @@ def ncm_json(*arguments):
 )
 def test_json_output_keeps_its_fields(file, arguments):
     assert lost_fields(released(file), ncm_json(*arguments)) == []
+
+
+def test_the_doctor_keeps_the_names_of_its_checks():
+    with socket.create_server(("127.0.0.1", 0)) as taken:  # This keeps the doctor away from the default ports.
+        ports = [f"{flag}={taken.getsockname()[1]}" for flag in ("--ofp-tcp-listen-port", "--wsapi-port")]
+        report = json.loads(CliRunner().invoke(console_script("ncm"), ["doctor", "--json", *ports]).stdout)
+    assert set(re.split(r",\s+", DOCTOR_CHECKS)) - {each["check"] for each in report["checks"]} == set()
 
 
 def test_a_plan_file_is_written_with_the_released_fields(tmp_path):

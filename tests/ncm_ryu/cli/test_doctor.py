@@ -45,7 +45,8 @@ def test_an_empty_path_and_a_taken_port_fail_only_the_parts_that_need_them(monke
         with pytest.raises(BlockingIOError):
             taken.accept()
     assert (ready["planning"], ready["controller"], ready["testbed"]) == (True, False, False)
-    assert [checks[name]["status"] for name in ("OpenFlow port", *SELF_TESTS)] == ["ok"] * 5
+    compiled = ("optimizer.evaluator", "optimizer.improve.kernel", "ncm_ryu.relay.kernel", "ncm_ryu.relay._native")
+    assert [checks[name]["status"] for name in ("OpenFlow port", *compiled)] == ["ok"] * 5
     assert "in use" in checks["HTTP port"]["detail"] and "--wsapi-port" in checks["HTTP port"]["remedy"]
     assert "ovs-vsctl" in checks["Open vSwitch"]["detail"]
     assert checks["mnexec"]["remedy"] == "sudo apt-get install mininet"
