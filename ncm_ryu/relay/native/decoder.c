@@ -2,7 +2,7 @@
 
 #include <sys/queue.h>
 
-#include "ipv4.h"
+#include "ip.h"
 #include "matrix.h"
 #include "window.h"
 

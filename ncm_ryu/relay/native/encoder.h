@@ -4,7 +4,7 @@
 
 #include "context.h"
 #include "frame.h"
-#include "ipv4.h"
+#include "ip.h"
 
 enum { MAX_LANES = 128, MAX_STREAMS = 512 };
 

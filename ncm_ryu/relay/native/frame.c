@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "bytes.h"
-#include "ipv4.h"
+#include "ip.h"
 
 enum { FORMAT = 1, STREAM_PREFIX = 0x03 };
 

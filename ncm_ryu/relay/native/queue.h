@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 
 #include "frame.h"
-#include "ipv4.h"
+#include "ip.h"
 #include "pool.h"
 
 enum { TRACKED_DATAGRAMS = 32 };

@@ -1,4 +1,4 @@
-#include "ipv4.h"
+#include "ip.h"
 
 #include "bytes.h"
 
