@@ -7,7 +7,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
 from typing import Any
 
 from ncm_ryu.relay.coder import Coder
@@ -19,10 +19,13 @@ from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
 
 _KEY = b"k" * 32
 _SOURCE, _GROUP = "10.0.0.1", "239.1.2.3"
+_SOURCE6, _GROUP6 = "fd00::1", "ff3e::8001:203"
 _RECIPES = (
     Encode(1, 1, _SOURCE, _GROUP, (Lane(10, (Stream(1, (1, 0)), Stream(2, (0, 1), 1))), Lane(5, (Stream(4, (1,)),)))),
     Mix(1, 1, 3, ((1, 1), (2, 7)), 20, 10),
     Decode(1, _SOURCE, _GROUP, 50, 10),
+    Encode(2, 1, _SOURCE6, _GROUP6, (Lane(10, (Stream(1, (1,)),)),)),
+    Decode(2, _SOURCE6, _GROUP6, 50, 10),
 )
 _MESSAGES = (
     dump_message(ConfigMessage("CHALLENGE", _RECIPES, "nonce")),
@@ -33,7 +36,8 @@ _VALUES: tuple[object, ...] = (
     *(limit + step for limit in _LIMITS for step in (-1, 0, 1)),
     *(-1, 10**400, -0.0, 0.5, 1e-6, 5e-324, 1e308, float("inf"), float("-inf"), float("nan")),
     *(None, True, "", "1", "\0", "\ud800", "x" * 5000, "mix", "encode", "decode", "hello", "order"),
-    *("224.0.0.0", "0.0.0.0", "1.2.3", "010.0.0.1", "::1", [], [[]], {}, {"type": "mix"}),
+    *("224.0.0.0", "0.0.0.0", "1.2.3", "010.0.0.1", "::1", "ff02::1", "FF3E::1", "fe80::1%eth0", "::ffff:1.2.3.4"),
+    *([], [[]], {}, {"type": "mix"}),
 )
 _LENGTHS = (0, 1, 2, 3, 15, 16, 17, 63, 64, 65, 127, 128, 129, 511, 512, 513)
 _MAX_TEXT_BYTES, _MAX_EDIT_BYTES = 30_000, 16  # Keep an input quick.
@@ -157,7 +161,9 @@ def _exercise(coder: Coder, now_s: float, packets: int) -> None:
         bytes(12) + struct.pack("!HBxH5xB2x", 0x0800, 0x45, size, 17) + addresses + bytes(size - 20)
         for size in (100, 28, 2000)[:packets]
     ]
-    for index in range(8 * packets):
+    addresses = IPv6Address(_SOURCE6).packed + IPv6Address(_GROUP6).packed
+    frames.append(bytes(12) + struct.pack("!HB3xHBx", 0x86DD, 0x60, 8, 17) + addresses + bytes(8))
+    for index in range(8 * (packets + 1)):
         if index < len(frames):
             sent = coder.feed(frames[index], now_s)
         else:

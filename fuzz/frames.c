@@ -16,9 +16,12 @@
         }                                                                                                              \
     } while (0)
 
-enum { KEPT = 32, ROOM = MAX_FRAME + 256, SESSION = 1, HEADERS = ETHERNET_BYTES + 28 };
+enum { KEPT = 32, ROOM = MAX_FRAME + 256, SESSION = 1, MAX_HEADERS = ETHERNET_BYTES + 40 + 3 * 16 + 8 };
 
-static const uint32_t SOURCE = 0x0A000001, GROUP = 0xEF010203;
+static const struct channel CHANNELS[] = {
+    {.source = {10, 0, 0, 1}, .group = {239, 1, 2, 3}, .ip_version = 4},
+    {.source = {0xFD, [15] = 1}, .group = {0xFF, 0x3E, [12] = 0x80, 1, 2, 3}, .ip_version = 6},
+};
 
 struct bytes {
     size_t size;
@@ -27,6 +30,7 @@ struct bytes {
 
 static struct run {
     const uint8_t *script, *end;
+    const struct channel *channel;
     struct coder coder;
     int64_t now_ns;
     size_t sent, coded;
@@ -34,7 +38,7 @@ static struct run {
 } run;
 
 /* Totals over all inputs. replay.c prints them, so a test can check that the inputs reached each stage. */
-size_t frames_coded, frames_delivered, frames_malformed;
+size_t frames_coded, ipv4_delivered, ipv6_delivered, frames_malformed;
 
 /* Reads the script's next big-endian number. Past its end, the script reads as zeros. */
 static uint32_t take(unsigned bytes)
@@ -58,6 +62,22 @@ static bool well_formed(const uint8_t *at, size_t size)
     return true;
 }
 
+/* Checks that a decoded packet is whole, and of the recipe's source and group. */
+static void check_delivered(const uint8_t *ethernet, const uint8_t *ip, size_t size)
+{
+    if (run.channel->ip_version == 4) {
+        REQUIRE(get32(ethernet) == 0x01005E01 && get16(ethernet + 12) == 0x0800);
+        REQUIRE(size >= 20 && ip[0] >> 4 == 4 && get16(ip + 2) == size && ip[9] != 2);
+        REQUIRE(!memcmp(ip + 12, run.channel->source, 4) && !memcmp(ip + 16, run.channel->group, 4));
+        ipv4_delivered++;
+    } else {
+        REQUIRE(get32(ethernet) == 0x33338001 && get16(ethernet + 12) == 0x86DD);
+        REQUIRE(size >= 40 && ip[0] >> 4 == 6 && get16(ip + 4) == size - 40);
+        REQUIRE(!memcmp(ip + 8, run.channel->source, 16) && !memcmp(ip + 24, run.channel->group, 16));
+        ipv6_delivered++;
+    }
+}
+
 /* The coder's sink: checks each frame that is sent, and keeps the coded ones for feeding back. */
 static void check_sent(void *self, int link, const uint8_t *at, size_t size, uint64_t *counters)
 {
@@ -66,11 +86,7 @@ static void check_sent(void *self, int link, const uint8_t *at, size_t size, uin
     memcpy(copy.at, at, size);
     run.sent++;
     if (link == LINK_LOCAL) {
-        const uint8_t *ip = at + ETHERNET_BYTES;
-        REQUIRE(get16(at + 12) == TYPE_IPV4 && size >= ETHERNET_BYTES + 20);
-        REQUIRE(get16(ip + 2) == size - ETHERNET_BYTES && ip[9] == 17);
-        REQUIRE(get32(ip + 12) == SOURCE && get32(ip + 16) == GROUP);
-        frames_delivered++;
+        check_delivered(at, at + ETHERNET_BYTES, size - ETHERNET_BYTES);
     } else {
         REQUIRE(get16(at + 12) == TYPE_CODED && well_formed(at, size));
         run.kept[run.coded++ % KEPT] = copy;
@@ -107,25 +123,61 @@ static void damage(struct bytes *frame)
         frame->size = take(2) % ROOM;
 }
 
-/* Builds an uncoded UDP packet or fragment for the encoder. */
-static void make_plain(struct bytes *frame)
+/* Writes an IPv4 header before `body` bytes, and returns its size. */
+static size_t make_ipv4(uint8_t *ip, uint8_t protocol, size_t body)
 {
-    size_t payload = take(1) % 4 ? take(1) : take(2) % (ROOM - HEADERS);
-    frame->size = HEADERS + payload;
-    memset(frame->at + HEADERS, (int)take(1), payload);
-    put16(frame->at + 12, TYPE_IPV4);
-    uint8_t *ip = frame->at + ETHERNET_BYTES;
     ip[0] = 0x45;
-    put16(ip + 2, (uint16_t)(28 + payload));
+    put16(ip + 2, (uint16_t)(20 + body));
     ip[5] = (uint8_t)take(1);
     put16(ip + 6, take(1) % 4 == 1 ? take(2) & 0x2001 : 0);
-    ip[9] = 17;
-    put32(ip + 12, SOURCE);
-    put32(ip + 16, GROUP);
-    put16(ip + 24, (uint16_t)(8 + payload));
+    ip[9] = protocol;
+    memcpy(ip + 12, run.channel->source, 4);
+    memcpy(ip + 16, run.channel->group, 4);
+    return 20;
+}
+
+/* Writes an IPv6 header and up to three extension headers before `body` bytes, and returns their size. */
+static size_t make_ipv6(uint8_t *ip, uint8_t protocol, size_t body)
+{
+    enum { FRAGMENT = 44, AUTHENTICATION = 51 };
+    static const uint8_t EXTENSIONS[] = {0, 43, FRAGMENT, FRAGMENT, AUTHENTICATION, 60};
+    uint8_t *next = ip + 6;
+    size_t size = 40;
+    for (unsigned left = take(1) % 4; left; left--) {
+        uint8_t type = *next = EXTENSIONS[take(1) % sizeof EXTENSIONS];
+        next = ip + size;
+        if (type == FRAGMENT) {
+            put16(next + 2, take(1) & 9);
+            next[7] = (uint8_t)take(1);
+        } else {
+            next[1] = type == AUTHENTICATION ? 2 : 1;
+        }
+        size += type == FRAGMENT ? 8 : 16;
+    }
+    *next = protocol;
+    ip[0] = 0x60;
+    put16(ip + 4, (uint16_t)(size - 40 + body));
+    memcpy(ip + 8, run.channel->source, 16);
+    memcpy(ip + 24, run.channel->group, 16);
+    return size;
+}
+
+/* Builds an uncoded packet or fragment for the encoder. Most are UDP. */
+static void make_plain(struct bytes *frame)
+{
+    static const uint8_t PROTOCOLS[] = {17, 17, 17, 17, 1, 2, 58, 60};
+    uint8_t protocol = PROTOCOLS[take(1) % sizeof PROTOCOLS], *ip = frame->at + ETHERNET_BYTES;
+    size_t body = take(1) % 4 ? take(1) : take(2) % (ROOM - MAX_HEADERS);
+    size_t headers = (run.channel->ip_version == 4 ? make_ipv4 : make_ipv6)(ip, protocol, body);
+    put16(frame->at + 12, plain_type(run.channel));
+    frame->size = ETHERNET_BYTES + headers + body;
+    memset(ip + headers, (int)take(1), body);
+    put16(ip + headers + 4, (uint16_t)body);
     /* The sum of the pseudo-header, as from a sender that leaves the rest to its network card. */
-    uint32_t sum = (SOURCE >> 16) + (SOURCE & 0xFFFF) + (GROUP >> 16) + (GROUP & 0xFFFF) + 17 + 8 + payload;
-    put16(ip + 26, (uint16_t)(sum + (sum >> 16)));
+    uint32_t sum = 17 + (uint32_t)body;
+    for (unsigned i = 0; i < 16; i += 2)
+        sum += get16(run.channel->source + i) + get16(run.channel->group + i);
+    put16(ip + headers + 6, (uint16_t)(sum % 0xFFFF));
 }
 
 static int64_t take_hold_ns(void)
@@ -140,10 +192,10 @@ static double take_mbps(void)
     return MBPS[take(1) % 8];
 }
 
-static void make_encode(struct encode_recipe *encode, uint8_t version)
+static void make_encode(struct encode_recipe *encode, uint16_t session, uint8_t version)
 {
     static const uint32_t STARTS[] = {0, 1000, INT32_MAX - 3, UINT32_MAX - 3};
-    encode->session = SESSION, encode->version = version, encode->source = SOURCE, encode->group = GROUP;
+    encode->session = session, encode->version = version, encode->channel = *run.channel;
     encode->epoch = take(1) % 16;
     encode->first_generation = STARTS[take(1) % 4];
     encode->max_packet = take(1) % 4 == 1 ? 28 + take(1) : 0xFFFF;
@@ -180,21 +232,22 @@ static void apply_plan(unsigned left_out)
     static struct recipe recipes[4];
     memset(recipes, 0, sizeof recipes);
     uint8_t version = take(1) % 4 == 1;
+    uint16_t session = SESSION + (take(1) % 4 == 1);
     size_t count = 0;
     for (unsigned job = 0; job < 4; job++) {
         if (left_out >> job & 1)
             continue;
         struct recipe *recipe = &recipes[count++];
-        recipe->session = SESSION;
+        recipe->session = session;
         if (job == 0) {
             recipe->kind = RECIPE_ENCODE;
-            make_encode(&recipe->encode, version);
+            make_encode(&recipe->encode, session, version);
         } else if (job < 3) {
             recipe->kind = RECIPE_MIX;
-            make_mix(&recipe->mix, (struct address){SESSION, version, (uint16_t)(99 + job)});
+            make_mix(&recipe->mix, (struct address){session, version, (uint16_t)(99 + job)});
         } else {
             recipe->kind = RECIPE_DECODE;
-            recipe->decode.source = SOURCE, recipe->decode.group = GROUP;
+            recipe->decode.channel = *run.channel;
             recipe->decode.hold_ns = take_hold_ns();
             recipe->decode.unit_mbps = take_mbps();
         }
@@ -258,6 +311,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *script, size_t size)
 {
     memset(&run, 0, sizeof run);
     run.script = script, run.end = script + size;
+    run.channel = &CHANNELS[take(1) % 2];
     apply_plan(0);
     while (run.script < run.end)
         step();

@@ -4,7 +4,7 @@
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *script, size_t size);
-extern size_t frames_coded, frames_delivered, frames_malformed;
+extern size_t frames_coded, ipv4_delivered, ipv6_delivered, frames_malformed;
 
 int main(int argc, char **argv)
 {
@@ -20,7 +20,7 @@ int main(int argc, char **argv)
         fclose(file);
         LLVMFuzzerTestOneInput(script, size);
     }
-    printf("{\"coded\": %zu, \"delivered\": %zu, \"malformed\": %zu}\n", frames_coded, frames_delivered,
-           frames_malformed);
+    printf("{\"coded\": %zu, \"ipv4\": %zu, \"ipv6\": %zu, \"malformed\": %zu}\n", frames_coded, ipv4_delivered,
+           ipv6_delivered, frames_malformed);
     return 0;
 }

@@ -1,7 +1,7 @@
 """Python bindings of the C data path in native/. They do not validate recipes, so use them through `coder.Coder`."""
 
 import os
-from socket import inet_aton
+from ipaddress import ip_address
 
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
@@ -26,6 +26,10 @@ cdef extern from "loop.h":
     enum recipe_kind:
         RECIPE_ENCODE, RECIPE_MIX, RECIPE_DECODE
 
+    struct channel:
+        uint8_t *group
+        uint8_t *source
+        uint8_t ip_version
     struct stream_recipe:
         uint16_t stream
         int link
@@ -36,7 +40,8 @@ cdef extern from "loop.h":
     struct encode_recipe:
         uint16_t session
         uint8_t version
-        uint32_t source, group, epoch, first_generation
+        channel channel
+        uint32_t epoch, first_generation
         size_t max_packet
         unsigned lane_count
         lane_recipe *lanes
@@ -55,7 +60,7 @@ cdef extern from "loop.h":
         unsigned input_count
         mix_input *inputs
     struct decode_recipe:
-        uint32_t source, group
+        channel channel
         int64_t hold_ns
         double unit_mbps
     struct c_recipe "recipe":
@@ -101,14 +106,17 @@ MAX_LINKS = C_MAX_LINKS
 gf_init()
 
 
-cdef uint32_t _ip(text) except? 0:
-    return int.from_bytes(inet_aton(text), "big")
+cdef _fill_channel(channel *out, recipe):
+    source, group = ip_address(recipe.source), ip_address(recipe.group)
+    out.ip_version = group.version
+    for index, pair in enumerate(zip(source.packed, group.packed)):
+        out.source[index], out.group[index] = pair
 
 
 cdef _fill_encode(encode_recipe *out, recipe, first_generation):
     cdef unsigned used = 0
     out.session, out.version = recipe.session, recipe.version
-    out.source, out.group = _ip(recipe.source), _ip(recipe.group)
+    _fill_channel(&out.channel, recipe)
     out.epoch, out.first_generation = int.from_bytes(os.urandom(4), "big"), first_generation
     out.max_packet, out.lane_count = recipe.max_packet, len(recipe.lanes)
     for index, lane in enumerate(recipe.lanes):
@@ -139,9 +147,8 @@ cdef _fill(c_recipe *out, recipe, first_generation):
         _fill_mix(&out.mix, recipe)
     else:
         out.kind = RECIPE_DECODE
-        out.decode = decode_recipe(
-            _ip(recipe.source), _ip(recipe.group), round(recipe.hold_ms * 1e6), recipe.unit_mbps
-        )
+        _fill_channel(&out.decode.channel, recipe)
+        out.decode.hold_ns, out.decode.unit_mbps = round(recipe.hold_ms * 1e6), recipe.unit_mbps
 
 
 cdef void _collect(void *frames, int link, const uint8_t *frame, size_t size, uint64_t *counters) noexcept:

@@ -1,7 +1,7 @@
 """Validates recipes before they are passed to the C code, which does no checks of its own."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from ipaddress import IPv4Address
+from ipaddress import ip_address
 
 from ncm_ryu.relay._native import MAX_INPUTS, MAX_LANES, MAX_STREAMS
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
@@ -36,9 +36,7 @@ def _check(recipe: Recipe, links: int) -> None:
     """Raise ValueError if a field of the recipe is out of range."""
     _check_range("session", recipe.session, 1, MAX_SESSION)
     if isinstance(recipe, Encode | Decode):
-        IPv4Address(recipe.source)
-        if not IPv4Address(recipe.group).is_multicast:
-            raise ValueError(f"group {recipe.group} is not a multicast address")
+        _check_addresses(recipe.source, recipe.group)
     if isinstance(recipe, Encode | Mix):
         _check_range("version", recipe.version, 0, MAX_VERSION)
     if isinstance(recipe, Mix | Decode):
@@ -48,6 +46,18 @@ def _check(recipe: Recipe, links: int) -> None:
         _check_encode(recipe, links)
     if isinstance(recipe, Mix):
         _check_mix(recipe)
+
+
+def _check_addresses(source: str, group: str) -> None:
+    """Addresses must be in canonical form (RFC 5952), because recipes are compared by their text."""
+    for text in (source, group):
+        canonical = str(ip_address(ip_address(text).packed))
+        if text != canonical:
+            raise ValueError(f"address {text!r} must be written as {canonical}")
+    if not ip_address(group).is_multicast:
+        raise ValueError(f"group {group} is not a multicast address")
+    if ip_address(source).version != ip_address(group).version:
+        raise ValueError(f"source {source} and group {group} must both be IPv4 or both be IPv6")
 
 
 def _check_encode(encode: Encode, links: int) -> None:

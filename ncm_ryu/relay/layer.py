@@ -3,6 +3,8 @@
 from typing import Any, ClassVar
 
 from scapy.fields import ByteField, FieldLenField, FieldListField, IntField, ShortField, XIntField
+from scapy.layers.inet import IP
+from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet, bind_layers
 
@@ -26,6 +28,14 @@ class CodedFrame(Packet):
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
         size = max((length for c, length in zip(self.vector, self.lengths, strict=False) if c), default=0)
         return s[:size], s[size:]
+
+    def uncoded_packet(self) -> Packet | None:
+        """Return the mix as an IPv4 or IPv6 packet if it is one unscaled packet, and otherwise None."""
+        factors = [c for c, length in zip(self.vector, self.lengths, strict=False) if c and length]
+        mix, _ = self.extract_padding(bytes(self.payload))
+        if factors != [1] or not mix:
+            return None
+        return IPv6(mix) if mix[0] >> 4 == 6 else IP(mix)
 
     def mysummary(self) -> str:
         return f"NCM generation {self.generation} vector {self.vector}"

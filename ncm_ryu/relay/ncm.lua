@@ -7,7 +7,7 @@ local FIXED_BYTES = 12
 local CONTROL_BYTES, TAG_BYTES, MAX_CHUNK, MAX_CHUNKS = 16, 32, 1338, 256
 
 local ethernet_destination = Field.new("eth.dst")
-local ipv4 = Dissector.get("ip")
+local ipv4, ipv6 = Dissector.get("ip"), Dissector.get("ipv6")
 
 -- Registers a protocol. `dissect(frame)` returns how many bytes it used, or nothing for a malformed frame.
 local function register(name, title, ethertype, fields, dissect)
@@ -146,8 +146,9 @@ register("ncm", "NCM coded frame", 0x88B5, coded, function(frame)
     end
     if uncoded then
         info:fence()
+        local ip = bytes(start, 1):bitfield(0, 4) == 6 and ipv6 or ipv4
         -- Wireshark marks a malformed packet itself, and then raises an error here too.
-        pcall(ipv4.call, ipv4, bytes(start, size):tvb(), frame.packet, frame.root)
+        pcall(ip.call, ip, bytes(start, size):tvb(), frame.packet, frame.root)
     end
     return start + size
 end)

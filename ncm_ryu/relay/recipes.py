@@ -30,7 +30,10 @@ class Lane:
 
 @dataclass(frozen=True, slots=True)
 class Encode:
-    """Encode the IPv4 UDP packets from `source` to `group` into streams, dropping any above `max_packet` bytes."""
+    """Encode the IP packets from `source` to `group` into streams, dropping any above `max_packet` bytes.
+
+    Here and in `Decode`, the addresses are both IPv4 or both IPv6, written as `ipaddress` writes them.
+    """
 
     session: int
     version: int

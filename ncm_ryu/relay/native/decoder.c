@@ -2,7 +2,6 @@
 
 #include <sys/queue.h>
 
-#include "ip.h"
 #include "matrix.h"
 #include "window.h"
 
@@ -27,6 +26,7 @@ struct decoder {
     uint32_t next; /* every slot is of a generation in [next, next + MAX_WINDOW) */
     bool joining;  /* true until a generation of this epoch is finished; gaps before that are not losses */
     struct epochs epochs;
+    struct decoder *inherited; /* a list, linked by this field; see decoder_inherit */
     struct pool slot_pool, row_pool;
     TAILQ_HEAD(, slot) by_age;
     struct slot *slots[MAX_WINDOW];
@@ -55,6 +55,8 @@ static void release(struct decoder *decoder, struct slot *slot)
 
 void decoder_free(struct decoder *decoder)
 {
+    if (decoder->inherited)
+        decoder_free(decoder->inherited);
     while (!TAILQ_EMPTY(&decoder->by_age))
         release(decoder, TAILQ_FIRST(&decoder->by_age));
     pool_free(&decoder->slot_pool);
@@ -62,9 +64,9 @@ void decoder_free(struct decoder *decoder)
     free(decoder);
 }
 
-bool decoder_serves(const struct decoder *decoder, uint32_t source, uint32_t group)
+bool decoder_serves(const struct decoder *decoder, const struct channel *channel)
 {
-    return decoder->recipe.source == source && decoder->recipe.group == group;
+    return same_channel(&decoder->recipe.channel, channel);
 }
 
 void decoder_configure(struct decoder *decoder, const struct decode_recipe *recipe)
@@ -73,17 +75,16 @@ void decoder_configure(struct decoder *decoder, const struct decode_recipe *reci
     decoder->window = window_size(recipe->hold_ns, recipe->unit_mbps);
 }
 
-/* Solves the packet at the slot's cursor, and sends it if it is a UDP packet of this source and group. */
+/* Solves the packet at the slot's cursor, and sends it if it is an IP packet of this source and group. */
 static void deliver(const struct decoder *decoder, const struct slot *slot, const struct context *context)
 {
     uint8_t out[MAX_FRAME];
-    uint8_t *bytes = frame_begin_plain(out, decoder->recipe.group);
+    uint8_t *bytes = frame_begin_plain(out, &decoder->recipe.channel);
     size_t size = slot->matrix.generation.lengths[slot->cursor];
     matrix_solve(&slot->matrix, slot->cursor, bytes);
     /* Coded frames are not authenticated; they must not be a way to put other traffic on a host. */
-    struct udp_packet packet;
-    if (!udp_parse(&packet, bytes, size) || packet.size != size ||
-        !decoder_serves(decoder, packet.source, packet.group)) {
+    struct ip_packet packet;
+    if (!ip_parse(&packet, bytes, size) || packet.size != size || !decoder_serves(decoder, &packet.channel)) {
         context->counters[INCONSISTENT]++;
         return;
     }
@@ -146,6 +147,34 @@ static void skip_oldest(struct decoder *decoder, const struct context *context)
     skip_to(decoder, TAILQ_FIRST(&decoder->by_age)->matrix.generation.number + 1, context);
 }
 
+static void skip_all(struct decoder *decoder, const struct context *context)
+{
+    while (!TAILQ_EMPTY(&decoder->by_age))
+        skip_oldest(decoder, context);
+}
+
+bool decoder_inherit(struct decoder *heir, struct decoder *old)
+{
+    if (!decoder_serves(heir, &old->recipe.channel))
+        return false;
+    while (heir->inherited)
+        heir = heir->inherited;
+    heir->inherited = old;
+    return true;
+}
+
+/* Delivers what is solved in the inherited decoders, and frees them. */
+static void drain_inherited(struct decoder *decoder, const struct context *context)
+{
+    struct decoder *old = decoder->inherited;
+    if (!old)
+        return;
+    drain_inherited(old, context);
+    skip_all(old, context);
+    decoder_free(old);
+    decoder->inherited = NULL;
+}
+
 /* Advances the window until it includes the generation. Returns false if the frame is too late to be used. */
 static bool admit(struct decoder *decoder, const struct generation *generation, const struct context *context)
 {
@@ -154,8 +183,7 @@ static bool admit(struct decoder *decoder, const struct generation *generation, 
     if (verdict == EPOCH_DROP)
         return false;
     if (verdict != EPOCH_CURRENT) {
-        while (!TAILQ_EMPTY(&decoder->by_age))
-            skip_oldest(decoder, context);
+        skip_all(decoder, context);
         decoder->next = verdict == EPOCH_NEW && number < OPENING_GENERATIONS ? 0 : number;
         decoder->joining = true;
     }
@@ -184,6 +212,7 @@ static struct slot *find_slot(struct decoder *decoder, const struct generation *
 
 void decoder_feed(struct decoder *decoder, const struct frame *frame, const struct context *context)
 {
+    drain_inherited(decoder, context);
     if (!admit(decoder, &frame->generation, context)) {
         context->counters[SURPLUS_FRAMES]++;
         return;
@@ -203,12 +232,15 @@ void decoder_feed(struct decoder *decoder, const struct frame *frame, const stru
 
 void decoder_tick(struct decoder *decoder, const struct context *context)
 {
+    drain_inherited(decoder, context);
     while (decoder_deadline(decoder) <= context->now_ns)
         skip_oldest(decoder, context);
 }
 
 int64_t decoder_deadline(const struct decoder *decoder)
 {
+    if (decoder->inherited)
+        return 0;
     const struct slot *oldest = TAILQ_FIRST(&decoder->by_age);
     return oldest ? oldest->first_ns + decoder->recipe.hold_ns : NEVER;
 }

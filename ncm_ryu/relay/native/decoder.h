@@ -5,7 +5,7 @@
 #include "frame.h"
 
 struct decode_recipe {
-    uint32_t source, group;
+    struct channel channel;
     int64_t hold_ns;
     double unit_mbps;
 };
@@ -19,10 +19,14 @@ struct decoder *decoder_new(const struct decode_recipe *);
 void decoder_free(struct decoder *);
 
 /* Returns whether the decoder is for this source and group. */
-bool decoder_serves(const struct decoder *, uint32_t source, uint32_t group);
+bool decoder_serves(const struct decoder *, const struct channel *);
 
 /* Takes over a recipe's timeout and rate, and keeps the generations that are waiting. */
 void decoder_configure(struct decoder *, const struct decode_recipe *);
+
+/* Gives `old`, whose recipe is gone, to `heir` if both are for the same source and group. At its next call, the heir
+   delivers the solved packets that wait in `old`, and frees it. Returns whether it took `old`. */
+bool decoder_inherit(struct decoder *heir, struct decoder *old);
 
 /* Adds a coded frame, and delivers every packet that is now solved and next in order. */
 void decoder_feed(struct decoder *, const struct frame *, const struct context *);

@@ -36,30 +36,38 @@ static bool job_serves(const struct job *job, const struct recipe *recipe)
 {
     switch (recipe->kind) {
     case RECIPE_ENCODE:
-        return job->encoder && encoder_serves(job->encoder, recipe->encode.source, recipe->encode.group);
+        return job->encoder && encoder_serves(job->encoder, &recipe->encode.channel);
     case RECIPE_MIX:
         return job->mixer && mixer_serves(job->mixer, &recipe->mix);
     case RECIPE_DECODE:
-        return job->decoder && decoder_serves(job->decoder, recipe->decode.source, recipe->decode.group);
+        return job->decoder && decoder_serves(job->decoder, &recipe->decode.channel);
     }
     return false;
 }
 
-/* Reuses the job of `old` that serves the recipe, or else creates one. Returns false when out of memory. */
-static bool job_start(struct job *job, const struct recipe *recipe, const struct session *old)
+/* Shares the first of `count` running jobs that serves the recipe. Returns false if none does. */
+static bool job_reuse(struct job *job, const struct recipe *recipe, struct job *running, size_t count)
 {
-    if (old) {
-        for (struct job *running = old->jobs; running < old->jobs_end; running++) {
-            if (job_serves(running, recipe)) {
-                running->shared = true;
-                *job = *running;
-                return true;
-            }
+    for (size_t i = 0; i < count; i++) {
+        if (job_serves(&running[i], recipe)) {
+            running[i].shared = true;
+            *job = running[i];
+            return true;
         }
     }
+    return false;
+}
+
+/* Reuses a job of `before`, the recipe's multicast session in the table `old`, or else creates one. An encoder may
+   also come from another session, as a source and group have only one. Returns false when out of memory. */
+static bool job_start(struct job *job, const struct recipe *recipe, const struct table *old,
+                      const struct session *before)
+{
+    if (before && job_reuse(job, recipe, before->jobs, (size_t)(before->jobs_end - before->jobs)))
+        return true;
     switch (recipe->kind) {
     case RECIPE_ENCODE:
-        return (job->encoder = encoder_new(&recipe->encode));
+        return job_reuse(job, recipe, old->jobs, old->job_count) || (job->encoder = encoder_new(&recipe->encode));
     case RECIPE_MIX:
         return (job->mixer = mixer_new(&recipe->mix));
     case RECIPE_DECODE:
@@ -114,11 +122,23 @@ static bool table_build(struct table *table, const struct table *old, const stru
             if (before)
                 memcpy(session->counters, before->counters, sizeof session->counters);
         }
-        if (!job_start(&table->jobs[i], &recipes[i], before))
+        if (!job_start(&table->jobs[i], &recipes[i], old, before))
             return false;
         session->jobs_end = &table->jobs[++table->job_count];
     }
     return true;
+}
+
+/* Hands each decoder that `table` has dropped to one for the same source and group, if it has any. */
+static void hand_over_decoders(struct table *old, const struct table *table)
+{
+    for (size_t i = 0; i < old->job_count; i++) {
+        struct job *job = &old->jobs[i];
+        if (!job->decoder || decoder_deadline(job->decoder) == NEVER)
+            continue;
+        for (size_t heir = 0; !job->shared && heir < table->job_count; heir++)
+            job->shared = table->jobs[heir].decoder && decoder_inherit(table->jobs[heir].decoder, job->decoder);
+    }
 }
 
 void coder_clear(struct coder *coder)
@@ -133,6 +153,7 @@ bool coder_apply(struct coder *coder, const struct recipe *recipes, size_t count
     if (built) {
         for (size_t i = 0; i < count; i++)
             job_configure(&table.jobs[i], &recipes[i], find_session(&table, recipes[i].session)->counters);
+        hand_over_decoders(&coder->table, &table);
         table_free(&coder->table);
         coder->table = table;
     } else {
@@ -168,14 +189,14 @@ void coder_feed_coded(struct coder *coder, const uint8_t *bytes, size_t size, in
 
 bool coder_feed_plain(struct coder *coder, const uint8_t *bytes, size_t size, int64_t now_ns, struct sink sink)
 {
-    struct udp_packet packet;
-    if (size < ETHERNET_BYTES || get16(bytes + 12) != TYPE_IPV4 ||
-        !udp_parse(&packet, bytes + ETHERNET_BYTES, size - ETHERNET_BYTES))
+    struct ip_packet packet;
+    if (size < ETHERNET_BYTES || !ip_parse(&packet, bytes + ETHERNET_BYTES, size - ETHERNET_BYTES) ||
+        get16(bytes + 12) != plain_type(&packet.channel))
         return false;
     for (size_t i = 0; i < coder->table.session_count; i++) {
         struct session *session = &coder->table.sessions[i];
         for (struct job *job = session->jobs; job < session->jobs_end; job++) {
-            if (job->encoder && encoder_serves(job->encoder, packet.source, packet.group)) {
+            if (job->encoder && encoder_serves(job->encoder, &packet.channel)) {
                 encoder_feed(job->encoder, &packet, &(struct context){now_ns, sink, session->counters});
                 return true;
             }
@@ -191,7 +212,7 @@ void coder_feed(struct coder *coder, const uint8_t *bytes, size_t size, int64_t 
     else if (get16(bytes + 12) == TYPE_CODED)
         coder_feed_coded(coder, bytes, size, now_ns, sink);
     else if (!coder_feed_plain(coder, bytes, size, now_ns, sink))
-        coder->counters[UNMATCHED] += get16(bytes + 12) == TYPE_IPV4;
+        coder->counters[UNMATCHED] += get16(bytes + 12) == TYPE_IPV4 || get16(bytes + 12) == TYPE_IPV6;
 }
 
 void coder_tick(struct coder *coder, int64_t now_ns, struct sink sink)

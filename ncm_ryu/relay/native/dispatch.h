@@ -47,8 +47,9 @@ extern const char *const COUNTER_NAMES[COUNTER_COUNT];
 /* Removes all recipes, and frees their state. */
 void coder_clear(struct coder *);
 
-/* Replaces all recipes; those that stay keep their state. The recipes must have passed checks.py, and be sorted by
-   session. Returns false, with nothing changed, when out of memory. */
+/* Replaces all recipes; those that stay keep their state, and waiting packets follow their source and group to
+   another multicast session. The recipes must have passed checks.py, and be sorted by session.
+   Returns false, with nothing changed, when out of memory. */
 bool coder_apply(struct coder *, const struct recipe *recipes, size_t count);
 
 /* Passes a frame with the coded EtherType to the mixers and the decoder of its multicast session. */

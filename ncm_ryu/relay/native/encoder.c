@@ -23,13 +23,18 @@ struct encoder {
     struct encode_recipe recipe;
 };
 
+static void start_epoch(struct encoder *encoder, const struct encode_recipe *recipe)
+{
+    encoder->epoch = recipe->epoch;
+    encoder->next_generation = recipe->first_generation;
+}
+
 struct encoder *encoder_new(const struct encode_recipe *recipe)
 {
     struct encoder *encoder = calloc(1, sizeof *encoder);
     if (!encoder)
         return NULL;
-    encoder->epoch = recipe->epoch;
-    encoder->next_generation = recipe->first_generation;
+    start_epoch(encoder, recipe);
     encoder->recipe = *recipe;
     queue_init(&encoder->queue);
     return encoder;
@@ -41,9 +46,9 @@ void encoder_free(struct encoder *encoder)
     free(encoder);
 }
 
-bool encoder_serves(const struct encoder *encoder, uint32_t source, uint32_t group)
+bool encoder_serves(const struct encoder *encoder, const struct channel *channel)
 {
-    return encoder->recipe.source == source && encoder->recipe.group == group;
+    return same_channel(&encoder->recipe.channel, channel);
 }
 
 /* Returns the pacer as it would be if its last generation had been sent at `mbps`, if that rate is higher. */
@@ -77,7 +82,10 @@ static void carry_over_pacers(struct encoder *encoder, const struct encode_recip
 
 void encoder_configure(struct encoder *encoder, const struct encode_recipe *recipe, uint64_t *counters)
 {
-    if (recipe->version != encoder->recipe.version || recipe->lane_count != encoder->recipe.lane_count)
+    bool new_session = recipe->session != encoder->recipe.session;
+    if (new_session) /* Its decoders wait for overtaken frames only at the start of an epoch. */
+        start_epoch(encoder, recipe);
+    if (new_session || recipe->version != encoder->recipe.version || recipe->lane_count != encoder->recipe.lane_count)
         carry_over_pacers(encoder, recipe);
     encoder->recipe = *recipe;
     double mbps = 0;
@@ -171,7 +179,7 @@ static void drain(struct encoder *encoder, bool just_arrived, const struct conte
         send_generation(encoder, lane, context);
 }
 
-void encoder_feed(struct encoder *encoder, const struct udp_packet *packet, const struct context *context)
+void encoder_feed(struct encoder *encoder, const struct ip_packet *packet, const struct context *context)
 {
     bool just_arrived = !encoder->queue.count;
     queue_offer(&encoder->queue, packet, context->counters);

@@ -22,8 +22,8 @@ struct lane_recipe {
 struct encode_recipe {
     uint16_t session;
     uint8_t version;
-    uint32_t source, group;
-    uint32_t epoch, first_generation; /* read only by encoder_new */
+    struct channel channel;
+    uint32_t epoch, first_generation; /* read only when a multicast session starts */
     size_t max_packet;
     unsigned lane_count;
     struct lane_recipe lanes[MAX_LANES];
@@ -39,13 +39,14 @@ struct encoder *encoder_new(const struct encode_recipe *);
 void encoder_free(struct encoder *);
 
 /* Returns whether the encoder is for this source and group. */
-bool encoder_serves(const struct encoder *, uint32_t source, uint32_t group);
+bool encoder_serves(const struct encoder *, const struct channel *);
 
-/* Switches to a recipe, and keeps the queue, the epoch and the generation counter. */
+/* Switches to a recipe, and keeps the queue and the spent tokens. The epoch and the generation counter are kept too,
+   unless the recipe is of another multicast session. */
 void encoder_configure(struct encoder *, const struct encode_recipe *, uint64_t *counters);
 
 /* Queues or drops a packet, and sends the generations that the rate limit allows. */
-void encoder_feed(struct encoder *, const struct udp_packet *, const struct context *);
+void encoder_feed(struct encoder *, const struct ip_packet *, const struct context *);
 
 /* Sends the generations that the rate limit now allows. */
 void encoder_tick(struct encoder *, const struct context *);

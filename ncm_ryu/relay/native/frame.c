@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "bytes.h"
-#include "ip.h"
 
 enum { FORMAT = 1, STREAM_PREFIX = 0x03 };
 
@@ -77,11 +76,16 @@ uint8_t *frame_begin(uint8_t *out, struct address address, const struct generati
     return out + frame_overhead(rate);
 }
 
-uint8_t *frame_begin_plain(uint8_t *out, uint32_t group)
+uint8_t *frame_begin_plain(uint8_t *out, const struct channel *channel)
 {
-    put16(out, 0x0100);
-    put32(out + 2, 0x5E000000 | (group & 0x7FFFFF));
+    if (channel->ip_version == 4) {
+        put16(out, 0x0100);
+        put32(out + 2, 0x5E000000 | (get32(channel->group) & 0x7FFFFF));
+    } else {
+        put16(out, 0x3333);
+        memcpy(out + 2, channel->group + 12, 4);
+    }
     memcpy(out + 6, SENDER, sizeof SENDER);
-    put16(out + 12, TYPE_IPV4);
+    put16(out + 12, plain_type(channel));
     return out + ETHERNET_BYTES;
 }

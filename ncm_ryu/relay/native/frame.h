@@ -6,8 +6,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "ip.h"
+
 enum {
     TYPE_IPV4 = 0x0800,
+    TYPE_IPV6 = 0x86DD,
     TYPE_CODED = 0x88B5,
     TYPE_CONTROL = 0x88B6,
     TYPE_LLDP = 0x88CC,
@@ -50,6 +53,12 @@ static inline size_t frame_overhead(unsigned rate)
     return ETHERNET_BYTES + 12 + 3 * rate;
 }
 
+/* Returns the EtherType of the channel's uncoded frames. */
+static inline uint16_t plain_type(const struct channel *channel)
+{
+    return channel->ip_version == 4 ? TYPE_IPV4 : TYPE_IPV6;
+}
+
 /* Returns how far generation `a` is after `b`, allowing for wrap-around. It is negative if `a` is earlier. */
 static inline int32_t generations_after(uint32_t a, uint32_t b)
 {
@@ -71,5 +80,5 @@ bool frame_parse(struct frame *frame, const uint8_t *bytes, size_t size);
 /* Writes a coded frame's headers to `out`, and returns where the mix goes. */
 uint8_t *frame_begin(uint8_t *out, struct address, const struct generation *, const uint8_t *vector);
 
-/* Writes the Ethernet header of an IPv4 packet to a multicast group, and returns where the packet goes. */
-uint8_t *frame_begin_plain(uint8_t *out, uint32_t group);
+/* Writes the Ethernet header of an IP packet to the channel's group, and returns where the packet goes. */
+uint8_t *frame_begin_plain(uint8_t *out, const struct channel *);

@@ -1,23 +1,38 @@
-/* Parses IPv4 packets that carry UDP, and completes their checksums. */
+/* Parses IPv4 and IPv6 packets, and completes their UDP checksums. The rest of the data path treats both alike. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 enum { IPV4_MIN_BYTES = 20 };
 
-struct udp_packet {
-    const uint8_t *bytes;
-    size_t size; /* the IP total length, so without Ethernet padding */
-    uint32_t source, group;
-    uint16_t id;
-    bool first, last; /* whether it is the first and the last fragment; both are true if it is unfragmented */
+/* A source and a group, which RFC 4607 calls a channel. An IPv4 address fills the first four bytes of its field, and
+   the others are zero. */
+struct channel {
+    uint8_t group[16], source[16];
+    uint8_t ip_version;
 };
 
-/* Fills in `packet`. Returns false unless `bytes` starts with a whole IPv4 packet that carries UDP or a fragment of
-   it. */
-bool udp_parse(struct udp_packet *packet, const uint8_t *bytes, size_t size);
+static inline bool same_channel(const struct channel *a, const struct channel *b)
+{
+    return !memcmp(a, b, sizeof *a);
+}
 
-/* Completes the checksum of an unfragmented packet, if its sender left that to the network card. */
-void udp_complete_checksum(uint8_t *bytes, size_t size);
+struct ip_packet {
+    const uint8_t *bytes;
+    size_t size; /* as the IP header gives it, so without Ethernet padding */
+    struct channel channel;
+    uint8_t protocol;
+    size_t header_bytes; /* with options and extension headers */
+    uint32_t id;         /* what the fragments of one datagram have in common */
+    bool first, last;    /* whether it is the first and the last fragment; both are true if it is unfragmented */
+};
+
+/* Fills in `packet`. Returns false unless `bytes` starts with a whole IP packet that may be coded. IGMP, MLD and
+   neighbour discovery may not: some of their messages go to a group's address, but they are meant for the link. */
+bool ip_parse(struct ip_packet *packet, const uint8_t *bytes, size_t size);
+
+/* Completes the UDP checksum in `copy`, a copy of the packet's bytes, if its sender left that to the network card. */
+void ip_complete_checksum(const struct ip_packet *, uint8_t *copy);

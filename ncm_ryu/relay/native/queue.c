@@ -52,7 +52,7 @@ void queue_set_limits(struct queue *queue, size_t limit_bytes, size_t max_packet
 }
 
 /* Returns the record of a fragment's datagram. It is a new one, not yet `known`, for the first fragment to arrive. */
-static struct datagram *find_datagram(struct queue *queue, const struct udp_packet *fragment)
+static struct datagram *find_datagram(struct queue *queue, const struct ip_packet *fragment)
 {
     for (struct datagram *datagram = queue->datagrams; datagram < queue->datagrams + TRACKED_DATAGRAMS; datagram++) {
         if (!datagram->known || datagram->id != fragment->id)
@@ -67,9 +67,9 @@ static struct datagram *find_datagram(struct queue *queue, const struct udp_pack
 }
 
 /* Appends a copy of the packet if the limits allow, and returns whether they did. */
-static bool push(struct queue *queue, const struct udp_packet *udp, bool opens_datagram, uint64_t *counters)
+static bool push(struct queue *queue, const struct ip_packet *ip, bool opens_datagram, uint64_t *counters)
 {
-    if (udp->size > queue->max_packet) {
+    if (ip->size > queue->max_packet) {
         counters[DROPPED_OVERSIZE]++;
         return false;
     }
@@ -83,24 +83,23 @@ static bool push(struct queue *queue, const struct udp_packet *udp, bool opens_d
         counters[OUT_OF_MEMORY]++;
         return false;
     }
-    packet->size = (uint16_t)udp->size;
-    memcpy(packet->bytes, udp->bytes, udp->size);
-    if (udp->first && udp->last)
-        udp_complete_checksum(packet->bytes, packet->size);
+    packet->size = (uint16_t)ip->size;
+    memcpy(packet->bytes, ip->bytes, ip->size);
+    ip_complete_checksum(ip, packet->bytes);
     STAILQ_INSERT_TAIL(&queue->packets, packet, link);
     queue->count++;
     queue->bytes += packet->size + PACKET_CHARGE;
     return true;
 }
 
-void queue_offer(struct queue *queue, const struct udp_packet *udp, uint64_t *counters)
+void queue_offer(struct queue *queue, const struct ip_packet *ip, uint64_t *counters)
 {
     struct datagram unfragmented = {0};
-    struct datagram *datagram = udp->first && udp->last ? &unfragmented : find_datagram(queue, udp);
+    struct datagram *datagram = ip->first && ip->last ? &unfragmented : find_datagram(queue, ip);
     bool opens_datagram = !datagram->known;
     counters[DATAGRAMS_IN] += opens_datagram;
     if (opens_datagram || datagram->admitted)
-        datagram->admitted = push(queue, udp, opens_datagram, counters);
+        datagram->admitted = push(queue, ip, opens_datagram, counters);
     datagram->known = true;
-    datagram->first_seen |= udp->first;
+    datagram->first_seen |= ip->first;
 }

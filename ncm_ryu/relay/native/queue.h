@@ -18,7 +18,7 @@ struct packet {
 /* Remembers whether a fragmented datagram was admitted, so that its other fragments are treated alike. */
 struct datagram {
     bool known, admitted, first_seen;
-    uint16_t id;
+    uint32_t id;
 };
 
 struct queue {
@@ -39,7 +39,7 @@ void queue_free(struct queue *);
 void queue_set_limits(struct queue *, size_t limit_bytes, size_t max_packet, uint64_t *counters);
 
 /* Appends a copy of the packet, or drops it and counts the reason. */
-void queue_offer(struct queue *, const struct udp_packet *, uint64_t *counters);
+void queue_offer(struct queue *, const struct ip_packet *, uint64_t *counters);
 
 /* Removes the oldest packet. The queue must not be empty. */
 void queue_drop_first(struct queue *);

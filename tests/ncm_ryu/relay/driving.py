@@ -1,8 +1,10 @@
 """Recipes and a simulated clock for the coder's tests."""
 
+from dataclasses import replace
+
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
-from tests.ncm_ryu.relay.reference import GROUP, SOURCE, unit
+from tests.ncm_ryu.relay.reference import GROUP, GROUP6, SOURCE, SOURCE6, unit
 
 
 def lane(rate=2, mbps=10):
@@ -19,6 +21,10 @@ def mix(inputs=((1, 1), (2, 1)), stream=9, hold_ms=20, version=1):
 
 def decode(hold_ms=50):
     return Decode(1, SOURCE, GROUP, hold_ms, 10)
+
+
+def in_ipv6(recipe, **changes):
+    return replace(recipe, source=SOURCE6, group=GROUP6, **changes)
 
 
 def coder(*recipes, **options):

@@ -7,6 +7,8 @@ from functools import cache
 
 SOURCE, GROUP = "10.0.0.1", "239.129.2.3"
 PLAIN_HEADER = bytes.fromhex("01005e010203 020000000001 0800")
+SOURCE6, GROUP6 = "fd00::1", "ff3e::8081:203"
+PLAIN_HEADER6 = bytes.fromhex("333380810203 020000000001 86dd")
 
 
 def multiply(a, b):
@@ -73,8 +75,26 @@ def fragments(ident, size, piece=1480):
     ]
 
 
+def ip6(body, next_header=17):
+    addresses = b"".join(socket.inet_pton(socket.AF_INET6, address) for address in (SOURCE6, GROUP6))
+    return struct.pack("!B3xHBB", 0x60, len(body), next_header, 8) + addresses + body
+
+
+def packet6(number, size=100):
+    """The datagram of `packet(number, size)` in IPv6, which makes it 20 bytes longer."""
+    return ip6(packet(number, size)[20:])
+
+
+def fragments6(ident, size, piece=1440):
+    """The fragments of a datagram, each with a hop-by-hop header before its fragment header."""
+    return [
+        ip6(struct.pack("!B7xBxHI", 44, 17, start | (start + piece < size), ident) + bytes(size - start)[:piece], 0)
+        for start in range(0, size, piece)
+    ]
+
+
 def plain(ip_packet):
-    return PLAIN_HEADER + ip_packet
+    return (PLAIN_HEADER6 if ip_packet[0] >> 4 == 6 else PLAIN_HEADER) + ip_packet
 
 
 def coded(packets, vector, generation=0, stream=1, epoch=7, session=1, version=1):

@@ -10,7 +10,7 @@ from ncm_ryu.relay import wire
 from ncm_ryu.relay.layer import CodedFrame
 from ncm_ryu.relay.recipes import Lane, Stream
 from tests.ncm_ryu.relay.driving import coder, decode, drive, encode, lane, mix, packets_of
-from tests.ncm_ryu.relay.reference import coded, packet, parse, plain
+from tests.ncm_ryu.relay.reference import coded, packet, packet6, parse, plain
 from topologies.errors import BadInput
 
 PAIR = (packet(0), packet(1))
@@ -58,6 +58,34 @@ def test_a_restarted_source_is_followed():
     assert packets_of(delivered) == [p for offered in runs for p in packets_of(offered)]
 
 
+def test_a_take_over_by_another_multicast_session_loses_nothing_that_is_queued():
+    offered = [(0, plain(packet(n, 1400))) for n in range(100)] + [(0.03, plain(packet(100)))]
+    sent = drive(coder(encode()), [*offered, (0.02, [replace(encode(), session=2)])])
+    old, new = ([(time, frame) for time, frame in sent if frame[2] == session] for session in (1, 2))
+    assert min(len(old), len(new)) > 20
+    assert parse(new[0][1]).generation == 0
+    assert [time for time, _ in sent] == [time for time, _ in drive(coder(encode()), offered)]
+    assert packets_of(drive(coder(decode(), replace(decode(), session=2)), sent)) == packets_of(offered)
+
+
+@pytest.mark.parametrize("successors", [[2], [2, 3], [3, 4]])
+def test_packets_behind_a_gap_are_delivered_when_their_decoder_yields_to_another_session(successors):
+    relay = coder(decode(), replace(decode(), session=2))
+    assert relay.feed(coded(PAIR, (0, 1)), 0) == []
+    for session in successors:
+        relay.apply([replace(decode(), session=session)])
+    assert relay.deadline_s() == 0
+    assert packets_of(relay.feed(coded([packet(2)], (1,), session=session), 0)) == [packet(1), packet(2)]
+    assert relay.deadline_s() is None
+
+
+def test_packets_behind_a_gap_go_with_their_decoder_if_it_has_no_successor():
+    relay = coder(decode())
+    relay.feed(coded(PAIR, (0, 1)), 0)
+    relay.apply([replace(decode(), session=2, group="239.0.0.9")])
+    assert relay.tick(1) == []
+
+
 def test_recipes_that_stay_keep_their_state_and_counters():
     relay = coder(mix(), decode(), mix(stream=8))
     assert relay.feed(coded(PAIR, (0, 1), stream=2), 0) == []
@@ -79,6 +107,12 @@ def test_recipes_that_stay_keep_their_state_and_counters():
         [replace(decode(), session=0)],
         [replace(decode(), group="10.0.0.2")],
         [replace(decode(), source="host")],
+        [replace(decode(), source="fd00::1")],
+        [replace(decode(), group="ff3e::1")],
+        [replace(decode(), source="fd00::1", group="fd00::2")],
+        [replace(decode(), source="fd00::1", group="FF3E::1")],
+        [replace(decode(), source="fd00:0::1", group="ff3e::1")],
+        [replace(decode(), source="fe80::1%eth0", group="ff3e::1")],
         [decode(float("nan"))],
         [decode(float("inf"))],
         [decode(10**400)],
@@ -124,6 +158,13 @@ def test_the_scapy_layer_and_the_wire_constants_describe_the_relays_frames():
     assert "Raw" not in Ether(empty + bytes(8))
     built = CodedFrame(epoch=7, vector=[1, 0], lengths=[100, 100]) / PAIR[0]
     assert bytes(built) == coded(PAIR, (1, 0))[14:]
+
+
+def test_the_scapy_layer_shows_an_uncoded_packet_of_either_family():
+    pair = packet(0), packet6(1)
+    seen = [Ether(coded(pair, vector) + bytes(4))[CodedFrame].uncoded_packet() for vector in ((1, 0), (0, 1))]
+    assert [(each.name, bytes(each)) for each in seen] == [("IP", pair[0]), ("IPv6", pair[1])]
+    assert [Ether(coded(pair, vector))[CodedFrame].uncoded_packet() for vector in ((1, 1), (2, 0))] == [None, None]
 
 
 def test_the_relay_imports_no_heavy_library():

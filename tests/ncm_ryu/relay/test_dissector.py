@@ -2,6 +2,7 @@ import random
 
 import pytest
 from scapy.layers.inet import IP, UDP
+from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import CookedLinux, Dot1Q, Ether
 from scapy.utils import RawPcapWriter
 
@@ -50,6 +51,12 @@ def test_fields_are_scapys_and_the_info_column_names_the_mix(capture):
         for frame, info in cases.items()
     ]
     assert dissect(capture(cases), *expected[0]) == expected
+
+
+def test_an_uncoded_ipv6_packet_is_dissected(capture):
+    packet = bytes(IPv6(src="fd00::1", dst="ff3e::1") / UDP(sport=40000, dport=40001) / b"hello")
+    expected = {"ipv6.dst": "ff3e::1", "ip.version": "6", INFO: "gen 17  a  40000 → 40001 Len=5"}
+    assert dissect(capture([coded([1], [len(packet)], packet)]), *expected) == [expected]
 
 
 def test_frames_are_found_under_a_vlan_tag_and_without_a_destination(capture):

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.ncm_ryu.relay.driving import coder, decode, drive, encode, mix, packets_of
+from tests.ncm_ryu.relay.driving import coder, decode, drive, encode, in_ipv6, mix, packets_of
 from tests.ncm_ryu.relay.network import (
     RECEIVER,
     check_mixer,
@@ -15,7 +15,7 @@ from tests.ncm_ryu.relay.network import (
     is_cut,
     random_code,
 )
-from tests.ncm_ryu.relay.reference import packet, parse, plain
+from tests.ncm_ryu.relay.reference import packet, packet6, parse, plain
 
 HARMLESS = ("duplication", "reordering", "delays", "wrap", "source restart", "new plans")
 HARMFUL = ("loss", "late frames", "mixer restart", "decoder restart", "feeder outage")
@@ -23,10 +23,14 @@ FOREVER = float("inf")
 
 
 class Run:
-    """About 0.6 s of traffic through a random code. `cut` is a link that is down during `cut_s`."""
+    """About 0.6 s of traffic through a random code. `cut` is a link that is down during `cut_s`.
+
+    The traffic is IPv6 for every other seed, and the other way round with a spare stream.
+    """
 
     def __init__(self, seed, field, spare, faults, cut=None, cut_s=(0.1, FOREVER)):
         self.rng, self.faults, self.cut, self.cut_s = random.Random(seed), faults, cut, cut_s
+        self.packet, self.in_family = (packet6, in_ipv6) if (seed + spare) % 2 else (packet, lambda recipe: recipe)
         rates = [2 + seed % 2, *(self.rng.sample([1, 2, 3, 4], 3) if "new plans" in faults else ())]
         self.codes = [random_code(seed, field, rate, spare) for rate in rates]
         if "feeder outage" in faults:
@@ -43,8 +47,9 @@ class Run:
         restart_at = rng.randrange(20, 130) if "source restart" in self.faults else 0
         for number in range(150):
             time += rng.choice([0, 0, 0, rng.expovariate(60)]) + 0.15 * (number == restart_at > 0)
-            self.offered.append((time, plain(packet(number, rng.choice([32, 1500, rng.randint(32, 1500)])))))
-        plans = [(0.12 * version, [encode(code.lane(), version=version)]) for version, code in enumerate(self.codes)]
+            self.offered.append((time, plain(self.packet(number, rng.choice([32, 1500, rng.randint(32, 1500)])))))
+        recipes = [encode(code.lane(), version=version, max_packet=1520) for version, code in enumerate(self.codes)]
+        plans = [(0.12 * recipe.version, [self.in_family(recipe)]) for recipe in recipes]
         sent = []
         for life in (self.offered[:restart_at], self.offered[restart_at:]):
             first = rng.choice([2**31, 2**32]) - rng.randint(1, 20) if "wrap" in self.faults else 0
@@ -94,7 +99,7 @@ class Run:
         ]
         self.delivered, self.due = [], []
         for life in self.lives(arrivals, "decoder restart", 0.001):
-            self.delivered.append(drive(coder(decode(hold_ms)), life))
+            self.delivered.append(drive(coder(self.in_family(decode(hold_ms))), life))
             self.due.append(decodable(life, hold_ms / 1000, self.generations))
 
     def check(self):

@@ -22,8 +22,8 @@ def totals(command, environment=None):
 
 
 def test_damaged_frames_cause_no_undefined_behaviour_and_no_invalid_output(build, tmp_path):
-    seen = totals([build.frames(), *write_seeds("frames", tmp_path, 800)])
-    assert min(seen["coded"], seen["delivered"], seen["malformed"]) > 1000
+    seen = totals([build.frames(), *write_seeds("frames", tmp_path, 1600)])
+    assert min(seen["coded"], seen["ipv4"], seen["ipv6"], seen["malformed"]) > 1000
 
 
 def test_damaged_configurations_are_applied_or_refused_without_harm(build, tmp_path):
