@@ -5,11 +5,21 @@ import time
 from contextlib import nullcontext
 from typing import Any
 
+from ncm_ryu.controller.model.channel import COOKIE_MARK, COOKIE_MASK
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.settings import read_settings
 from ncm_ryu.openflow import under_ryu
 from ncm_ryu.openflow.connection import OpenFlowChannel, port_state
-from ncm_ryu.openflow.framework import DEAD_DISPATCHER, IS_RYU, MAIN_DISPATCHER, App, ofp, ofp_event, set_ev_cls
+from ncm_ryu.openflow.framework import (
+    DEAD_DISPATCHER,
+    IS_RYU,
+    MAIN_DISPATCHER,
+    App,
+    app_manager,
+    ofp,
+    ofp_event,
+    set_ev_cls,
+)
 from ncm_ryu.runtime import Runtime
 
 _WATCH_S = 0.03
@@ -34,7 +44,8 @@ class NcmApp(App):
 
     def start(self) -> None:
         super().start()
-        self._runtime.start()
+        others = app_manager.SERVICE_BRICKS.keys() - {self.name, ofp_event.NAME}
+        self._runtime.start(alone=not others)
         threading.Thread(target=self._watch_sockets, name="sockets", daemon=True).start()
 
     def close(self) -> None:
@@ -55,8 +66,7 @@ class NcmApp(App):
             channel = self._channels[datapath] = OpenFlowChannel(datapath)
             ports = {number: port_state(port) for number, port in list(datapath.ports.items())}
             bridge = ports[ofp.OFPP_LOCAL].name if ofp.OFPP_LOCAL in ports else f"{datapath.id:016x}"
-            physical = [port for port in ports.values() if port.number <= ofp.OFPP_MAX]
-            self._tell(self._controller.switch_up, datapath.id, bridge, physical, channel)
+            self._tell(self._controller.switch_up, datapath.id, bridge, list(ports.values()), channel)
         elif datapath in self._channels:
             channel = self._channels.pop(datapath)
             self._tell(channel.closed)
@@ -65,15 +75,14 @@ class NcmApp(App):
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
     def _port_status(self, event: Any) -> None:
         message = event.msg
-        if message.desc.port_no <= ofp.OFPP_MAX:
-            state = port_state(message.desc, present=message.reason != ofp.OFPPR_DELETE)
-            self._tell(self._controller.port_changed, message.datapath.id, state)
+        state = port_state(message.desc, present=message.reason != ofp.OFPPR_DELETE)
+        self._tell(self._controller.port_changed, message.datapath.id, state)
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def _packet_in(self, event: Any) -> None:
         message = event.msg
         port = Port(message.datapath.id, message.match["in_port"])
-        self._tell(self._controller.packet_in, port, bytes(message.data))
+        self._tell(self._controller.packet_in, port, bytes(message.data), message.cookie & COOKIE_MASK == COOKIE_MARK)
 
     @set_ev_cls(ofp_event.EventOFPFlowRemoved, MAIN_DISPATCHER)
     def _flow_removed(self, event: Any) -> None:

@@ -11,9 +11,9 @@ from typing import Any
 from ncm_ryu.api.server import listen
 from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.deployment import Routing
+from ncm_ryu.controller.model.settings import Settings
 from ncm_ryu.controller.routing.planning import Job, route
 from ncm_ryu.controller.routing.worker import Worker
-from ncm_ryu.controller.settings import Settings
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.control.keys import read_or_create_key
 
@@ -33,11 +33,12 @@ class Runtime:
         log.info("%d multicast sessions restored from %s", len(store.saved.sessions), settings.state_file)
         log.info("HTTP API on http://%s:%d/; relays need the key in %s", host, port, settings.key_file)
 
-    def start(self) -> None:
+    def start(self, *, alone: bool) -> None:
+        """`alone` says that no other application shares the switches."""
         # Collections would otherwise walk all of Scapy and the framework, often, and stall the loop.
         gc.freeze()
         gc.set_threshold(20_000)
-        self.tell(self.controller.start)
+        self.tell(lambda: self.controller.start(alone=alone))
         for name, run in (("controller", self._loop.run_forever), ("http", self._serve_http)):
             threading.Thread(target=run, name=name, daemon=True).start()
 

@@ -62,12 +62,12 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
-def parse(command, arguments):
+def parse(command, arguments, parent=None):
     """Raises for an unknown flag or a bad value, and runs nothing."""
-    with command.make_context("example", list(arguments)) as context:
+    with command.make_context("example", list(arguments), parent) as context:
         if isinstance(command, click.Group):
             verb = next(place for place, word in enumerate(arguments) if command.get_command(context, word))
-            parse(command.get_command(context, arguments[verb]), arguments[verb + 1 :])
+            parse(command.get_command(context, arguments[verb]), arguments[verb + 1 :], context)
 
 
 @each_page_with(our_commands)

@@ -68,8 +68,9 @@ LAYERS = {
         "devices": "model",
         "routing": "model",
         "storage": "model",
+        "lan": "model discovery devices",
         "sessions": "model discovery devices routing storage",
-        "*": "model discovery devices routing storage sessions",
+        "*": "model discovery devices routing storage lan sessions",
     },
     "ncm_ryu.relay": {
         "*": "",

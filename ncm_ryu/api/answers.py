@@ -90,6 +90,8 @@ class SessionSummary(SessionSpec, Answer):
     model_config = ConfigDict(extra="ignore")
 
     id: int
+    automatic: bool = Field(description="Whether the controller made it by itself, for traffic that nobody requested.")
+    measured_mbps: Mbps = Field(description="What the source sent in the last few seconds.")
     state: Literal["active", "degraded", "idle"]
     served: list[str]
     served_rate: int
@@ -141,7 +143,7 @@ class Delivery(BaseModel):
 
     receiver: str
     node: str | None = Field(description="Where its paths end; null if it has none.")
-    named: bool = Field(description="False if it joined by IGMP.")
+    named: bool = Field(description="False if it joined by IGMP or MLD.")
     datagrams_out: int | None
     datagrams_lost: int | None
 
@@ -164,6 +166,38 @@ class Preview(Answer):
     plans: list[Plan]
     unprotected: Objectives | None
     tree: Plan | None = Field(description="One traditional tree to the same receivers, at rate 1, if there is one.")
+
+
+class GroupSender(BaseModel):
+    source: str
+    session: int | None = Field(description="Null if no multicast session carries it.")
+    automatic: bool
+    sending: bool
+    measured_mbps: Mbps
+
+
+Cause = Literal[
+    "receiving", "no_sender", "no_join", "no_request", "deleted", "no_path", "no_relay", "mtu", "over_rate", "pending"
+]
+
+
+class Verdict(BaseModel):
+    """Why one host gets, or does not get, what one source sends to the group."""
+
+    host: str
+    source: str | None = Field(description="Null if the reason holds for every source.")
+    receiving: bool
+    cause: Cause
+    reason: str = Field(description="A sentence in plain words, with the remedy if there is one.")
+
+
+class Group(Answer):
+    """Who sends to a group, and who gets it."""
+
+    group: str
+    summary: str
+    senders: list[GroupSender]
+    hosts: list[Verdict]
 
 
 Point = Annotated[tuple[float, float], Field(description="From 0 to 1, rightwards and downwards.")]

@@ -39,7 +39,9 @@ def _network(controller: Controller) -> Iterator[Metric]:
     yield _by_state("ncm_switches", "Known switches.", ("connected", "disconnected"), switches)
     links = ["up" if mapped.up else "down" for mapped in view.links.values()]
     yield _by_state("ncm_links", "One-way links.", ("up", "down"), links)
-    yield GaugeMetricFamily("ncm_hosts", "Attached hosts.", len(set(view.endpoints.values())))
+    yield GaugeMetricFamily(
+        "ncm_hosts", "Attached hosts.", len({host for host in view.endpoints.values() if host.listed})
+    )
     yield GaugeMetricFamily("ncm_relays", "Attached relays.", len(view.relays))
 
 
@@ -58,6 +60,8 @@ def _plans(controller: Controller) -> Iterator[Metric]:
     sessions = controller.sessions.all()
     states = [session.state for session in sessions]
     yield _by_state("ncm_sessions", "Multicast sessions.", ("active", "degraded", "idle"), states)
+    automatic = [session.state for session in controller.sessions.all(automatic=True) if session.automatic]
+    yield _by_state("ncm_automatic_sessions", "Automatic sessions.", ("active", "degraded", "idle"), automatic)
     cost = GaugeMetricFamily("ncm_plan_link_cost", "Link cost of the installed plan.", labels=["session"])
     coding = GaugeMetricFamily("ncm_plan_coding_links", "Coding links of the installed plan.", labels=["session"])
     delay = GaugeMetricFamily("ncm_plan_delay_ms", "Mean delay of the installed plan.", labels=["session"])
@@ -74,6 +78,9 @@ def _events(controller: Controller) -> Iterator[Metric]:
     yield CounterMetricFamily("ncm_repairs", "Broken plans repaired.", controller.supervisor.repairs)
     yield CounterMetricFamily(
         "ncm_muted_ports", "Times that a flooding port was muted.", controller.rate_limiter.muted_total
+    )
+    yield CounterMetricFamily(
+        "ncm_tagged_frames", "Ignored frames with a VLAN tag.", controller.packet_in.tagged_frames
     )
     counted = CounterMetricFamily("ncm_relay_events", "What relays counted.", labels=["relay", "session", "counter"])
     for name, relay in controller.topology.relays.items():

@@ -23,6 +23,7 @@ _ANSWERS = (
     answers.Session,
     answers.SessionStatus,
     answers.Preview,
+    answers.Group,
 )
 _SCHEMAS = "#/components/schemas/{model}"
 _ERRORS = {
@@ -75,9 +76,20 @@ def _paths() -> Object:
     by_id = {"parameters": [{"name": "id", "in": "path", "required": True, "schema": number}]}
     status = _answer("Its state, installed plan and deliveries.", answers.SessionStatus)
     preview = _answer("The front. Nothing was installed or reserved.", answers.Preview)
+    listing = _operation(
+        "list_sessions", "List multicast sessions", 200, _answer("All.", answers.SessionList), errors=(400,)
+    )
+    automatic = _parameter("automatic", "query", "boolean", "Also list the automatic sessions.")
+    verdicts = _answer("Its senders, and a reason for each host.", answers.Group)
+    group = _parameter("group", "path", "string", "An IPv4 or IPv6 multicast address.")
+    host = _parameter("host", "query", "string", "Explain only this host, by name or address.")
     return {
+        "/groups/{group}": {
+            "parameters": [group, host],
+            "get": _operation("explain_group", "Say why hosts get a group or not", 200, verdicts, errors=(400, 404)),
+        },
         "/sessions": {
-            "get": _operation("list_sessions", "List multicast sessions", 200, _answer("All.", answers.SessionList)),
+            "get": listing | {"parameters": [automatic]},
             "post": _operation("create_session", "Plan and install one", 201, created, SessionRequest, (409, 502)),
         },
         "/sessions/{id}": {
@@ -120,6 +132,16 @@ def _operation(
     }
     request = {"requestBody": {"required": True, "content": _json(body)}} if body else {}
     return {"operationId": name, "summary": summary, **request, "responses": responses}
+
+
+def _parameter(name: str, place: str, kind: str, description: str) -> Object:
+    return {
+        "name": name,
+        "in": place,
+        "required": place == "path",
+        "description": description,
+        "schema": {"type": kind},
+    }
 
 
 def _error(status: int) -> Object:

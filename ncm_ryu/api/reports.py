@@ -48,6 +48,7 @@ def topology(controller: Controller) -> answers.Topology:
     hosts = [
         answers.Host(name=host.name, address=host.address, node=host.node, port=_number(host.port))
         for host in dict.fromkeys(view.endpoints.values())
+        if host.listed
     ]
     relays = [
         answers.Relay(name=relay.name, node=node, port=_number(relay.port), mtu=relay.mtu)
@@ -72,6 +73,8 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
     return answers.SessionSummary(
         **dict(session.spec),
         id=session.id,
+        automatic=session.automatic,
+        measured_mbps=round(controller.meter.mbps(session.stream), 3),
         state=session.state,
         served=[receiver.name for receiver in session.served],
         served_rate=routing.rate,
@@ -83,7 +86,7 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
         ],
         warnings=warnings,
         flows=len(rules),
-        groups=len({(dpid, rule.outputs) for dpid, rule in rules if len(rule.outputs) > 1}),
+        groups=len({(dpid, rule.outputs) for dpid, rule in rules if rule.needs_group}),
         relays=sorted(deployment.recipes),
         counters=dict(counters),
     )

@@ -7,7 +7,7 @@ import flask
 from flask.typing import ResponseReturnValue
 from werkzeug.routing import IntegerConverter
 
-from ncm_ryu.api import answers, guard, metrics, reports
+from ncm_ryu.api import answers, guard, metrics, reports, why
 from ncm_ryu.api.body import MAX_BODY_BYTES, check_network, read_json
 from ncm_ryu.api.failures import answer_failure
 from ncm_ryu.api.gate import Ask, Gate
@@ -17,7 +17,7 @@ from ncm_ryu.api.places import layout_document
 from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.deployment import Routing
 from ncm_ryu.controller.model.session import Session
-from ncm_ryu.controller.model.spec import DescriptionSpec, Model, SessionChange, SessionRequest, parse
+from ncm_ryu.controller.model.spec import BadField, DescriptionSpec, Model, SessionChange, SessionRequest, parse
 from topologies import BadInput
 
 _PROMPT_S = 1.0
@@ -88,8 +88,14 @@ def _add_reads(api: flask.Flask, controller: Controller, gate: Gate) -> None:
 
     @api.get("/sessions")
     def list_sessions() -> flask.Response:
-        summaries = gate.read(lambda: [reports.summary(each, controller) for each in sessions.all()])
+        automatic = _flag("automatic")
+        summaries = gate.read(lambda: [reports.summary(each, controller) for each in sessions.all(automatic=automatic)])
         return _json(answers.SessionList(sessions=summaries))
+
+    @api.get("/groups/<group>")
+    def explain_group(group: str) -> flask.Response:
+        host = flask.request.args.get("host")
+        return _json(gate.read(lambda: why.explain(controller, group, host)))
 
     @api.get("/sessions/<id:number>")
     def get_session(number: int) -> flask.Response:
@@ -167,6 +173,13 @@ def _add_previews(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask
 
 def _json(answer: answers.Answer) -> flask.Response:
     return flask.Response(answer.model_dump_json() + "\n", mimetype="application/json")
+
+
+def _flag(name: str) -> bool:
+    text = flask.request.args.get(name, "false")
+    if text.lower() not in ("true", "false", "1", "0", ""):
+        raise BadField(name, "must be true or false")
+    return text.lower() not in ("false", "0")
 
 
 def _body(model: type[Model]) -> Model:

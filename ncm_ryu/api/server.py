@@ -12,7 +12,7 @@ from ncm_ryu.api.gate import MAX_PENDING, Ask
 from ncm_ryu.api.routes import create_api
 from ncm_ryu.api.tokens import REMEDY, read_token
 from ncm_ryu.controller.core import Controller
-from ncm_ryu.controller.settings import Settings
+from ncm_ryu.controller.model.settings import Settings
 from topologies import BadInput, NcmError
 
 _READ_THREADS = 16

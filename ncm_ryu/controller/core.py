@@ -4,36 +4,44 @@ Everything here runs on one asyncio loop, so nothing needs a thread lock.
 """
 
 import asyncio
-import inspect
 import logging
-from collections.abc import Callable, Coroutine, Iterable
-from typing import Any
+from collections.abc import Iterable
 
 from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.devices.rollout import Rollout
 from ncm_ryu.controller.devices.switches import Switches
 from ncm_ryu.controller.discovery.directory import Directory
 from ncm_ryu.controller.discovery.hosts import Hosts
-from ncm_ryu.controller.discovery.igmp import Kind, Membership, Record, query_frame
+from ncm_ryu.controller.discovery.igmp import Kind, Record
 from ncm_ryu.controller.discovery.links import LinkDiscovery
 from ncm_ryu.controller.discovery.load import Load
+from ncm_ryu.controller.discovery.membership import Membership
+from ncm_ryu.controller.discovery.meter import StreamMeter
 from ncm_ryu.controller.discovery.rate_limit import RateLimiter
+from ncm_ryu.controller.lan.flooding import Flooding
+from ncm_ryu.controller.lan.proxy import Proxy
+from ncm_ryu.controller.lan.unicast import Unicast
 from ncm_ryu.controller.model.channel import Channel, PortState
 from ncm_ryu.controller.model.rules import Port, Rules
+from ncm_ryu.controller.model.settings import Settings
+from ncm_ryu.controller.model.tasks import Tasks
 from ncm_ryu.controller.model.topology import Topology
+from ncm_ryu.controller.model.traffic import base_rules
 from ncm_ryu.controller.packet_in import PacketIn
-from ncm_ryu.controller.sessions.admission import Router
+from ncm_ryu.controller.sessions.admission import Admission, Router
+from ncm_ryu.controller.sessions.automatic import Automatic
+from ncm_ryu.controller.sessions.measuring import measure
 from ncm_ryu.controller.sessions.registry import Sessions
 from ncm_ryu.controller.sessions.supervisor import Supervisor
-from ncm_ryu.controller.settings import Settings
-from ncm_ryu.controller.storage.store import Store
-from ncm_ryu.controller.unicast import Unicast
+from ncm_ryu.controller.storage.checkpoint import Checkpoint
+from ncm_ryu.controller.storage.store import Learned, Store
 
 log = logging.getLogger(__name__)
 
 GRACE_S = 12.0
 """How long discovery may take after a restart. Open vSwitch retries its controller every 8 s at most."""
 _TICK_S = 0.1
+_CHECKPOINT_S = 0.25
 _SEEK_S = 1.0
 _AUDIT_S = 2.0
 
@@ -44,44 +52,61 @@ def _now_s() -> float:
 
 class Controller:
     def __init__(self, settings: Settings, key: bytes, route: Router, store: Store) -> None:
-        self._settings, self._store = settings, store
-        self.topology, self.switches, self.load = Topology(), Switches(), Load()
-        self.relays = Relays(self.topology, key, self.switches.emit)
-        self.hosts = Hosts(self.topology, self.switches.emit)
-        self.discovery = LinkDiscovery(self.topology, key, self.switches.emit)
-        self.directory = Directory(self.topology, self.hosts, store.saved.config, store.save_config)
-        self.rollout = Rollout(self.switches, self.relays, lambda dpid: self.directory.view.switches[dpid])
-        self.sessions = Sessions(
-            self.directory, self.rollout, route, self.load.background_mbps, store, settings.unit_mbps
-        )
-        self.membership = Membership(settings.igmp_query_s, lambda: self.supervisor.wake())
-        self.supervisor = Supervisor(self.sessions, self.directory, self.membership)
-        self.rate_limiter = RateLimiter(self._mute, self.topology.label)
-        parts = self.topology, self.discovery, self.relays, self.hosts, self.membership, self.rate_limiter
-        self.packet_in = PacketIn(*parts, self._pass_arp, self._ask_members)
-        self.topology.listeners.append(self.supervisor.wake)
-        self.sessions.listeners.append(self.supervisor.wake)
-        self._unicast = Unicast(self.directory, self.switches)
-        self._query = query_frame(settings.igmp_query_s)
-        self._tasks: set[asyncio.Task[None]] = set()
-        self._saved_hosts = dict(store.saved.hosts)
-        self.topology.hosts.update(store.saved.hosts)
-        self.sessions.restore(store.saved.sessions, settings.groups)
+        self.settings, self._saved, self._checkpoint = settings, store.saved, Checkpoint(store)
+        tasks = self._tasks = Tasks()
+        topology = self.topology = Topology()
+        switches = self.switches = Switches(base_rules(ipv6=settings.ipv6, auto=settings.auto))
+        self.relays = Relays(topology, key, switches.emit)
 
-    def start(self) -> None:
+        self.hosts = Hosts(topology, switches.emit, settings.address)
+        self.discovery = LinkDiscovery(topology, key, switches.emit)
+        self.membership = Membership(topology, switches.emit, settings)
+        self.load, self.meter = Load(), StreamMeter()
+        self.rate_limiter = RateLimiter(self._mute, topology.label, ipv6=settings.ipv6)
+        directory = self.directory = Directory(topology, self.hosts, store.saved.config, store.save_config)
+
+        self._unicast = Unicast(topology, directory, switches)
+        self.flooding = Flooding(topology, directory, switches, self.rate_limiter, settings)
+        self._proxy = Proxy(topology, self.hosts, self._unicast, self.flooding, switches.emit, tasks, settings)
+
+        self.rollout = Rollout(switches, self.relays, lambda dpid: directory.view.switches[dpid])
+        admission = Admission(directory, route, lambda: self.sessions.registered(), self.load, self.meter)
+        self.sessions: Sessions = Sessions(directory, admission, self.rollout, store, settings)
+        self.supervisor = Supervisor(self.sessions, directory, self.membership)
+        self.automatic = Automatic(self.sessions, directory, self.membership, switches, self.meter, tasks, settings)
+
+        learners = self.discovery, self.relays, self.hosts, self.membership
+        self.packet_in = PacketIn(topology, *learners, self.flooding, self._proxy, self.automatic, self.rate_limiter)
+        topology.listeners.append(self.supervisor.wake)
+        self.sessions.listeners.append(self.supervisor.wake)
+        self.membership.listeners.append(self.supervisor.wake)
+        topology.host_listeners.append(lambda address, _: self.automatic.source_gone(address))
+        topology.port_listeners += [self.discovery.forget, lambda _: self.flooding.distrust()]
+
+        topology.port_macs.update(store.saved.learned.port_macs)
+        for address, host in store.saved.learned.hosts.items():
+            topology.add_host(address, host)
+        self.sessions.restore(store.saved.sessions, settings.groups)
+        self.automatic.restore(store.saved.learned.senders, store.saved.automatic)
+
+    def start(self, *, alone: bool = True) -> None:
+        """`alone` says that no other application shares the switches."""
+        self.flooding.alone, every = alone, self._tasks.every
         self._resume()
-        self._spawn(_every(0, self.supervisor.review))
-        self._spawn(_every(_TICK_S, self._tick))
-        self._spawn(_every(_SEEK_S, self._find_named_hosts))
-        self._spawn(_every(_AUDIT_S, self._audit))
-        self._spawn(_every(self._settings.igmp_query_s, lambda: self._ask_members(self.topology.host_ports())))
-        if self._settings.unicast:
-            self._spawn(_every(_TICK_S, self._unicast.refresh))
+        every(0, self.supervisor.review)
+        every(_TICK_S, self._tick)
+        every(_TICK_S, self.flooding.refresh)
+        every(_CHECKPOINT_S, self._write_checkpoint)
+        every(_SEEK_S, self._find_named_hosts)
+        every(_AUDIT_S, self._audit)
+        every(self.settings.igmp_query_s, lambda: self.membership.ask_all(_now_s()))
+        if self.settings.unicast:
+            every(_TICK_S, self._unicast.refresh)
 
     def switch_up(self, dpid: int, bridge: str, ports: Iterable[PortState], channel: Channel) -> None:
         self.switches.connect(dpid, channel)
         self.topology.switch_up(dpid, bridge, ports)
-        self._spawn(self._initialize(dpid))
+        self._tasks.spawn(self._initialize(dpid))
 
     def switch_down(self, dpid: int, channel: Channel) -> None:
         if self.switches.disconnect(dpid, channel):
@@ -95,39 +120,32 @@ class Controller:
     def flow_removed(self, dpid: int, cookie: int) -> None:
         if self.switches.lost(dpid, cookie):
             log.warning("switch %s lost rules that it should hold; restoring them", self.directory.view.switches[dpid])
-            self._spawn(self.switches.reconcile(dpid))
+            self._tasks.spawn(self.switches.reconcile(dpid))
 
     def _resume(self) -> None:
         """Assume that what ran before a restart is still running, until discovery has had time to show otherwise."""
-        for session in self.sessions.all():
-            for address in session.current.addresses - set(session.named):
-                self.membership.report(
-                    address, Record(Kind.ALLOW, session.group, frozenset([session.source])), _now_s()
-                )
-        self.supervisor.assume_running(self.sessions.all(), until_s=_now_s() + GRACE_S)
-        if self._saved_hosts:
+        sessions, until_s = self.sessions.all(automatic=True), _now_s() + GRACE_S
+        for session in sessions:
+            join = Record(Kind.ALLOW, session.group, frozenset([session.source]))
+            for address in (session.current.addresses - set(session.named)) & self.topology.hosts.keys():
+                self.membership.report(address, self.topology.hosts[address], join, _now_s())
+        self.supervisor.assume_running(sessions, until_s)
+        self.flooding.assume(self._saved.learned.flood_ports, until_s)
+        if self._saved.learned.hosts:
             self.switches.keep_unknown = True
-            self._spawn(self._end_grace(list(self._saved_hosts)))
+            self._tasks.spawn(self._end_grace())
 
-    async def _end_grace(self, remembered: list[str]) -> None:
+    async def _end_grace(self) -> None:
         await asyncio.sleep(GRACE_S)
-        for address in self.topology.hosts.keys() & remembered:
-            self.hosts.verify(address, _now_s())
+        sending = {stream.source for stream in self.automatic.senders}  # One beyond a gateway would not answer.
+        for address in self.topology.hosts.keys() & self._saved.learned.hosts.keys() - sending:
+            if self.topology.hosts[address].mac != address:
+                self.hosts.verify(address, _now_s())
         self.switches.keep_unknown = False
         await asyncio.gather(*map(self.switches.reconcile, list(self.topology.switches)))
 
-    def _pass_arp(self, ports: Iterable[Port], frame: bytes) -> None:
-        async def after_the_rules() -> None:
-            """Install the unicast rules first, because a host sends to an address as soon as it has resolved it."""
-            await self._unicast.refresh()
-            self.switches.emit((port, frame) for port in ports)
-
-        if ports and self._settings.unicast:
-            self._spawn(after_the_rules())
-
     def _mute(self, rules: Rules) -> None:
-        for dpid in self.switches.set_desired("floods", rules):
-            self._spawn(self.switches.reconcile(dpid))
+        self._tasks.spawn(self.switches.install("rate limit", rules))
 
     async def _initialize(self, dpid: int) -> None:
         await self.switches.reconcile(dpid)
@@ -136,44 +154,26 @@ class Controller:
 
     def _explore(self, ports: list[Port]) -> None:
         self.discovery.explore(ports, _now_s())
-        self._ask_members(port for port in ports if port not in self.topology.links)
-
-    def _ask_members(self, ports: Iterable[Port]) -> None:
-        self.switches.emit((port, self._query) for port in ports)
+        self.membership.ask_new(ports)
 
     def _find_named_hosts(self) -> None:
         named = (address for session in self.sessions.all() for address in (session.source, *session.named))
         self.directory.ask_for([*self.directory.config.hosts, *named])
-        if self.topology.hosts != self._saved_hosts:
-            self._saved_hosts = dict(self.topology.hosts)
-            self._store.save_hosts(self._saved_hosts)
+
+    def _write_checkpoint(self) -> None:
+        topology = self.topology
+        learned = Learned(
+            dict(topology.hosts), dict(topology.port_macs), self.flooding.ports, dict(self.automatic.senders)
+        )
+        self._checkpoint.write(learned, (each for each in self.sessions.all(automatic=True) if each.automatic))
 
     async def _audit(self) -> None:
-        self.supervisor.wake()
         counters = await self.switches.audit()
-        self.load.update(counters, self.directory.view, self.sessions.admission.reserved_mbps())
+        measure(counters, self.directory.view, self.sessions, self.automatic.senders, self.meter, self.load)
+        self.automatic.expire(_now_s())
+        self.supervisor.wake()
 
     def _tick(self) -> None:
-        for part in (self.discovery, self.hosts, self.relays, self.membership, self.rate_limiter):
+        parts = self.discovery, self.hosts, self.relays, self.membership, self.rate_limiter, self._proxy, self.automatic
+        for part in parts:
             part.tick(_now_s())
-
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        """Run a task in the background, and keep a reference to it, since the loop keeps only a weak one."""
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._finished)
-
-    def _finished(self, task: asyncio.Task[None]) -> None:
-        self._tasks.discard(task)
-        if not task.cancelled() and (error := task.exception()):
-            log.error("a background task failed", exc_info=error)
-
-
-async def _every(period_s: float, task: Callable[[], object]) -> None:
-    while True:
-        await asyncio.sleep(period_s)
-        try:
-            if inspect.isawaitable(work := task()):
-                await work
-        except Exception:
-            log.exception("a periodic task failed, and will run again")

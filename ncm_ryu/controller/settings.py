@@ -3,34 +3,24 @@
 import configparser
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from ipaddress import IPv4Address
+from dataclasses import replace
+from ipaddress import IPv4Address, ip_network
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from ncm_ryu.controller.model.spec import DescriptionSpec, Model, SessionSpec, Strict, parse
+from ncm_ryu.controller.model.addresses import canonical, is_host_address, is_ipv6, is_routable_group
+from ncm_ryu.controller.model.settings import Settings
+from ncm_ryu.controller.model.spec import DescriptionSpec, GroupPolicy, Model, SessionSpec, Strict, parse
 from ncm_ryu.controller.model.view import TopologyConfig
-from ncm_ryu.relay.control.keys import default_key_file, state_directory
 from topologies import BadInput, load_network
-from topologies.model import DEFAULT_UNIT_MBPS
 
 
-def default_state_file() -> Path:
-    return state_directory() / "state.db"
-
-
-@dataclass(frozen=True)
-class Settings:
-    config: TopologyConfig = field(default_factory=TopologyConfig)
-    groups: tuple[SessionSpec, ...] = ()
-    key_file: Path = field(default_factory=default_key_file)
-    state_file: Path = field(default_factory=default_state_file)
-    token_file: Path | None = None
-    unit_mbps: float = DEFAULT_UNIT_MBPS
-    unicast: bool = True
-    igmp_query_s: float = 30.0
+def _own_address(text: str) -> str:
+    if not is_host_address(IPv4Address(text)):
+        raise ValueError("must be an IPv4 address that a host could have")
+    return text
 
 
 class _Main(Strict):
@@ -41,6 +31,11 @@ class _Main(Strict):
     unit_mbps: Annotated[float, Field(ge=0.1, le=100_000)] = Settings.unit_mbps
     unicast: bool = Settings.unicast
     igmp_query_s: Annotated[float, Field(ge=1, le=3600)] = Settings.igmp_query_s
+    broadcast: bool | None = None
+    ipv6: bool | None = None
+    auto: bool | None = None
+    auto_idle_s: Annotated[float, Field(ge=5, le=86_400)] = Settings.auto_idle_s
+    address: Annotated[str, AfterValidator(_own_address)] = Settings.address
 
 
 class _Parser(configparser.ConfigParser):
@@ -73,27 +68,39 @@ def read_settings(files: Sequence[str]) -> Settings:
         file_there = folder / main.network
         network = load_network(str(file_there) if file_there.exists() else main.network)
         config = replace(config, network=network)
-    groups = tuple(
+    groups = [
         _group(title.split()[1], values, config, f"{where}: [{title}]")
         for title, values in sections.items()
         if len(title.split()) > 1 and title.split()[0] == "group"
-    )
-    values = main.model_dump(exclude={"network"}, exclude_none=True)
+    ]
+    # Without unicast, another application forwards the LAN's traffic.
+    values: dict[str, Any] = dict.fromkeys(("broadcast", "ipv6", "auto"), main.unicast)
+    values |= main.model_dump(exclude={"network"}, exclude_none=True)
     paths = {name: folder / Path(text).expanduser() for name, text in values.items() if name.endswith("_file")}
+    declared = tuple(each for each in groups if isinstance(each, SessionSpec))
+    policies = tuple(each for each in groups if isinstance(each, GroupPolicy))
     values.update(paths)
-    return Settings(config, groups, **values)
+    settings = Settings(config, declared, policies, **values)
+    if policies and not settings.auto:
+        raise BadInput(f"{where}: a [group] with a prefix or with no source needs auto = true in [ncm]")
+    if not settings.ipv6 and any(is_ipv6(spec.source) for spec in declared):
+        raise BadInput(f"{where}: a [group] with IPv6 addresses needs ipv6 = true in [ncm]")
+    return settings
 
 
-def _group(address: str, values: Mapping[str, str], config: TopologyConfig, where: str) -> SessionSpec:
-    """The fields of `POST /sessions`, with hosts by address. Members join by IGMP unless that is turned off."""
+def _group(title: str, values: Mapping[str, str], config: TopologyConfig, where: str) -> SessionSpec | GroupPolicy:
+    """Read a section with the fields of `POST /sessions`. Members join by IGMP unless that is turned off.
+
+    With one group and a source it declares a multicast session. Otherwise it is a policy for automatic ones.
+    """
 
     def host(name: str) -> str:
-        try:
-            return config.hosts.get(name) or str(IPv4Address(name))
-        except ValueError:
-            raise BadInput(f"{where} {name!r} is neither an IPv4 address nor a name in [hosts]") from None
+        address = config.hosts.get(name) or canonical(name)
+        if address is None:
+            raise BadInput(f"{where} {name!r} is neither an IPv4 address nor a name in [hosts], nor an IPv6 address")
+        return address
 
-    fields: dict[str, object] = {"group": address, "igmp": True}
+    fields: dict[str, object] = {"group": title, "igmp": True}
     for name, text in values.items():
         parts = [part.strip() for part in text.split(",") if part.strip()]
         if name == "source":
@@ -102,10 +109,25 @@ def _group(address: str, values: Mapping[str, str], config: TopologyConfig, wher
             fields[name] = [host(part) for part in parts]
         else:
             fields[name] = [_scalar(part) for part in parts] if name == "weights" else _scalar(text)
+    if "/" in title or "source" not in fields:
+        return _policy(title, fields, where)
     spec = _section(SessionSpec, fields, where)
     if spec.source in spec.receivers:
         raise BadInput(f"{where} the source cannot be a receiver")
     return spec
+
+
+def _policy(prefix: str, fields: Mapping[str, object], where: str) -> GroupPolicy:
+    try:
+        groups = ip_network(prefix)
+    except ValueError as error:
+        raise BadInput(f"{where} {error}; write a group or a prefix, such as 239.1.0.0/16 or ff15::/16") from None
+    if not (groups.is_multicast and is_routable_group(groups[-1])):
+        raise BadInput(f"{where} {prefix} is not a multicast prefix beyond link-local scope, such as 239.1.0.0/16")
+    if "receivers" in fields or not fields["igmp"]:
+        raise BadInput(f"{where} automatic sessions serve those who join; for receivers, give one group and its source")
+    spec = _section(SessionSpec, {"source": "any", **fields, "group": str(groups[-1])}, where)
+    return GroupPolicy(groups, spec.source if "source" in fields else None, spec)
 
 
 def _scalar(text: str) -> object:

@@ -7,8 +7,8 @@ from typing import Any
 from ncm_ryu.controller.model.channel import (
     COOKIE_MARK,
     COOKIE_MASK,
+    COUNTED_BIT,
     GROUP_IDS,
-    STREAM_BIT,
     AddFlow,
     AddGroup,
     Change,
@@ -24,7 +24,7 @@ ANSWER_S = 5.0
 
 def port_state(port: Any, *, present: bool = True) -> PortState:
     down = port.config & ofp.OFPPC_PORT_DOWN or port.state & ofp.OFPPS_LINK_DOWN
-    return PortState(port.port_no, port.name.decode(errors="replace"), present and not down)
+    return PortState(port.port_no, port.name.decode(errors="replace"), present and not down, port.hw_addr)
 
 
 class OpenFlowChannel:
@@ -50,8 +50,8 @@ class OpenFlowChannel:
             reasons = [self._refusals.pop(xid) for xid in xids]
         return {change: reason for change, reason in zip(changes, reasons, strict=True) if reason}
 
-    async def flows(self, *, streams_only: bool = False) -> dict[int, int]:
-        bit = STREAM_BIT if streams_only else 0
+    async def flows(self, *, counted_only: bool = False) -> dict[int, int]:
+        bit = COUNTED_BIT if counted_only else 0
         request = parser.OFPFlowStatsRequest(self._datapath, cookie=COOKIE_MARK | bit, cookie_mask=COOKIE_MASK | bit)
         return {flow.cookie: flow.byte_count for flow in await self._ask(request)}
 

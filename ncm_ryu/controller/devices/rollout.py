@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import replace
+from functools import partial
 
 from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.devices.switches import Switches
@@ -23,13 +24,21 @@ def overlay(below: Deployment, above: Deployment, *, sending: Deployment, timeou
     recipes: dict[str, tuple[Recipe, ...]] = {}
     for name in {*below.recipes, *above.recipes}:
         both = dict.fromkeys((*below.recipes.get(name, ()), *above.recipes.get(name, ())))
-        decoders = [recipe for recipe in both if isinstance(recipe, Decode)]
+        decoders = {recipe.session: recipe for recipe in both if isinstance(recipe, Decode)}
         recipes[name] = (
             *(recipe for recipe in sending.recipes.get(name, ()) if isinstance(recipe, Encode)),
             *(recipe for recipe in both if isinstance(recipe, Mix)),
-            *(replace(decoder, hold_ms=max(decoder.hold_ms, timeout_ms)) for decoder in decoders[-1:]),
+            *(replace(decoder, hold_ms=max(decoder.hold_ms, timeout_ms)) for decoder in decoders.values()),
         )
     return Deployment(rules=rules, recipes=recipes)
+
+
+def _without_entry(deployment: Deployment) -> Deployment:
+    if deployment.entry is None:
+        return deployment
+    dpid, entry = deployment.entry
+    rest = tuple(rule for rule in deployment.rules[dpid] if rule != entry)
+    return replace(deployment, rules={**deployment.rules, dpid: rest})
 
 
 class Rollout:
@@ -44,9 +53,18 @@ class Rollout:
         self._relays.set_desired(owner, deployment.recipes)
 
     async def switch_over(self, owner: Hashable, old: Deployment, new: Deployment, timeout_ms: float) -> None:
-        """Install `new` beside `old`, then let the source use it. After a DeviceError, `settle` on `old` rolls back."""
-        await self._install(owner, overlay(new, old, sending=old, timeout_ms=timeout_ms), new)
-        await self._install(owner, overlay(old, new, sending=new, timeout_ms=timeout_ms), new)
+        """Install `new` beside `old`, then let the source use it. After a DeviceError, `settle` on `old` rolls back.
+
+        The rule that takes in the source's packets comes last, so that none of them meets a half-built tree.
+        """
+        both = partial(overlay, timeout_ms=timeout_ms)
+        await self._install(owner, both(_without_entry(new), old, sending=old), new)
+        if old.rules and new.recipes and not old.recipes:  # The encoder must run before packets are sent to it.
+            await self._install(owner, both(_without_entry(new), old, sending=new), new)
+        elif new.rules and old.recipes and not new.recipes:  # It must also run until the last of them has left it.
+            await self._install(owner, both(old, new, sending=old), new)
+            await asyncio.sleep(old.drain_ms / 1000)
+        await self._install(owner, both(old, new, sending=new), new)
 
     async def settle(self, owner: Hashable, deployment: Deployment, drain_ms: float = 0.0) -> None:
         """Keep only this deployment, once the datagrams on any other have arrived."""

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from ncm_ryu.controller.devices.desired import DesiredState
 from ncm_ryu.controller.model.channel import (
     COOKIE_MARK,
+    COUNTED_BIT,
     GROUP_IDS,
-    STREAM_BIT,
     AddFlow,
     AddGroup,
     Change,
@@ -22,7 +22,7 @@ from ncm_ryu.controller.model.channel import (
     DeleteGroup,
 )
 from ncm_ryu.controller.model.errors import DeviceError
-from ncm_ryu.controller.model.rules import BASE_RULES, Port, Priority, Rule, Rules
+from ncm_ryu.controller.model.rules import Port, Priority, Rule, Rules
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +30,8 @@ log = logging.getLogger(__name__)
 def cookie(rule: Rule, group: int | None) -> int:
     """Names a flow by its content, so that a list of cookies tells what a switch holds."""
     content = repr((rule.priority, rule.match, rule.outputs, group)).encode()
-    digest = int.from_bytes(hashlib.blake2b(content, digest_size=6).digest()) % STREAM_BIT
-    return COOKIE_MARK | (STREAM_BIT if rule.priority == Priority.STREAM else 0) | digest
+    digest = int.from_bytes(hashlib.blake2b(content, digest_size=6).digest()) % COUNTED_BIT
+    return COOKIE_MARK | (COUNTED_BIT if rule.counted else 0) | digest
 
 
 @dataclass
@@ -45,6 +45,8 @@ class _Connection:
     groups: dict[int, tuple[int, ...]] = field(default_factory=dict)
     flows: dict[Rule, AddFlow] = field(default_factory=dict)
     changed_ports: set[int] = field(default_factory=set)
+    synced: tuple[int, bool] | None = None
+    """The revision of the desired state that it was last brought to, and whether unknown rules were kept."""
 
     async def sync(self, desired: set[Rule], *, keep_unknown: bool) -> dict[Rule, str]:
         """Add groups, then add flows, then remove what is left over, with a barrier after each. Return refused rules.
@@ -61,35 +63,42 @@ class _Connection:
         return {change.rule: why for change, why in refused.items() if isinstance(change, AddFlow)}
 
     async def _sync(self, desired: set[Rule], known: bool, keep_unknown: bool) -> dict[Change, str]:
-        for rule in (self.flows.keys() ^ desired) if known else (self.flows.keys() | desired):
-            self.changed_ports.update(rule.ports if rule.priority == Priority.STREAM else ())
         if not known:
+            self._note_changes(self.flows)
             self.cookies, self.groups = set(await self.channel.flows()), await self.channel.groups()
             self.flows = {}
+        added, removed = desired - self.flows.keys(), self.flows.keys() - desired
+        self._note_changes(added | removed)
         ids = {outputs: group for group, outputs in self.groups.items()}
         free = (group for group in GROUP_IDS if group not in self.groups)
-        needed = {rule.outputs for rule in desired if len(rule.outputs) > 1}
-        new_groups = [AddGroup(next(free), outputs) for outputs in needed - ids.keys()]
+        new_groups = [AddGroup(next(free), each) for each in {r.outputs for r in added if r.needs_group} - ids.keys()]
         ids |= {change.outputs: change.group for change in new_groups}
+        self.groups |= {change.group: change.outputs for change in new_groups}
         refused = await self._apply(new_groups)
 
-        ours = {flow.cookie for flow in self.flows.values()}
-        self.flows = {rule: self.flows.get(rule) or _flow(rule, ids.get(rule.outputs)) for rule in desired}
-        refused |= await self._apply(flow for flow in self.flows.values() if flow.cookie not in self.cookies)
+        gone = {self.flows.pop(rule).cookie for rule in removed}
+        new_flows = [_flow(rule, ids[rule.outputs] if rule.needs_group else None) for rule in added]
+        self.flows |= {flow.rule: flow for flow in new_flows}
+        refused |= await self._apply(flow for flow in new_flows if flow.cookie not in self.cookies)
 
-        stale_flows, self.cookies = self.cookies, {flow.cookie for flow in self.flows.values()}
-        if keep_unknown:
-            self.cookies |= {each for each in stale_flows if not each & STREAM_BIT} - ours
-        stale_groups, self.groups = self.groups, {ids[outputs]: outputs for outputs in needed}
-        await self._apply(map(DeleteFlow, stale_flows - self.cookies))
-        await self._apply(map(DeleteGroup, stale_groups.keys() - self.groups.keys()))
+        ours = {flow.cookie for flow in self.flows.values()}
+        unknown = self.cookies - ours - gone
+        kept = {each for each in unknown if not each & COUNTED_BIT} if keep_unknown else set()
+        self.cookies = ours | kept
+        await self._apply(map(DeleteFlow, (gone | unknown) - self.cookies))
+        unused = self.groups.keys() - {flow.group for flow in self.flows.values()}
+        self.groups = {group: outputs for group, outputs in self.groups.items() if group not in unused}
+        await self._apply(map(DeleteGroup, unused))
         return refused
+
+    def _note_changes(self, rules: Iterable[Rule]) -> None:
+        self.changed_ports.update(port for rule in rules if rule.priority == Priority.STREAM for port in rule.ports)
 
     async def count(self) -> Counters:
         """Read the counters, and notice if the flows of multicast sessions are not those that we installed."""
-        ports, flows = await asyncio.gather(self.channel.sent_bytes(), self.channel.flows(streams_only=True))
-        self.known = self.known and flows.keys() == {each for each in self.cookies if each & STREAM_BIT}
-        rules = {rule: flows[flow.cookie] for rule, flow in self.flows.items() if flow.cookie in flows}
+        ports, flows = await asyncio.gather(self.channel.sent_bytes(), self.channel.flows(counted_only=True))
+        self.known = self.known and flows.keys() == {each for each in self.cookies if each & COUNTED_BIT}
+        rules = {flow.rule: flows[flow.cookie] for flow in self.flows.values() if flow.cookie in flows}
         changed, self.changed_ports = frozenset(self.changed_ports), set()
         return Counters(asyncio.get_running_loop().time(), ports, rules, changed)
 
@@ -105,7 +114,9 @@ def _flow(rule: Rule, group: int | None) -> AddFlow:
 class Switches:
     """The desired rules of all switches. Installing, removing and reconnecting all use the same reconciliation."""
 
-    def __init__(self) -> None:
+    def __init__(self, base_rules: Iterable[Rule]) -> None:
+        """Every switch gets the `base_rules`."""
+        self._base_rules = frozenset(base_rules)
         self._desired = DesiredState[int, Rule]()
         self._connections: dict[int, _Connection] = {}
         self.keep_unknown = False
@@ -140,13 +151,21 @@ class Switches:
         """Replace all of the owner's rules. Returns the switches where that changes something."""
         return self._desired.replace(owner, rules)
 
+    async def install(self, owner: Hashable, rules: Rules) -> None:
+        """Replace all of the owner's rules, and reconcile those of the changed switches that answer."""
+        await asyncio.gather(*map(self.reconcile, self.set_desired(owner, rules)))
+
     async def confirm(self, dpid: int, rules: Iterable[Rule] = ()) -> None:
         """Reconcile one switch. Raises DeviceError unless it then holds `rules`."""
         connection = self._connections.get(dpid)
         if connection is None:
             raise DeviceError("it is not connected")
         async with connection.lock:
-            refused = await connection.sync({*BASE_RULES, *self._desired.at(dpid)}, keep_unknown=self.keep_unknown)
+            revision = self._desired.revisions[dpid], self.keep_unknown
+            if connection.known and connection.synced == revision:
+                return  # An earlier caller in the queue has done this work too.
+            refused = await connection.sync({*self._base_rules, *self._desired.at(dpid)}, keep_unknown=revision[1])
+            connection.synced = revision
         if reasons := [refused[rule] for rule in rules if rule in refused]:
             raise DeviceError(f"it refused a rule ({reasons[0]})")
 

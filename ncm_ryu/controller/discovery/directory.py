@@ -3,9 +3,9 @@
 import asyncio
 import difflib
 from collections.abc import Callable, Iterable
-from ipaddress import IPv4Address
 
 from ncm_ryu.controller.discovery.hosts import Hosts
+from ncm_ryu.controller.model.addresses import canonical, is_ipv6
 from ncm_ryu.controller.model.spec import BadField
 from ncm_ryu.controller.model.topology import Topology
 from ncm_ryu.controller.model.view import Endpoint, TopologyConfig, View, build_view
@@ -35,42 +35,62 @@ class Directory:
         self._topology.changed("the network has a new topology configuration")
 
     def address(self, name: str) -> str | None:
-        try:
-            return self.view.addresses.get(name) or str(IPv4Address(name))
-        except ValueError:
-            return None
+        return self.view.addresses.get(name) or canonical(name)
 
     def ask_for(self, names: Iterable[str]) -> set[str]:
-        """A host that has never spoken is unknown, so ask for it by ARP. Returns the addresses asked for."""
+        """A host that has never spoken is unknown, so ask for it. Returns the addresses asked for."""
         addresses = {self.address(name) for name in names if name not in self.view.endpoints}
-        missing = sorted(address for address in addresses if address)[:_ASKED_AT_ONCE]
+        missing = sorted(filter(None, addresses - self.view.endpoints.keys()))[:_ASKED_AT_ONCE]
         ports = self._topology.host_ports() if missing else ()
         for address in missing:
             self._hosts.ask(address, ports)
         return set(missing)
 
     async def look_for(self, names: Iterable[str]) -> None:
-        missing, loop = self.ask_for(names), asyncio.get_running_loop()
-        deadline_s = loop.time() + _ANSWER_S
-        while not missing <= self.view.endpoints.keys() and loop.time() < deadline_s:
+        """Ask for the hosts that a request names, and wait a moment for their answers."""
+        missing = await self._wait_for(self.ask_for(names), _ANSWER_S / 2)
+        for address in missing:
+            self._hosts.probe(address, self._topology.host_ports())
+        await self._wait_for(missing, _ANSWER_S / 2)
+
+    async def _wait_for(self, addresses: set[str], wait_s: float) -> set[str]:
+        """Return those that are still unknown."""
+        loop = asyncio.get_running_loop()
+        deadline_s = loop.time() + wait_s
+        while not addresses <= self.view.endpoints.keys() and loop.time() < deadline_s:
             await asyncio.sleep(_POLL_S)
+        return addresses - self.view.endpoints.keys()
 
     def name(self, address: str) -> str:
-        return next((name for name, known in self.view.addresses.items() if known == address), address)
+        """The name or address under which `GET /topology` lists this host."""
+        if host := self._topology.hosts.get(address):
+            address = self._topology.best_address(host.mac, address)
+        return self.view.names.get(address, address)
+
+    def in_family(self, address: str, *, ipv6: bool) -> str:
+        """Return another address of the same interface, if that is needed for one of this family."""
+        host = self._topology.hosts.get(address)
+        if host is None or is_ipv6(address) == ipv6:
+            return address
+        return self._topology.best_address(host.mac, "::" if ipv6 else "0.0.0.0")
 
     def find(self, field: str, name: str) -> Endpoint:
         """Return the host with this name or address. A switch's name stands for its host, if it has just one."""
         view = self.view
-        if name in view.endpoints:
-            return view.endpoints[name]
+        if found := view.endpoints.get(name) or view.endpoints.get(canonical(name) or ""):
+            return found
         if name in view.switches.values():
             beside = {link.head for link in view.links if link.tail == name} | {name}
-            hosts = sorted({host.name for host in view.endpoints.values() if _at(host, name, beside)})
+            there = {host for host in view.endpoints.values() if host.listed and _at(host, name, beside)}
+            hosts = sorted({self.name(self.in_family(host.address, ipv6=False)) for host in there})
             if len(hosts) == 1:
                 return view.endpoints[hosts[0]]
             raise BadField(field, f"{name} is a switch; name a host instead ({', '.join(hosts) or 'it has none'})")
-        if self.address(name):
-            raise BadField(field, f"host {name} does not answer ARP; check that it is up and attached to a switch")
+        if address := self.address(name):
+            protocol = "neighbour discovery" if is_ipv6(address) else "ARP"
+            raise BadField(
+                field, f"host {name} does not answer {protocol}; check that it is up and attached to a switch"
+            )
         close = difflib.get_close_matches(name, view.endpoints, cutoff=0.5)
         hint = f"did you mean {' or '.join(close)}?" if close else "GET /topology lists the hosts"
         raise BadField(field, f"no host is named {name!r}; {hint}")

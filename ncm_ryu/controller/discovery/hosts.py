@@ -1,75 +1,105 @@
-"""Learns where IPv4 hosts are from ARP, and carries ARP between edge ports, never across the core."""
+"""Learns which port each host is on, and asks for the hosts that have not spoken."""
 
 from collections.abc import Iterable
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
+from socket import inet_aton
 
-from ncm_ryu.controller.discovery.packets import l2
-from ncm_ryu.controller.model.channel import CONTROLLER_MAC, Emit
+from ncm_ryu.controller.discovery.neighbours import arp_request, solicitation
+from ncm_ryu.controller.model.addresses import is_host_address, is_ipv6
+from ncm_ryu.controller.model.channel import Emit
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Host, Topology
 
-MAX_HOSTS_PER_PORT = 256
+MAX_ADDRESSES_PER_PORT = 1024
 _ANSWER_S = 1.0
-_ECHO_S = 0.5
-_ARP_OVER_ETHERNET = bytes.fromhex("000108000604")
-_ARP_FRAME_BYTES = 42
+_DUPLICATE_CHECK_S = 2.5
+"""An IPv6 host uses an address one second after it has checked for duplicates."""
 
 
 class Hosts:
-    def __init__(self, topology: Topology, emit: Emit) -> None:
-        self._topology, self._emit = topology, emit
+    def __init__(self, topology: Topology, emit: Emit, address: str) -> None:
+        """`address` is the controller's IPv4 address."""
+        self._topology, self._emit, self._address = topology, emit, address
         self._verifying: dict[str, float] = {}
-        self._passed_on: dict[bytes, tuple[Port, float]] = {}
+        self._expected: dict[str, tuple[Port, float]] = {}
 
     def ask(self, address: str, ports: Iterable[Port]) -> None:
-        """An ARP probe (RFC 5227): it needs no address of ours, and leaves hosts' caches alone."""
-        probe = l2.ARP(hwsrc=CONTROLLER_MAC, psrc="0.0.0.0", pdst=address)
-        frame = bytes(l2.Ether(src=CONTROLLER_MAC, dst="ff:ff:ff:ff:ff:ff") / probe)
-        self._emit((port, frame) for port in ports)
+        """Ask who has an address, by ARP or by neighbour discovery.
+
+        A host that filters by reverse path ignores a sender to which it has no route. So an ARP request is also made
+        in the name of the known host with the most similar address, which tells everyone only what is true.
+        """
+        ports = list(ports)
+        question = solicitation(address) if is_ipv6(address) else arp_request(address, self._address)
+        self._emit((port, question) for port in ports)
+        hosts = self._topology.hosts
+        known = [] if is_ipv6(address) else [other for other in hosts if not is_ipv6(other) and other != address]
+        if known:
+            neighbour = min(
+                known, key=lambda other: int.from_bytes(inet_aton(other)) ^ int.from_bytes(inet_aton(address))
+            )
+            question = arp_request(address, neighbour, hosts[neighbour].mac)
+            self._emit((port, question) for port in ports if port != hosts[neighbour].port)
+
+    def probe(self, address: str, ports: Iterable[Port]) -> None:
+        """Ask by an ARP probe, which every host answers. Never repeat it unasked.
+
+        A host that is just checking this address for duplicates would take it for a conflict (RFC 5227, 2.1.1).
+        """
+        if not is_ipv6(address):
+            self._emit((port, arp_request(address, "0.0.0.0")) for port in ports)
 
     def verify(self, address: str, now_s: float) -> None:
-        """Forget this host unless it answers where we know it."""
-        if address not in self._verifying:
-            self._verifying[address] = now_s + _ANSWER_S
-            self.ask(address, [self._topology.hosts[address].port])
+        """Forget this address unless its host answers on the port where we know it."""
+        if address in self._verifying:
+            return
+        self._verifying[address], host = now_s + _ANSWER_S, self._topology.hosts[address]
+        if address == host.mac:
+            return  # There is no way to ask for a MAC address, so it stays only if it speaks again.
+        senders = () if is_ipv6(address) else (self._address, "0.0.0.0")
+        questions = [arp_request(address, sender, to=host.mac) for sender in senders] or [solicitation(address)]
+        self._emit((host.port, question) for question in questions)
 
-    def learn(self, address: str, host: Host, now_s: float) -> bool:
-        """Record where an address is, or return False. A known address moves only when its old port stops answering."""
-        topology, known = self._topology, self._topology.hosts.get(address)
-        parsed = IPv4Address(address)
-        if parsed.is_unspecified or parsed.is_multicast or parsed.is_loopback or parsed.is_reserved:
-            return False
-        if known and known.port != host.port and topology.is_up(known.port):
-            self.verify(address, now_s)
-            return False
-        self._verifying.pop(address, None)
-        if known != host:
-            if not known and len(self.at(host.port)) >= MAX_HOSTS_PER_PORT:
-                return False
-            topology.hosts[address] = host
+    def expect(self, address: str, port: Port, now_s: float) -> None:
+        """Ask for an IPv6 address once its host has finished checking it for duplicates."""
+        self._expected[address] = port, now_s + _DUPLICATE_CHECK_S
+
+    def learn(self, source: IPv4Address | IPv6Address | None, host: Host, now_s: float) -> str | None:
+        """Record where a sender is. Return the address that it goes by, or None if it is not believed to be there.
+
+        A known IP or MAC address moves only when its old port is down, or has stopped answering for it.
+        """
+        topology = self._topology
+        if source is None or source.is_unspecified:
+            address = topology.best_address(host.mac, host.mac)
+        elif is_host_address(source):
+            address = str(source)
+        else:
+            return None
+        if topology.hosts.get(address) != host:
+            claimed = (topology.addresses_of(host.mac) | {address}) & topology.hosts.keys()
+            elsewhere = [other for other in claimed if topology.hosts[other].port != host.port]
+            if contested := [other for other in elsewhere if topology.is_up(topology.hosts[other].port)]:
+                for other in contested:
+                    self.verify(other, now_s)
+                return None
+            if address not in claimed and len(topology.hosts_at(host.port)) >= MAX_ADDRESSES_PER_PORT:
+                return None
+            for other in elsewhere:
+                topology.remove_host(other)
+            topology.forget_links(host.port)
+            topology.add_host(address, host)
             topology.changed("host %s is at %s", address, topology.label(host.port))
-        return True
-
-    def at(self, port: Port) -> list[str]:
-        return [address for address, host in self._topology.hosts.items() if host.port == port]
-
-    def arp(self, port: Port, frame: bytes, now_s: float) -> set[Port]:
-        """Learn from an ARP frame, and return the ports that it should be passed on to."""
-        frame, edge = frame[:_ARP_FRAME_BYTES], self._topology.host_ports()
-        if port not in edge or len(frame) < _ARP_FRAME_BYTES or frame[14:20] != _ARP_OVER_ETHERNET:
-            return set()
-        arp = l2.ARP(frame[14:])
-        # What we send out of a port whose link is not yet discovered comes back in elsewhere.
-        if arp.hwsrc == CONTROLLER_MAC or self._passed_on.get(frame, (port,))[0] != port:
-            return set()
-        if not self.learn(arp.psrc, Host(port, arp.hwsrc), now_s) or arp.hwdst == CONTROLLER_MAC:
-            return set()
-        self._passed_on[frame] = port, now_s + _ECHO_S
-        target = self._topology.hosts.get(arp.pdst)
-        return ({target.port} if target and target.port in edge and arp.pdst != arp.psrc else edge) - {port}
+        self._verifying.pop(address, None)
+        return address
 
     def tick(self, now_s: float) -> None:
-        self._passed_on = {frame: seen for frame, seen in self._passed_on.items() if seen[1] > now_s}
         for address in [address for address, until_s in self._verifying.items() if until_s <= now_s]:
-            del self._verifying[address], self._topology.hosts[address]
-            self._topology.changed("host %s no longer answers", address)
+            del self._verifying[address]
+            if address in self._topology.hosts:
+                self._topology.remove_host(address)
+                self._topology.changed("host %s no longer answers", address)
+        for address, (port, due_s) in list(self._expected.items()):
+            if due_s <= now_s:
+                del self._expected[address]
+                self.ask(address, [port])

@@ -1,23 +1,21 @@
-"""The IGMP querier: who has joined which group, from IGMPv1, IGMPv2 and IGMPv3 reports."""
+"""The messages of IGMP (versions 1 to 3) and of MLD (versions 1 and 2), which is the same protocol for IPv6."""
 
-import logging
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from ipaddress import IPv4Address, IPv4Network
+from functools import lru_cache
+from ipaddress import IPv4Address, IPv6Address, ip_address
 
-from ncm_ryu.controller.discovery.packets import checksum, igmp, inet, l2
+from ncm_ryu.controller.discovery.frames import Frame
+from ncm_ryu.controller.discovery.packets import Packet, checksum, igmp, inet, inet6, l2, multicast_mac
+from ncm_ryu.controller.model.addresses import is_ipv6, is_routable_group
 from ncm_ryu.controller.model.channel import CONTROLLER_MAC
+from ncm_ryu.controller.model.rules import ICMPV6
+from ncm_ryu.controller.model.traffic import Traffic
 
-log = logging.getLogger(__name__)
-
-MAX_GROUPS_PER_HOST = 256
-MAX_SOURCES = 256
 RESPONSE_S = 1.0
-_ROBUSTNESS = 2
-_LINK_LOCAL = IPv4Network("224.0.0.0/24")
-_V1_REPORT, _V2_REPORT, _V2_LEAVE, _V3_REPORT = 0x12, 0x16, 0x17, 0x22
+"""How long a host may wait before it answers a query."""
+ROBUSTNESS = 2
 
 
 class Kind(IntEnum):
@@ -31,98 +29,72 @@ class Kind(IntEnum):
     BLOCK = 6
 
 
+_KINDS = frozenset(Kind)
+_OLD_MESSAGES = {
+    Traffic.IGMP: {0x12: Kind.IS_EXCLUDE, 0x16: Kind.IS_EXCLUDE, 0x17: Kind.TO_INCLUDE},
+    Traffic.MLD: {131: Kind.IS_EXCLUDE, 132: Kind.TO_INCLUDE},
+}
+_REPORT = {Traffic.IGMP: 0x22, Traffic.MLD: 143}
+
+
 @dataclass(frozen=True)
 class Record:
+    """What a host says about one group. With `old_version`, it keeps quiet when it hears another host's report."""
+
     kind: Kind
     group: str
     sources: frozenset[str] = frozenset()
+    old_version: bool = False
 
 
-@dataclass(frozen=True)
-class _Filter:
-    """A host wants just these sources, or with `exclude` all but these."""
-
-    exclude: bool = False
-    sources: frozenset[str] = frozenset()
-
-    def after(self, record: Record) -> "_Filter":
-        if record.kind not in (Kind.ALLOW, Kind.BLOCK):
-            return _Filter(record.kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE), record.sources)
-        adds = (record.kind == Kind.ALLOW) != self.exclude
-        return _Filter(self.exclude, self.sources | record.sources if adds else self.sources - record.sources)
-
-
-def query_frame(interval_s: float) -> bytes:
-    """A general IGMPv3 query, which older hosts answer too. A switch has no address, so it is from 0.0.0.0."""
-    header = inet.IP(src="0.0.0.0", dst="224.0.0.1", ttl=1, tos=0xC0, options=[inet.IPOption_Router_Alert()])
-    query = igmp.IGMPv3_MQ(mrcode=round(10 * RESPONSE_S), qrv=_ROBUSTNESS, qqic=min(127, round(interval_s)))
-    return bytes(l2.Ether(src=CONTROLLER_MAC, dst="01:00:5e:00:00:01") / header / query)
+@lru_cache(maxsize=256)
+def query_frame(sender: str, interval_s: float, group: str | None = None) -> bytes:
+    """An IGMPv3 or MLDv2 query, which older hosts answer too. It asks about one group, or about all."""
+    interval = min(127, round(interval_s))
+    header: Packet
+    query: Packet
+    if is_ipv6(sender):
+        to = group or "ff02::1"
+        header = inet6.IPv6(src=sender, dst=to, hlim=1) / inet6.IPv6ExtHdrHopByHop(options=[inet6.RouterAlert()])
+        query = inet6.ICMPv6MLQuery2(mrd=round(1000 * RESPONSE_S), mladdr=group or "::", QRV=ROBUSTNESS, QQIC=interval)
+    else:
+        to = group or "224.0.0.1"
+        header = inet.IP(src=sender, dst=to, ttl=1, tos=0xC0, options=[inet.IPOption_Router_Alert()])
+        query = igmp.IGMPv3_MQ(mrcode=round(10 * RESPONSE_S), gaddr=group or "0.0.0.0", qrv=ROBUSTNESS, qqic=interval)
+    return bytes(l2.Ether(src=CONTROLLER_MAC, dst=multicast_mac(to)) / header / query)
 
 
-def read_report(frame: bytes) -> tuple[str, list[Record]]:
-    """The sender and its records; none for anything but an intact report or leave."""
-    packet = frame[14 : 14 + int.from_bytes(frame[16:18])]
-    message = packet[4 * (packet[0] & 15) :] if len(packet) >= 20 else b""
-    if len(message) < 8 or checksum(message):
-        return "", []
-    records = [record for record in _records(message) if _is_routable(record.group)]
-    return str(IPv4Address(packet[12:16])), records
+def read_report(frame: Frame) -> list[Record] | None:
+    """Return the records about routable groups, or None for anything but an intact report or leave."""
+    message, kind = frame.payload, frame.kind
+    if len(message) < 8 or checksum(_pseudo_header(frame) + message):
+        return None
+    size = 4 if kind == Traffic.IGMP else 16
+    if message[0] == _REPORT[kind]:
+        return list(_records(message, size))
+    address = message[4:8] if kind == Traffic.IGMP else message[8:24]
+    if message[0] not in _OLD_MESSAGES[kind] or len(address) != size:
+        return None
+    group = ip_address(address)
+    return [Record(_OLD_MESSAGES[kind][message[0]], str(group), old_version=True)] if is_routable_group(group) else []
 
 
-def _records(message: bytes) -> Iterator[Record]:
-    if message[0] in (_V1_REPORT, _V2_REPORT, _V2_LEAVE):
-        yield Record(Kind.TO_INCLUDE if message[0] == _V2_LEAVE else Kind.IS_EXCLUDE, igmp.IGMP(message[:8]).gaddr)
-    elif message[0] == _V3_REPORT:
-        try:
-            records = igmp.IGMPv3_MR(message).records
-        except Exception:  # Scapy raises whatever a truncated field happens to cause.
+def _pseudo_header(frame: Frame) -> bytes:
+    if isinstance(frame.source, IPv6Address) and frame.destination:
+        return frame.source.packed + frame.destination.packed + len(frame.payload).to_bytes(4) + ICMPV6.to_bytes(4)
+    return b""
+
+
+def _records(message: bytes, size: int) -> Iterator[Record]:
+    """Both protocols lay a record out alike, with addresses of `size` bytes (RFC 3376 and RFC 3810)."""
+    start = 8
+    for _ in range(int.from_bytes(message[6:8])):
+        end = start + 4 + size * (1 + int.from_bytes(message[start + 2 : start + 4]))
+        if end > len(message):
             return
-        for record in records:
-            if getattr(record, "rtype", 0) in tuple(Kind) and record.numsrc == len(record.srcaddrs):
-                yield Record(Kind(record.rtype), record.maddr, frozenset(record.srcaddrs))
-
-
-def _is_routable(group: str) -> bool:
-    address = IPv4Address(group)
-    return address.is_multicast and address not in _LINK_LOCAL
-
-
-class Membership:
-    """Tracks each host apart, which works as no host hears another's reports. A leave then acts at once."""
-
-    def __init__(self, interval_s: float, on_change: Callable[[], None]) -> None:
-        self._lifetime_s, self._on_change = _ROBUSTNESS * interval_s + 2 * RESPONSE_S, on_change
-        self._groups: defaultdict[str, dict[str, tuple[_Filter, float]]] = defaultdict(dict)
-        self._joined: Counter[str] = Counter()
-
-    def members(self, group: str, source: str) -> set[str]:
-        hosts = self._groups.get(group, {})
-        return {host for host, (wants, _) in hosts.items() if (source in wants.sources) != wants.exclude}
-
-    def report(self, host: str, record: Record, now_s: float) -> None:
-        before, _ = self._groups.get(record.group, {}).get(host, (_Filter(), 0.0))
-        wants = before.after(record)
-        if len(wants.sources) > MAX_SOURCES or (before == _Filter() and self._joined[host] >= MAX_GROUPS_PER_HOST):
-            return
-        self._set(host, record.group, wants, now_s + self._lifetime_s)
-        if wants != before:
-            log.info("host %s %s %s", host, "left" if wants == _Filter() else "joined", record.group)
-            self._on_change()
-
-    def tick(self, now_s: float) -> None:
-        for group, hosts in list(self._groups.items()):
-            for host in [host for host, (_, until_s) in hosts.items() if until_s <= now_s]:
-                self._set(host, group, _Filter(), now_s)
-                log.info("host %s fell silent on %s", host, group)
-                self._on_change()
-
-    def _set(self, host: str, group: str, wants: _Filter, until_s: float) -> None:
-        hosts = self._groups[group]
-        self._joined[host] -= hosts.pop(host, None) is not None
-        if wants != _Filter():
-            hosts[host] = wants, until_s
-            self._joined[host] += 1
-        if not hosts:
-            del self._groups[group]
-        if not self._joined[host]:
-            del self._joined[host]
+        addresses: list[IPv4Address | IPv6Address] = [
+            ip_address(message[at : at + size]) for at in range(start + 4, end, size)
+        ]
+        if message[start] in _KINDS and is_routable_group(addresses[0]):
+            yield Record(Kind(message[start]), str(addresses[0]), frozenset(map(str, addresses[1:])))
+        start = end + 4 * message[start + 1]  # Auxiliary data is skipped.

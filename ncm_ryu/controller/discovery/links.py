@@ -80,6 +80,10 @@ class LinkDiscovery:
             prober.due_s = now_s + RETRY_S if hurry else _next_round_s(now_s, INTERVAL_S if link else _EDGE_INTERVAL_S)
         self._emit(frames)
 
+    def forget(self, port: Port) -> None:
+        """Drop a port's history of flapping, because it has become another interface."""
+        self._probers.pop(port, None)
+
     def explore(self, ports: Iterable[Port], now_s: float) -> None:
         """Probe ports that have just come up, often at first."""
         ports = list(ports)
@@ -110,6 +114,8 @@ class LinkDiscovery:
                 return
             if link and not self._probers[tail].may_return(now_s):
                 return
+            topology.forget_links(tail, but_to=head)
+            topology.forget_links(head, but_to=tail)
             link = topology.links[tail] = SwitchLink(head, full_mtu=bool(link and link.head == head and link.full_mtu))
             topology.changed("link %s is up", self._label(tail, link))
             self._emit([(tail, _large(self._probers[tail].frame))])

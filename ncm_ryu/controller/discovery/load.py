@@ -22,7 +22,14 @@ class Load:
         self._unexplained_mbps: dict[PortPair, float] = {}
         self._last: dict[int, Counters] = {}
 
-    def update(self, counters: Mapping[int, Counters], view: View, reserved_mbps: Mapping[PortPair, float]) -> None:
+    def update(
+        self,
+        counters: Mapping[int, Counters],
+        view: View,
+        reserved_mbps: Mapping[PortPair, float],
+        automatic_mbps: Mapping[PortPair, float],
+    ) -> None:
+        """`automatic_mbps` is what automatic sessions sent meanwhile. Their rules' counters are not among these."""
         leaving: defaultdict[int, list[tuple[Port, MappedLink]]] = defaultdict(list)
         for mapped in view.links.values():
             if mapped.ports.tail:
@@ -39,7 +46,8 @@ class Load:
                     self._lower(mapped.ports, carried)
                 else:
                     ours = to_mbps * max(0, current[port.number] - earlier[port.number])
-                    self._estimate(mapped, carried, ours, reserved_mbps.get(mapped.ports, 0.0))
+                    rest = max(0.0, carried - _COUNTER_LAG * automatic_mbps.get(mapped.ports, 0.0))
+                    self._estimate(mapped, rest, ours, reserved_mbps.get(mapped.ports, 0.0))
 
     def _lower(self, ports: PortPair, carried: float) -> None:
         """A rule that is removed takes its count with it, so our own traffic cannot be told from the rest.

@@ -8,10 +8,12 @@ from ncm_ryu.controller.model.rules import Port, Rule
 
 # Flows and groups outside these marks belong to other applications, and are never touched.
 COOKIE_MARK, COOKIE_MASK = 0x4E43 << 48, 0xFFFF << 48
-STREAM_BIT = 1 << 47
-"""Set in the cookies of multicast sessions' flows, whose counters are read often."""
+COUNTED_BIT = 1 << 47
+"""Set in the cookies of the flows whose counters are read often."""
 GROUP_IDS = range(0x4E430000, 0x4E440000)
 CONTROLLER_MAC = "02:4e:43:00:00:01"
+CONTROLLER_IPV6 = "fe80::4e:43ff:fe00:1"
+"""The link-local address that belongs to CONTROLLER_MAC."""
 
 Emit = Callable[[Iterable[tuple[Port, bytes]]], None]
 """Sends each frame out of its port, on any switch."""
@@ -48,13 +50,15 @@ class PortState:
     number: int
     name: str
     up: bool
+    mac: str = ""
+    """The port's own hardware address. When it changes, the port number stands for another interface."""
 
 
 @dataclass(frozen=True)
 class Counters:
-    """One reading of a switch's byte counts, for each port and for each rule of a multicast session.
+    """One reading of a switch's byte counts, for each port and for each counted rule.
 
-    `changed_ports` are the outputs of all such rules that were added or removed since the last reading.
+    `changed_ports` are the outputs of the multicast sessions' rules that were added or removed since the last reading.
     """
 
     at_s: float
@@ -72,7 +76,7 @@ class Channel(Protocol):
     async def apply(self, changes: Sequence[Change]) -> Mapping[Change, str]:
         """Send the changes and a barrier; return the reason for each that was refused."""
 
-    async def flows(self, *, streams_only: bool = False) -> dict[int, int]:
+    async def flows(self, *, counted_only: bool = False) -> dict[int, int]:
         """Bytes matched so far by each of our flows, by cookie."""
 
     async def groups(self) -> dict[int, tuple[int, ...]]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ncm_ryu.controller.model.rules import Rules
+from ncm_ryu.controller.model.rules import Rule, Rules
 from ncm_ryu.controller.model.view import PortPair, Resource
 from ncm_ryu.relay.recipes import Decode, Recipe
 from ncm_ryu.relay.wire import DATA_ETHERTYPE
@@ -63,6 +63,10 @@ class Deployment:
     max_packet: int = FULL_PACKET
     drain_ms: float = 0.0
     dependencies: frozenset[Resource] = frozenset()
+    entry: tuple[int, Rule] | None = field(default=None, compare=False)
+    """The switch and the rule that take in the source's uncoded packets. It is needed only while installing."""
+    yields: bool = False
+    """It belongs to an automatic session, so `reserved_mbps` only says what it uses, and admission ignores it."""
 
     @property
     def streams(self) -> frozenset[object]:

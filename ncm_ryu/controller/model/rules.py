@@ -1,17 +1,18 @@
 """Switch rules as plain values."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from ncm_ryu.relay.wire import CONTROL_ETHERTYPE, DATA_ETHERTYPE
+from ncm_ryu.controller.model.addresses import is_ipv6
 
-IPV4, ARP, LLDP = 0x0800, 0x0806, 0x88CC
-IGMP, UDP = 2, 17
-IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
+IPV4, IPV6, ARP, LLDP = 0x0800, 0x86DD, 0x0806, 0x88CC
+IGMP, ICMPV6 = 2, 58
+IN_PORT, CONTROLLER, LOCAL = 0xFFFFFFF8, 0xFFFFFFFD, 0xFFFFFFFE
 
-Match = tuple[tuple[str, int | str], ...]
+Value = int | str | tuple[str, str]
+"""The value of a match field. A pair is a value and its mask."""
+Match = tuple[tuple[str, Value], ...]
 """OpenFlow 1.3 match fields by their Ryu names, sorted."""
 
 
@@ -26,17 +27,28 @@ class Priority(IntEnum):
     MUTE = 60001
     CONTROL = 60000
     STREAM = 50000
+    KNOWN_SENDER = 49500
+    MUTE_NEW_STREAMS = 49400
     STRAY_STREAM = 49000
-    UNICAST = 100
+    LAN = 100
+    """These rules share one priority, so no two of them may match the same frame."""
+    FALLBACK = 0
+    """This is in other applications' range, so it is used only while no other application runs."""
 
 
-@dataclass(frozen=True, slots=True)
-class Rule:
-    """Copy matching frames to `outputs`. No output drops them; several need a group."""
+class Rule(NamedTuple):
+    """Copy matching frames to `outputs`, or drop them if there is none."""
 
     priority: int
     match: Match
     outputs: tuple[int, ...]
+    counted: bool = False
+    """Whether the controller reads its byte count every few seconds."""
+
+    @property
+    def needs_group(self) -> bool:
+        """A stream's copies are made by a group of type `all`. Other rules list their outputs themselves."""
+        return self.priority == Priority.STREAM and len(self.outputs) > 1
 
     @property
     def slot(self) -> tuple[int, Match]:
@@ -46,24 +58,34 @@ class Rule:
     @property
     def ports(self) -> tuple[int, ...]:
         """The outputs, with IN_PORT replaced by the port's number."""
-        return tuple(int(dict(self.match)["in_port"]) if port == IN_PORT else port for port in self.outputs)
+        return tuple(self.in_port if port == IN_PORT else port for port in self.outputs)
+
+    @property
+    def in_port(self) -> int:
+        """The ingress port that it matches, or 0 if it matches any."""
+        return next((value for name, value in self.match if name == "in_port" and isinstance(value, int)), 0)
 
 
 Rules = Mapping[int, tuple[Rule, ...]]
 """Rules by datapath id."""
 
 
-def rule(priority: Priority, outputs: Iterable[int], **fields: int | str) -> Rule:
+def match(**fields: Value) -> Match:
+    return tuple(sorted(fields.items()))
+
+
+def rule(priority: Priority, outputs: Iterable[int], fields: Match, in_port: int | None = None) -> Rule:
     """Build a rule. An output to the ingress port becomes IN_PORT, since a switch would otherwise drop it."""
-    ports = {IN_PORT if port == fields.get("in_port") else port for port in outputs}
-    return Rule(int(priority), tuple(sorted(fields.items())), tuple(sorted(ports)))
+    ports = {IN_PORT if port == in_port else port for port in outputs}
+    return Rule(int(priority), fields if in_port is None else from_port(fields, in_port), tuple(sorted(ports)))
 
 
-BASE_RULES = (
-    rule(Priority.CONTROL, [CONTROLLER], eth_type=LLDP),
-    rule(Priority.CONTROL, [CONTROLLER], eth_type=ARP),
-    rule(Priority.CONTROL, [CONTROLLER], eth_type=CONTROL_ETHERTYPE),
-    rule(Priority.CONTROL, [CONTROLLER], eth_type=IPV4, ip_proto=IGMP),
-    # Keeps another application's flooding rule away from coded frames that no plan expects.
-    rule(Priority.STRAY_STREAM, [], eth_type=DATA_ETHERTYPE),
-)
+def from_port(fields: Match, in_port: int) -> Match:
+    return tuple(sorted((*fields, ("in_port", in_port))))
+
+
+def stream_match(source: str, group: str) -> Match:
+    """Match all IP packets from a source to a group."""
+    if is_ipv6(group):
+        return match(eth_type=IPV6, ipv6_src=source, ipv6_dst=group)
+    return match(eth_type=IPV4, ipv4_src=source, ipv4_dst=group)

@@ -3,11 +3,26 @@
 import asyncio
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ncm_ryu.controller.model.deployment import Deployment, Routing
+from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.spec import SessionSpec
 from ncm_ryu.controller.model.view import Endpoint, PortPair
+
+
+class Stream(NamedTuple):
+    """The traffic of one source to one group, which multicast routing calls (S, G)."""
+
+    source: str
+    group: str
+
+
+class Sender(NamedTuple):
+    """Where a stream has been seen to enter the network. It is `off` after its session was deleted."""
+
+    port: Port | None
+    off: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,8 @@ class Session:
     """Why a host does not get what was asked, by address. The key "" stands for the whole multicast session."""
     listed: bool = False
     """False while it is being created or deleted, when the API does not show it."""
+    automatic: bool = False
+    """Whether the controller made it by itself, for traffic that nobody had requested."""
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     _in_transit: Deployment | None = None
     _released: asyncio.Event = field(default_factory=asyncio.Event)
@@ -55,6 +72,10 @@ class Session:
     def group(self) -> str:
         assert self.spec.group, "the controller fills in a default"
         return self.spec.group
+
+    @property
+    def stream(self) -> Stream:
+        return Stream(self.source, self.group)
 
     @property
     def served(self) -> list[Endpoint]:
@@ -98,12 +119,18 @@ class Session:
 
     def redeclare(self, spec: SessionSpec) -> None:
         """Take a changed request from the configuration file. The current plan runs until it is replaced."""
-        self.spec, self.named, self.declared = spec, spec.receivers, True
+        self.spec, self.named, self.declared = spec, spec.receivers, not self.automatic
         self.current = replace(self.current, needs_search=True)
+
+    def inherit(self, automatic: "Session") -> None:
+        """Start from what an automatic session has installed, so that taking it over is a change like any other."""
+        self.current = automatic.current
 
     def reserved_mbps(self) -> dict[PortPair, float]:
         """The bandwidth held on each link. A datagram follows only one version, so the larger of the two counts."""
-        reserved = dict(self.current.deployment.reserved_mbps)
-        for ports, mbps in self._in_transit.reserved_mbps.items() if self._in_transit else ():
-            reserved[ports] = max(mbps, reserved.get(ports, 0.0))
+        reserved: dict[PortPair, float] = {}
+        for deployment in (self.current.deployment, self._in_transit):
+            if deployment and not deployment.yields:
+                for ports, mbps in deployment.reserved_mbps.items():
+                    reserved[ports] = max(mbps, reserved.get(ports, 0.0))
         return reserved

@@ -1,7 +1,7 @@
 """What a user may ask for. Everything is validated here, once."""
 
-import contextlib
-from ipaddress import AddressValueError, IPv4Address, IPv4Network
+from dataclasses import dataclass
+from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from ncm_ryu.controller.model.addresses import canonical, is_ipv6, is_routable_group
 from ncm_ryu.controller.model.view import TopologyConfig
 from ncm_ryu.relay.wire import MAX_RATE
 from optimizer.model.plan import Paths, as_paths
@@ -30,7 +31,6 @@ MAX_SEARCH_S = 60.0
 _MAX_NAMES = 10_000
 _MAX_PATH_LINKS = 1000
 _SHOWN_CHARACTERS = 250
-_LINK_LOCAL = IPv4Network("224.0.0.0/24")
 
 
 class BadField(BadInput):
@@ -53,11 +53,21 @@ def _name(text: str) -> str:
     return text
 
 
+def _address(text: str) -> str:
+    address = canonical(text)
+    if address is None:
+        raise ValueError("must be an IPv4 or IPv6 address")
+    return address
+
+
 def _group(text: str) -> str:
-    address = IPv4Address(text)
-    if not address.is_multicast or address in _LINK_LOCAL:
-        raise ValueError("must be an IPv4 multicast address outside 224.0.0.0/24, such as 239.1.1.1")
-    return str(address)
+    address = canonical(text)
+    if address is None or not is_routable_group(ip_address(address)):
+        raise ValueError(
+            "must be an IPv4 multicast address outside 224.0.0.0/24, such as 239.1.1.1, "
+            "or an IPv6 one beyond link-local scope, such as ff15::1"
+        )
+    return address
 
 
 def _algorithm(name: str) -> str:
@@ -73,8 +83,8 @@ def _some_weight(weights: tuple[float, float, float]) -> tuple[float, float, flo
 
 
 Name = Annotated[StrictStr, Field(min_length=1, max_length=200), AfterValidator(_name)]
-_IPv4Text = Annotated[StrictStr, Field(max_length=15, json_schema_extra={"format": "ipv4"})]
-Address = Annotated[_IPv4Text, AfterValidator(lambda text: str(IPv4Address(text)))]
+_AddressText = Annotated[StrictStr, Field(max_length=45, description="An IPv4 or IPv6 address.")]
+Address = Annotated[_AddressText, AfterValidator(_address)]
 Weight = Annotated[StrictFloat, Field(ge=0, le=1e9)]
 Weights = Annotated[tuple[Weight, Weight, Weight], AfterValidator(_some_weight)]
 Unit = Annotated[StrictFloat, Field(ge=0.1, le=100_000)]
@@ -101,7 +111,7 @@ class _Stream(Strict):
     igmp: StrictBool = False
     rate: Rate = 1
     protect: Protect = 0
-    group: Annotated[_IPv4Text, AfterValidator(_group)] | None = None
+    group: Annotated[_AddressText, AfterValidator(_group)] | None = None
     unit_mbps: Unit | None = None
 
 
@@ -129,10 +139,29 @@ class SessionSpec(Method, _Stream):
         return self
 
     @model_validator(mode="after")
+    def _one_family(self) -> Self:
+        addresses = [
+            address for text in (self.source, self.group or "", *self.receivers) if (address := canonical(text))
+        ]
+        for address in addresses:
+            if is_ipv6(address) != is_ipv6(addresses[0]):
+                raise ValueError(f"{addresses[0]} and {address} must both be IPv4 addresses, or both IPv6")
+        return self
+
+    @model_validator(mode="after")
     def _only_coding_protects(self) -> Self:
         if self.protect and self.mode != "ncm":
             raise ValueError(f"protect needs mode ncm, not {self.mode}")
         return self
+
+
+@dataclass(frozen=True)
+class GroupPolicy:
+    """How automatic sessions to some groups are planned. `spec` lacks only its source and its group."""
+
+    groups: IPv4Network | IPv6Network
+    source: str | None
+    spec: SessionSpec
 
 
 class _WithPaths(Strict):
@@ -176,9 +205,8 @@ class DescriptionSpec(Strict):
         for name in self.switches.keys() & self.hosts.keys():
             raise ValueError(f"{name!r} names both a switch and a host")
         for name, address in self.hosts.items():
-            with contextlib.suppress(AddressValueError):
-                if str(IPv4Address(name)) != address:
-                    raise ValueError(f"host {address} cannot go by {name}, which is another address")
+            if canonical(name) not in (None, address):
+                raise ValueError(f"host {address} cannot go by {name}, which is another address")
         return self
 
     def config(self) -> TopologyConfig:

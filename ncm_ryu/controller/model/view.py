@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ncm_ryu.controller.model.rules import Port
-from ncm_ryu.controller.model.topology import Topology
+from ncm_ryu.controller.model.topology import Topology, is_listed
 from ncm_ryu.relay.wire import CORE_MTU
 from topologies import Link, LinkId, Network
+
+_UNLIMITED_MBPS = 1e12
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,8 @@ class Endpoint:
     address: str
     node: str
     port: Port | None
+    listed: bool = field(default=True, compare=False)
+    """False for an IPv6 link-local or a MAC address, which every host has whether or not anyone uses it."""
 
     @property
     def resource(self) -> Attachment:
@@ -88,6 +92,36 @@ class View:
     """The hosts that are attached now, by name and by address."""
     addresses: Mapping[str, str]
     """The address of each host name, attached or not."""
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """The name of each address that has one."""
+        return {address: name for name, address in reversed(list(self.addresses.items()))}
+
+    def access_port(self, host: Endpoint) -> Port:
+        """The switch port that a host's uncoded traffic passes. For a relay host, that is its first link."""
+        return host.port or self._first_links[host.node]
+
+    @cached_property
+    def _first_links(self) -> dict[str, Port]:
+        ordered = sorted(self.links.values(), key=lambda mapped: -mapped.host_link)
+        return {
+            mapped.link.head: mapped.ports.tail for mapped in ordered if mapped.ports.tail and not mapped.ports.head
+        }
+
+    @cached_property
+    def unlimited_links(self) -> dict[PortPair, Link]:
+        """The links that uncoded traffic can use now, with room for any rate."""
+        return {
+            mapped.ports: replace(mapped.link, capacity_mbps=_UNLIMITED_MBPS, load_mbps=0.0)
+            for mapped in self.links.values()
+            if mapped.up and not mapped.host_link
+        }
+
+    @cached_property
+    def capacities_mbps(self) -> dict[PortPair, float]:
+        """Each link's capacity, less the load that the configuration gives it."""
+        return {mapped.ports: mapped.link.capacity_mbps - mapped.link.load_mbps for mapped in self.links.values()}
 
     @cached_property
     def resources(self) -> frozenset[Resource]:
@@ -108,7 +142,13 @@ def build_view(topology: Topology, config: TopologyConfig) -> View:
     addresses = dict(config.hosts)
     aliases = {address: name for name, address in addresses.items()}
     hosts = {
-        address: Endpoint(aliases.get(address, address), address, names[host.port.dpid], host.port)
+        address: Endpoint(
+            aliases.get(address, address),
+            address,
+            names[host.port.dpid],
+            host.port,
+            is_listed(address, host) or address in aliases,
+        )
         for address, host in topology.hosts.items()
         if topology.is_up(host.port)
     }
@@ -124,6 +164,9 @@ def build_view(topology: Topology, config: TopologyConfig) -> View:
         hosts.pop(address, None)
         if relay.ports:
             relays[node], hosts[address] = NodeRelay(name, None, mtu), Endpoint(node, address, node, None)
+        if 0 in relay.ports:  # Its other addresses, such as those of IPv6, are the same node's.
+            for other in topology.hosts_at(relay.ports[0]) & hosts.keys():
+                hosts[other] = replace(hosts[other], node=node, port=None)
         for index, port in sorted(relay.ports.items()):
             ends[node, names[port.dpid]].append((PortPair(None, port), True, mtu, index))
             ends[names[port.dpid], node].append((PortPair(port, None), True, mtu, index))

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from ncm_ryu.controller.model.deployment import FULL_PACKET, Deployment, Subflow
-from ncm_ryu.controller.model.rules import IPV4, UDP, Match, Port, Priority, Rule, rule
+from ncm_ryu.controller.model.rules import Match, Port, Priority, Rule, match, rule, stream_match
 from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.view import Endpoint, PortPair, Resource, View
 from ncm_ryu.controller.routing.timeouts import link_timing, receiver_timing, span
@@ -14,8 +14,6 @@ from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Recipe, Stream
 from ncm_ryu.relay.wire import DATA_ETHERTYPE, MAX_VERSION, header_bytes, stream_mac
 from optimizer.model.plan import feeders
 from topologies import Infeasible, LinkId
-
-_CODED = ("eth_type", DATA_ETHERTYPE)
 
 
 def compile_session(
@@ -80,12 +78,8 @@ class _Draft:
         source = view.endpoints[session.source]
         self.view, self.session, self.group, self.version = view, session.id, session.group, version
         self.source, self.receivers = source, receivers
-        self.plain: Match = (
-            ("eth_type", IPV4),
-            ("ip_proto", UDP),
-            ("ipv4_src", source.address),
-            ("ipv4_dst", session.group),
-        )
+        self.plain = stream_match(source.address, session.group)
+        self._yields = session.automatic
         self._outputs: defaultdict[tuple[Port, Match], set[int]] = defaultdict(set)
         self._recipes: defaultdict[str, list[Recipe]] = defaultdict(list)
         hosts = (source, *receivers) if receivers else ()
@@ -96,7 +90,7 @@ class _Draft:
                 self.connect(source.port, self.plain, receiver.port)
 
     def coded(self, stream: int) -> Match:
-        return _CODED, ("eth_dst", stream_mac(self.session, self.version, stream))
+        return match(eth_type=DATA_ETHERTYPE, eth_dst=stream_mac(self.session, self.version, stream))
 
     def relay_port(self, node: str) -> Port:
         port = self.view.relays[node].port
@@ -108,8 +102,8 @@ class _Draft:
         assert port, "hosts do not forward"
         return port
 
-    def connect(self, entry: Port, match: Match, output: Port) -> None:
-        self._outputs[entry, match].add(output.number)
+    def connect(self, entry: Port, fields: Match, output: Port) -> None:
+        self._outputs[entry, fields].add(output.number)
 
     def add_recipe(self, node: str, recipe: Recipe) -> None:
         self._recipes[self.view.relays[node].name].append(recipe)
@@ -117,8 +111,14 @@ class _Draft:
 
     def finish(self, subflows: Sequence[Subflow], max_packet: int = FULL_PACKET) -> Deployment:
         rules: defaultdict[int, list[Rule]] = defaultdict(list)
-        for (entry, match), outputs in self._outputs.items():
-            rules[entry.dpid].append(rule(Priority.STREAM, outputs, in_port=entry.number, **dict(match)))
+        first, entry = (self.view.access_port(self.source), self.plain), None
+        # An automatic tree's rate is the same on all its links, and reading thousands of counters would be slow.
+        count_all = not self._yields or bool(self._recipes)
+        for (port, fields), outputs in self._outputs.items():
+            is_first = (port, fields) == first
+            made = rule(Priority.STREAM, outputs, fields, port.number)._replace(counted=count_all or is_first)
+            rules[port.dpid].append(made)
+            entry = (port.dpid, made) if is_first else entry
         reserved: defaultdict[PortPair, float] = defaultdict(float)
         for subflow in subflows:
             for link in feeders(subflow.plan):
@@ -131,6 +131,8 @@ class _Draft:
             max_packet,
             max((timing.latest_ms for timing in receiver_timing(self.view, subflows).values()), default=0.0),
             frozenset((*self._dependencies, *reserved)),
+            entry,
+            self._yields,
         )
 
 

@@ -1,7 +1,7 @@
 """Searches for the plan to install. Every function is pure, and `route` runs in the worker process."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ncm_ryu.controller.model.deployment import Routing, Subflow
@@ -64,6 +64,16 @@ def usable_network(
     network = Network("the network", tuple(dict.fromkeys((*view.switches.values(), source, *receivers))), links)
     without_relay = frozenset(view.switches.values()) - view.relays.keys()
     return network, Request(source, tuple(receivers), spec.rate, spec.unit_mbps, without_relay, spec.protect)
+
+
+def tree_network(view: View, source: str, receivers: Sequence[str], without: Container[PortPair]) -> Network:
+    """Return the links that an automatic session's tree may use. It reserves nothing, so they all have room."""
+    links = tuple(
+        link
+        for ports, link in view.unlimited_links.items()
+        if ports not in without and (ports.tail or link.tail == source) and (ports.head or link.head in receivers)
+    )
+    return Network("the network", tuple(dict.fromkeys((*view.switches.values(), source, *receivers))), links)
 
 
 def route(job: Job) -> Routing:

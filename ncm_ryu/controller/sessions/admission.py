@@ -2,18 +2,22 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.discovery.load import Load
+from ncm_ryu.controller.discovery.meter import StreamMeter
 from ncm_ryu.controller.model.deployment import Deployment, Routing
 from ncm_ryu.controller.model.errors import Conflict
 from ncm_ryu.controller.model.session import Session, SessionVersion
 from ncm_ryu.controller.model.spec import SessionSpec
 from ncm_ryu.controller.model.view import Endpoint, PortPair, View
 from ncm_ryu.controller.routing.compiler import compile_session
-from ncm_ryu.controller.routing.planning import Job, PlanOptions, usable_network
-from topologies import Infeasible
+from ncm_ryu.controller.routing.planning import Job, PlanOptions, route, tree_network, usable_network
+from ncm_ryu.controller.sessions.yielding import Leftovers
+from optimizer.model.plan import Paths
+from topologies import Infeasible, Request
 
 Router = Callable[[Job], Awaitable[Routing]]
 """Runs `planning.route`, usually in a worker process."""
@@ -39,21 +43,25 @@ class Admission:
         directory: Directory,
         route: Router,
         sessions: Callable[[], Iterable[Session]],
-        background_mbps: Mapping[PortPair, float],
+        load: Load,
+        meter: StreamMeter,
     ) -> None:
-        """The caller keeps `background_mbps` up to date with the traffic that no multicast session accounts for."""
         self._directory, self._route, self._sessions = directory, route, sessions
-        self._background_mbps = background_mbps
+        self._background_mbps, self._meter = load.background_mbps, meter
+        self._tree_turn = asyncio.Lock()
         # Searches take turns, so that each sees what the last reserved. Fast reroutes have a queue of their own.
         self._turns = {fast_reroute: asyncio.Lock() for fast_reroute in (False, True)}
 
     def reserved_mbps(self) -> dict[PortPair, float]:
-        """The bandwidth that all multicast sessions together hold on each link."""
+        """The bandwidth that all requests together hold on each link."""
         total: defaultdict[PortPair, float] = defaultdict(float)
-        for session in self._sessions():
+        for session in self._requests():
             for ports, mbps in session.reserved_mbps().items():
                 total[ports] += mbps
         return total
+
+    def leftovers(self) -> Leftovers:
+        return Leftovers(self._directory.view, self.reserved_mbps(), self._sessions(), self._meter)
 
     async def admit(
         self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
@@ -65,7 +73,7 @@ class Admission:
         for _ in range(_ATTEMPTS):
             try:
                 async with self._turns[options.fast_reroute]:
-                    changing = [other for other in self._sessions() if other.is_changing and other is not session]
+                    changing = [other for other in self._requests() if other.is_changing and other is not session]
                     version, problems = await self._propose(session, spec, receivers, options)
                     if self._fits(session, version.deployment):
                         session.reserve(version)
@@ -76,6 +84,51 @@ class Admission:
                 for other in changing:  # They may be about to free what is missing. Other searches go on meanwhile.
                     await other.wait_for_release()
         raise Conflict(f"the network changed during each of {_ATTEMPTS} searches; try again")
+
+    async def admit_automatic(
+        self, session: Session, receivers: Sequence[str], options: PlanOptions
+    ) -> tuple[SessionVersion, Problems]:
+        """Plan an automatic session. It gets a tree first, and also whenever its own mode cannot serve everyone."""
+        wants_relays, fallback = session.spec.mode != "tm", None
+        if wants_relays and receivers and session.current.receivers:
+            hurry = options.fast_reroute or not session.current.addresses >= set(receivers)
+            try:
+                version, problems = await self.admit(
+                    session, session.spec, receivers, replace(options, fast_reroute=hurry)
+                )
+                if not problems:
+                    return version, problems
+                fallback = next(iter(problems.values()))
+                session.release()
+            except Infeasible as error:
+                fallback = str(error)
+        async with self._tree_turn:
+            await asyncio.sleep(0)  # When many trees are due, the loop serves the switches between any two.
+            version, problems = self._automatic_tree(session, receivers)
+        if fallback:
+            problems[""] = f"it runs on one tree, not in mode {session.spec.mode}: {fallback}"
+        return replace(version, needs_search=wants_relays and not fallback and bool(version.receivers)), problems
+
+    def _automatic_tree(self, session: Session, receivers: Sequence[str]) -> tuple[SessionVersion, Problems]:
+        """Plan on the loop itself, as a new stream must not wait for the worker. Try the best links first."""
+        view, leftovers = self._directory.view, self.leftovers()
+        spec = session.spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0})
+        options = PlanOptions(best_effort=True)
+        source, hosts, problems = self._endpoints(session, spec, receivers, options)
+        nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
+        assert spec.unit_mbps, "the controller fills in its default"
+        request, earlier = Request(source.node, nodes, 1, spec.unit_mbps), _tree_paths(session)
+        closed = leftovers.closed_to(session)
+        poor = leftovers.crowded | {ports for ports, mbps in view.capacities_mbps.items() if mbps <= 0}
+        for without in dict.fromkeys((closed | (poor - session.current.deployment.reserved_mbps.keys()), closed)):
+            network = tree_network(view, source.node, nodes, without)
+            routing = route(Job(network, request, spec.method(), options, frozenset(), earlier))
+            if not routing.left_out:
+                break
+            earlier = routing.subflows[0].plan.paths if routing.subflows else {}
+        reason = "no path leads to it" + " but over links that requests have reserved" * bool(closed)
+        routing = replace(routing, left_out=dict.fromkeys(routing.left_out, reason))
+        return _version(view, session, hosts, routing, problems, coded=False)
 
     async def preview(
         self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
@@ -96,6 +149,22 @@ class Admission:
     ) -> tuple[Job, tuple[Endpoint, ...], Problems]:
         """Return the job for the search, the receivers that it covers, and why each of the others is left out."""
         view = self._directory.view
+        source, hosts, problems = self._endpoints(session, spec, receivers, options)
+        nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
+        established = session.current.addresses | set(session.named)
+        newcomers = frozenset(nodes) - {host.node for host in hosts if host.address in established}
+        network, request = usable_network(view, spec, source.node, nodes, self._loads_mbps(session, view))
+        earlier = _tree_paths(session) if spec.mode == "tm" else {}
+        return Job(network, request, spec.method(), options, newcomers, earlier), hosts, problems
+
+    def _requests(self) -> Iterator[Session]:
+        return (session for session in self._sessions() if not session.automatic)
+
+    def _endpoints(
+        self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
+    ) -> tuple[Endpoint, tuple[Endpoint, ...], Problems]:
+        """Return the source, the receivers that a plan might serve, and why no plan can serve each of the others."""
+        view = self._directory.view
         source = view.endpoints.get(session.source)
         if source is None:
             raise Infeasible(f"the source {spec.source} is not attached, or does not answer ARP")
@@ -107,14 +176,7 @@ class Admission:
         if problems and not options.best_effort:
             address, problem = next(iter(problems.items()))
             raise Infeasible(f"receiver {self._directory.name(address)} cannot be served: {problem}")
-        hosts = tuple(view.endpoints[address] for address in receivers if address not in problems)
-        nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
-        established = session.current.addresses | set(session.named)
-        newcomers = frozenset(nodes) - {host.node for host in hosts if host.address in established}
-        network, request = usable_network(view, spec, source.node, nodes, self._loads_mbps(session, view))
-        subflows = session.current.routing.subflows
-        earlier = subflows[0].plan.paths if subflows and spec.mode == "tm" else {}
-        return Job(network, request, spec.method(), options, newcomers, earlier), hosts, problems
+        return source, tuple(view.endpoints[address] for address in receivers if address not in problems), problems
 
     async def _propose(
         self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
@@ -123,11 +185,9 @@ class Admission:
         view = self._directory.view
         job, hosts, problems = self.prepare(session, spec, receivers, options)
         routing = await self._route(job)
-        problems |= {host.address: routing.left_out[host.node] for host in hosts if host.node in routing.left_out}
-        served = tuple(host for host in hosts if host.address not in problems)
         coded = spec.mode != "tm"
-        deployment = compile_session(view, session, served, routing.subflows, coded=coded)
-        return SessionVersion(served, routing, deployment, needs_search=options.fast_reroute and coded), problems
+        version, problems = _version(view, session, hosts, routing, problems, coded=coded)
+        return replace(version, needs_search=options.fast_reroute and coded), problems
 
     def _loads_mbps(self, session: Session, view: View) -> dict[PortPair, float]:
         """What others take of each link. A session keeps what it holds, whatever traffic has come since."""
@@ -147,6 +207,23 @@ class Admission:
         return deployment.dependencies <= view.resources and all(
             mapped.link.has_room(needed[mapped.ports] + loads[mapped.ports] - mapped.link.load_mbps) for mapped in used
         )
+
+
+def _tree_paths(session: Session) -> Paths:
+    """The paths of the plain tree that the session runs on now, if it does."""
+    version = session.current
+    return version.routing.subflows[0].plan.paths if version.routing.subflows and not version.deployment.recipes else {}
+
+
+def _version(
+    view: View, session: Session, hosts: Sequence[Endpoint], routing: Routing, problems: Problems, *, coded: bool
+) -> tuple[SessionVersion, Problems]:
+    """Compile a routing for the hosts that it reaches, and add the others to the problems."""
+    problems = problems | {host.address: routing.left_out[host.node] for host in hosts if host.node in routing.left_out}
+    served = tuple(host for host in hosts if host.address not in problems)
+    return SessionVersion(
+        served, routing, compile_session(view, session, served, routing.subflows, coded=coded)
+    ), problems
 
 
 def _obstacle(view: View, spec: SessionSpec, source: Endpoint, receiver: Endpoint | None) -> str | None:

@@ -1,53 +1,64 @@
 """Creates, changes and removes multicast sessions. `POST /sessions` starts at `Sessions.create`."""
 
 import asyncio
+import contextlib
 import itertools
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv6Address
 
 from ncm_ryu.controller.devices.rollout import Rollout
 from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.model.addresses import is_ipv6
 from ncm_ryu.controller.model.deployment import Deployment
 from ncm_ryu.controller.model.errors import Conflict, GroupTaken, NotFound
-from ncm_ryu.controller.model.session import Session, SessionVersion
+from ncm_ryu.controller.model.session import Session, SessionVersion, Stream
+from ncm_ryu.controller.model.settings import Settings
 from ncm_ryu.controller.model.spec import BadField, SessionChange, SessionRequest, SessionSpec
-from ncm_ryu.controller.model.view import PortPair
 from ncm_ryu.controller.routing.planning import PlanOptions
-from ncm_ryu.controller.sessions.admission import Admission, Preview, Router
+from ncm_ryu.controller.sessions.admission import Admission, Preview
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.wire import MAX_SESSION
-from topologies import BadInput
+from topologies import BadInput, Infeasible
 
 log = logging.getLogger(__name__)
 
 _CACHE_S = 0.02
 """Open vSwitch answers a barrier just before it updates its flow cache, which may still drop the group's traffic."""
-_FIRST_GROUP = IPv4Address("239.192.0.0")
+_FIRST_IPV4_GROUP, _FIRST_IPV6_GROUP = IPv4Address("239.192.0.0"), IPv6Address("ff18::4e43:0")
 
 
 class Sessions:
-    """All multicast sessions, by id."""
+    """All multicast sessions, by id. Requests count their ids up from 1, and automatic sessions down from the last."""
 
     def __init__(
-        self,
-        directory: Directory,
-        rollout: Rollout,
-        route: Router,
-        background_mbps: Mapping[PortPair, float],
-        store: Store,
-        unit_mbps: float,
+        self, directory: Directory, admission: Admission, rollout: Rollout, store: Store, settings: Settings
     ) -> None:
-        self._directory, self._rollout, self._store, self._unit_mbps = directory, rollout, store, unit_mbps
+        self._directory, self.admission, self._rollout = directory, admission, rollout
+        self._store, self._settings = store, settings
         self._sessions: dict[int, Session] = {}
+        self._requested: dict[Stream, Session] = {}
+        self._automatic: dict[Stream, Session] = {}
         self._ids: Iterator[int] = itertools.cycle(range(1, MAX_SESSION + 1))
-        self.admission = Admission(directory, route, self._sessions.values, background_mbps)
-        self.listeners: list[Callable[[], None]] = []
+        self._automatic_ids = itertools.cycle(range(MAX_SESSION, MAX_SESSION // 2, -1))
+        self.listeners: list[Callable[[str | None], None]] = []
+        """These are told the group of each new automatic session, and None when a request has come, changed or gone."""
+        self.deletion_listeners: list[Callable[[Session], None]] = []
         self.deployments = 0
 
-    def all(self) -> list[Session]:
-        return [session for session in self._sessions.values() if session.listed]
+    def registered(self) -> Iterable[Session]:
+        """Every session, also those that are still being created or deleted."""
+        return self._sessions.values()
+
+    def all(self, *, automatic: bool = False) -> list[Session]:
+        """The requested sessions, and the automatic ones too if asked."""
+        sessions = self._sessions if automatic else self._requested
+        return [session for session in sessions.values() if session.listed]
+
+    def find(self, stream: Stream) -> Session | None:
+        """The session of this stream. While a request is taking an automatic one over, that is still the latter."""
+        return self._automatic.get(stream) or self._requested.get(stream)
 
     def get(self, number: int) -> Session:
         if number not in self._sessions or not self._sessions[number].listed:
@@ -55,18 +66,50 @@ class Sessions:
         return self._sessions[number]
 
     async def create(self, request: SessionRequest) -> Session:
-        """Find the hosts, admit the request and install it. A failure leaves nothing behind."""
+        """Find the hosts, admit the request and install it. A failure leaves nothing behind.
+
+        If the stream has an automatic session, the request starts from that one's rules and takes its place.
+        """
         spec = request.spec()
         session = self._register(spec, *await self._find_hosts(spec))
+        automatic = self._automatic.get(session.stream)
         try:
-            version, _ = await self.admission.admit(session, session.spec, session.named, PlanOptions(request.given()))
-            await self.deploy(session, session.spec, session.named, version, "created")
+            async with automatic.lock if automatic else contextlib.nullcontext():
+                if automatic and automatic.listed:
+                    session.inherit(automatic)
+                receivers = self._with_members(session, session.spec, session.named)
+                version = await self._admit_new(session, receivers, PlanOptions(request.given()))
+                await self.deploy(session, session.spec, session.named, version, "created")
+                if automatic and automatic.listed:
+                    self._unregister(automatic)
         except Exception:
-            del self._sessions[session.id]
+            self._unregister(session)
             raise
         await asyncio.sleep(_CACHE_S)
         self._list(session)
         return session
+
+    async def _admit_new(self, session: Session, receivers: tuple[str, ...], options: PlanOptions) -> SessionVersion:
+        """Members of an automatic session keep their stream if they can, but never make a request fail."""
+        if receivers != session.named and options.given is None:
+            with contextlib.suppress(Infeasible):
+                return (await self.admission.admit(session, session.spec, receivers, options))[0]
+        return (await self.admission.admit(session, session.spec, session.named, options))[0]
+
+    def add_automatic(self, spec: SessionSpec) -> Session:
+        """Register an automatic session. The supervisor plans it as soon as it has a member."""
+        number = next(number for number in self._automatic_ids if number not in self._sessions)
+        session = Session(number, self._with_defaults(spec, number, spec.source), spec.source, (), automatic=True)
+        self._add(session)
+        log.info("multicast session %d: automatic, for %s to %s", number, *session.stream)
+        session.listed = True
+        self._notify(session.group)
+        return session
+
+    async def remove_automatic(self, session: Session, why: str) -> None:
+        async with session.lock:
+            if session.listed:
+                await self._remove(session, f"removed, as {why}")
 
     async def change(self, number: int, change: SessionChange) -> Session:
         """Change a session, or fail and leave it as it was. All who are served now must get the new rate too."""
@@ -82,30 +125,39 @@ class Sessions:
     async def delete(self, number: int) -> None:
         async with self.get(number).lock:
             session = self.get(number)
-            self._store.delete_session(number)
-            session.listed = False
-            await self._rollout.settle(number, Deployment())
-            del self._sessions[number]
-        log.info("multicast session %d: removed", number)
-        self._notify()
+            if not session.automatic:
+                self._store.delete_session(number)
+            for listener in self.deletion_listeners:
+                listener(session)
+            await self._remove(session, "removed")
+        self._notify(None)
+
+    async def _remove(self, session: Session, outcome: str) -> None:
+        session.listed = False
+        await self._rollout.settle(session.stream, Deployment())
+        self._unregister(session)
+        log.info("multicast session %d: %s", session.id, outcome)
 
     async def deploy(
         self, session: Session, spec: SessionSpec, named: tuple[str, ...], version: SessionVersion, why: str
     ) -> None:
         """Install and store an admitted version. If a device or the disk fails, go back to the current one."""
         old, new = session.current.deployment, version.deployment
-        drain_ms = max(old.drain_ms, new.drain_ms) if old.streams and old.version != new.version else 0.0
+        drain_ms = max(old.drain_ms, new.drain_ms) if _moves_traffic(session.current, version) else 0.0
         # After a fault, the frames still on an unprotected plan cannot be decoded, so decoders do not wait for them.
-        old_is_lost = version.needs_search and not session.current.routing.protect
+        is_broken = not old.dependencies <= self._directory.view.resources
+        old_is_lost = is_broken and version.needs_search and not session.current.routing.protect
+        drain_ms = 0.0 if is_broken and not old.streams else drain_ms
         try:
-            await self._rollout.switch_over(session.id, old, new, timeout_ms=0.0 if old_is_lost else drain_ms)
-            self._store.save_session(replace(session, spec=spec, named=named, current=version))
+            await self._rollout.switch_over(session.stream, old, new, timeout_ms=0.0 if old_is_lost else drain_ms)
+            if not session.automatic:  # The checkpoint writes those.
+                self._store.save_session(replace(session, spec=spec, named=named, current=version))
             session.commit(spec, named, version)
             self.deployments += 1
             log.info("multicast session %d: %s; %s", session.id, why, _outline(session))
         finally:
             try:
-                await self._rollout.settle(session.id, session.current.deployment, drain_ms)
+                await self._rollout.settle(session.stream, session.current.deployment, drain_ms)
             finally:
                 session.release()
 
@@ -115,7 +167,7 @@ class Sessions:
         source, named = await self._find_hosts(spec)
         if spec.group:
             self._check_group(source, spec)
-        session = Session(0, self._with_defaults(spec, 0), source, named)
+        session = Session(0, self._with_defaults(spec, 0, source), source, named)
         return await self.admission.preview(session, session.spec, named, PlanOptions(request.given()))
 
     async def preview_change(self, number: int, change: SessionChange) -> Preview:
@@ -137,50 +189,81 @@ class Sessions:
             if spec is None and session.declared:
                 self._store.delete_session(session.id)
                 continue
-            if spec and (spec := self._with_defaults(spec, session.id)) != session.spec:
-                session.redeclare(spec)
-            self._sessions[session.id], session.listed = session, True
-            self._rollout.adopt(session.id, session.current.deployment)
+            self._adopt(session, spec)
         # New ids start above the highest, so that a recently used id does not come to mean another session.
         self._ids = itertools.islice(self._ids, max(self._sessions, default=0), None)
         for spec in by_stream.values():
             session = self._register(spec, spec.source, spec.receivers)
             session.declared = session.listed = True
 
+    def restore_automatic(self, session: Session, spec: SessionSpec) -> None:
+        """Register a stored automatic session, unless a request has taken its stream or its id since."""
+        if session.stream not in self._requested and session.id not in self._sessions:
+            self._adopt(session, spec)
+
+    def _adopt(self, session: Session, configured: SessionSpec | None) -> None:
+        if configured and (spec := self._with_defaults(configured, session.id, session.source)) != session.spec:
+            session.redeclare(spec)
+        self._add(session)
+        session.listed = True
+        self._rollout.adopt(session.stream, session.current.deployment)
+
     async def _find_hosts(self, spec: SessionSpec) -> tuple[str, tuple[str, ...]]:
         """Return the addresses of the source and of the named receivers."""
         await self._directory.look_for([spec.source, *spec.receivers])
         source = self._directory.find("source", spec.source).address
+        ipv6 = is_ipv6(spec.group or source)
+        source = self._directory.in_family(source, ipv6=ipv6)
+        if is_ipv6(source) != ipv6:
+            raise BadField("source", f"{spec.source} has no known IPv{6 if ipv6 else 4} address, as {spec.group} needs")
+        if ipv6 and not self._settings.ipv6:
+            raise BadField("group", "IPv6 is turned off; set ipv6 = true in [ncm]")
         return source, self._find_receivers(source, spec.receivers)
 
     async def _changed(
         self, session: Session, change: SessionChange
     ) -> tuple[SessionSpec, tuple[str, ...], tuple[str, ...]]:
         """Return the request after this change, its named receivers, and those together with the present members."""
+        if session.automatic:
+            raise Conflict(
+                f"multicast session {session.id} is automatic; "
+                f"to take it over, request one from {session.source} to {session.group}"
+            )
         spec, named = change.applied_to(session.spec), session.named
         if change.receivers is not None:
             await self._directory.look_for(change.receivers)
             named = self._find_receivers(session.source, change.receivers)
+        return spec, named, self._with_members(session, spec, named)
+
+    def _with_members(self, session: Session, spec: SessionSpec, named: tuple[str, ...]) -> tuple[str, ...]:
         members = sorted(session.current.addresses - set(session.named)) if spec.igmp else []
-        return spec, named, tuple(dict.fromkeys((*named, *members)))
+        return tuple(dict.fromkeys((*named, *members)))
 
     def _register(self, spec: SessionSpec, source: str, named: tuple[str, ...]) -> Session:
         if len(self._sessions) >= MAX_SESSION:
             raise Conflict(f"all {MAX_SESSION} multicast sessions are in use; delete one")
         number = next(number for number in self._ids if number not in self._sessions)
-        spec = self._with_defaults(spec, number)
+        spec = self._with_defaults(spec, number, source)
         self._check_group(source, spec)
-        session = self._sessions[number] = Session(number, spec, source, named)
+        session = Session(number, spec, source, named)
+        self._add(session)
         return session
 
-    def _check_group(self, source: str, spec: SessionSpec) -> None:
-        for other in self._sessions.values():
-            if (other.source, other.group) == (source, spec.group):
-                raise GroupTaken(f"multicast session {other.id} already carries {spec.source} to {spec.group}")
+    def _add(self, session: Session) -> None:
+        self._sessions[session.id] = session
+        (self._automatic if session.automatic else self._requested)[session.stream] = session
 
-    def _with_defaults(self, spec: SessionSpec, number: int) -> SessionSpec:
-        defaults = {"group": spec.group or str(_FIRST_GROUP + number), "unit_mbps": spec.unit_mbps or self._unit_mbps}
-        return spec.model_copy(update=defaults)
+    def _unregister(self, session: Session) -> None:
+        session.listed = False
+        del self._sessions[session.id], (self._automatic if session.automatic else self._requested)[session.stream]
+
+    def _check_group(self, source: str, spec: SessionSpec) -> None:
+        if other := self._requested.get(Stream(source, spec.group or "")):
+            raise GroupTaken(f"multicast session {other.id} already carries {spec.source} to {spec.group}")
+
+    def _with_defaults(self, spec: SessionSpec, number: int, source: str) -> SessionSpec:
+        group = spec.group or str((_FIRST_IPV6_GROUP if is_ipv6(source) else _FIRST_IPV4_GROUP) + number)
+        return spec.model_copy(update={"group": group, "unit_mbps": spec.unit_mbps or self._settings.unit_mbps})
 
     def _find_receivers(self, source: str, names: Iterable[str]) -> tuple[str, ...]:
         addresses = tuple(dict.fromkeys(self._directory.find("receivers", name).address for name in names))
@@ -190,11 +273,20 @@ class Sessions:
 
     def _list(self, session: Session) -> None:
         session.listed = True
-        self._notify()
+        self._notify(None)
 
-    def _notify(self) -> None:
+    def _notify(self, group: str | None) -> None:
         for listener in self.listeners:
-            listener()
+            listener(group)
+
+
+def _moves_traffic(old: SessionVersion, new: SessionVersion) -> bool:
+    """Whether packets may still be on the old version's paths when the new one has taken over."""
+    if old.deployment.streams:
+        return old.deployment.streams != new.deployment.streams
+    before, after = (each.routing.subflows[0].plan.paths if each.routing.subflows else {} for each in (old, new))
+    moved = any(before[node] != after[node] for node in before.keys() & after.keys())
+    return moved or bool(before and new.deployment.recipes)
 
 
 def _outline(session: Session) -> str:

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from ncm_ryu.controller.discovery.directory import Directory
-from ncm_ryu.controller.discovery.igmp import Membership
+from ncm_ryu.controller.discovery.membership import Membership
 from ncm_ryu.controller.model.deployment import FULL_PACKET
 from ncm_ryu.controller.model.errors import Conflict, DeviceError, StateError, WorkerError
 from ncm_ryu.controller.model.session import Session, SessionVersion
 from ncm_ryu.controller.routing.planning import PlanOptions
 from ncm_ryu.controller.sessions.registry import Sessions
+from ncm_ryu.controller.sessions.yielding import Leftovers
 from topologies import NcmError
 
 log = logging.getLogger(__name__)
@@ -40,10 +41,12 @@ class Supervisor:
         self._sessions, self._directory, self._membership = sessions, directory, membership
         self._retries: dict[Session, _RetryState] = {}
         self._woken = asyncio.Event()
+        self._due_groups: set[str | None] = set()
         self.repairs = 0
 
-    def wake(self) -> None:
-        """Ask for a review. Several changes that come together share one."""
+    def wake(self, group: str | None = None) -> None:
+        """Ask for a review of one group's sessions, or of all. Several changes that come together share one."""
+        self._due_groups.add(group)
         self._woken.set()
 
     def assume_running(self, sessions: Iterable[Session], until_s: float) -> None:
@@ -54,13 +57,19 @@ class Supervisor:
         """Wait for a change, then start replanning each multicast session that needs it."""
         await self._woken.wait()
         self._woken.clear()
-        self._retries = {session: self._retries.get(session) or _RetryState() for session in self._sessions.all()}
-        for session, retry in self._retries.items():
+        groups, self._due_groups = self._due_groups, set()
+        sessions, leftovers = self._sessions.all(automatic=True), self._sessions.admission.leftovers()
+        if None in groups:
+            self._retries = {session: self._retries[session] for session in sessions if session in self._retries}
+        else:
+            sessions = [session for session in sessions if session.spec.group in groups]
+        for session in sessions:
+            retry = self._retries.get(session) or self._retries.setdefault(session, _RetryState())
             if not self._is_broken(session):
                 retry.assumed_until_s = 0.0
             elif retry.task and retry.searching:
                 retry.task.cancel()  # A repair does not wait for a full search.
-            if not retry.task and self._is_due(session, retry):
+            if not retry.task and self._is_due(session, retry, leftovers):
                 retry.task = asyncio.create_task(self._replan_or_report(session, retry))
 
     def _receivers(self, session: Session) -> tuple[str, ...]:
@@ -71,7 +80,7 @@ class Supervisor:
     def _is_broken(self, session: Session) -> bool:
         return not session.current.deployment.dependencies <= self._directory.view.resources
 
-    def _is_due(self, session: Session, retry: _RetryState) -> bool:
+    def _is_due(self, session: Session, retry: _RetryState, leftovers: Leftovers) -> bool:
         """Whether a new plan could be better, and something has changed since the last try."""
         if asyncio.get_running_loop().time() < max(retry.not_before_s, retry.assumed_until_s):
             return False
@@ -82,14 +91,22 @@ class Supervisor:
             or version.addresses != set(self._receivers(session))
             or version.deployment.max_packet < FULL_PACKET
             or self._is_broken(session)
+            or (session.automatic and not leftovers.closed_to(session).isdisjoint(version.deployment.reserved_mbps))
         )
-        return could_improve and retry.last_inputs != self._inputs(session)
+        return could_improve and retry.last_inputs != self._inputs(session, leftovers)
 
     def _options(self, session: Session) -> PlanOptions:
         return PlanOptions(best_effort=True, fast_reroute=self._is_broken(session))
 
-    def _inputs(self, session: Session) -> object:
+    def _inputs(self, session: Session, leftovers: Leftovers) -> object:
         """All that replanning depends on. Measured loads never repeat exactly, so only a link's having room counts."""
+        if not session.automatic:
+            return self._search_inputs(session)
+        tree = self._directory.view.resources, self._receivers(session), leftovers.closed_to(session)
+        search = self._search_inputs(session) if session.spec.mode != "tm" else None
+        return tree, search, session.current.needs_search
+
+    def _search_inputs(self, session: Session) -> object:
         try:
             job, hosts, problems = self._sessions.admission.prepare(
                 session, session.spec, self._receivers(session), self._options(session)
@@ -107,7 +124,7 @@ class Supervisor:
         try:
             async with session.lock:
                 if session.listed:
-                    inputs = self._inputs(session)
+                    inputs = self._inputs(session, self._sessions.admission.leftovers())
                     await self._replan(session, retry)
                     retry.last_inputs, retry.failures = inputs, 0
         except Exception as error:
@@ -123,27 +140,27 @@ class Supervisor:
                 retry.not_before_s = asyncio.get_running_loop().time() + pause_s
         finally:
             retry.task, retry.searching = None, False
-            self.wake()
+            self.wake(session.group if session.automatic else None)  # A request may have taken or freed links.
 
     async def _replan(self, session: Session, retry: _RetryState) -> None:
         receivers, options, old = self._receivers(session), self._options(session), session.current
         repair = options.fast_reroute
-        retry.searching = not repair
-        new, problems = await self._sessions.admission.admit(session, session.spec, receivers, options)
+        admission, retry.searching = self._sessions.admission, not repair
+        if session.automatic:
+            new, problems = await admission.admit_automatic(session, receivers, options)
+        else:
+            new, problems = await admission.admit(session, session.spec, receivers, options)
         retry.searching = False
-        if _is_no_gain(session, new, receivers, repair=repair):
+        if session.automatic and not repair and (new.receivers, new.deployment) == (old.receivers, old.deployment):
+            session.keep_current()
+        elif _is_no_gain(session, new, receivers, repair=repair):
             session.keep_current()
             unserved = set(receivers) - (set() if repair else old.addresses)
             problems = {address: problems.get(address, "no plan was found for it") for address in unserved}
         else:
             self.repairs += repair
             await self._sessions.deploy(session, session.spec, session.named, new, _cause(old, new, repair=repair))
-        routing = session.current.routing
-        if session.current.receivers and routing.rate < session.spec.rate:
-            problems[""] = f"the network can carry rate {routing.rate} to these receivers, not {session.spec.rate}"
-        elif routing.subflows and routing.protect < session.spec.protect:
-            problems[""] = "it is not protected: the network has no spare link-disjoint path to every receiver"
-        self._report(session, problems)
+        self._report(session, _shortfall(session) | problems)
 
     def _report(self, session: Session, problems: dict[str, str]) -> None:
         """Record the session's problems, and log those that are new."""
@@ -155,6 +172,18 @@ class Supervisor:
         session.problems = problems
 
 
+def _shortfall(session: Session) -> dict[str, str]:
+    """The problem of a session that runs at a lower rate, or with less protection, than it asks for."""
+    version, spec = session.current, session.spec
+    if session.automatic and not version.deployment.recipes:
+        return {}  # Admission says why, if it should have more than a tree.
+    if version.receivers and version.routing.rate < spec.rate:
+        return {"": f"the network can carry rate {version.routing.rate} to these receivers, not {spec.rate}"}
+    if version.routing.subflows and version.routing.protect < spec.protect:
+        return {"": "it is not protected: the network has no spare link-disjoint path to every receiver"}
+    return {}
+
+
 def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str], *, repair: bool) -> bool:
     """Whether the current version should stay, because the new one does less for the receivers that remain.
 
@@ -164,6 +193,8 @@ def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str],
     staying = old.addresses & set(receivers)
     if repair:
         return bool(staying) and not new.receivers
+    if session.automatic:
+        return False  # It may have to give way to a request.
     slower = new.routing.rate < min(old.routing.rate, spec.rate)
     exposed = bool(new.routing.subflows) and new.routing.protect < min(old.routing.protect, spec.protect)
     return bool(staying) and (not staying <= new.addresses or slower or exposed)

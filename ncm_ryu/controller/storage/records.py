@@ -1,15 +1,18 @@
-"""Multicast sessions and the topology configuration as JSON, in format 1 of the state file.
+"""The records of the state file as JSON, in format 1.
 
 A deployment is stored whole and not compiled again, so a restart, or a new release, finds the very
 rules and recipes that the network is running. Keys that are read with a default may be absent.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from ncm_ryu.controller.model.deployment import Deployment, Routing, Subflow
+from ncm_ryu.controller.model.flooding import FloodPorts
 from ncm_ryu.controller.model.rules import Port, Rule
-from ncm_ryu.controller.model.session import Session, SessionVersion
+from ncm_ryu.controller.model.session import Sender, Session, SessionVersion, Stream
 from ncm_ryu.controller.model.spec import DescriptionSpec, SessionSpec, parse
+from ncm_ryu.controller.model.topology import Host
 from ncm_ryu.controller.model.view import Attachment, Endpoint, PortPair, TopologyConfig
 from ncm_ryu.relay.control.codec import dump_message, load_message
 from ncm_ryu.relay.control.messages import ConfigMessage
@@ -31,8 +34,37 @@ def read_config(record: Record) -> TopologyConfig:
     return parse(DescriptionSpec, record).config()
 
 
+def hosts_record(hosts: Mapping[str, Host]) -> list[object]:
+    return [(address, *host.port, host.mac) for address, host in hosts.items()]
+
+
+def read_hosts(record: list[Any]) -> dict[str, Host]:
+    return {address: Host(Port(dpid, port), mac) for address, dpid, port, mac in record}
+
+
+def lan_record(port_macs: Mapping[Port, str], flooding: FloodPorts, senders: Mapping[Stream, Sender]) -> Record:
+    return {
+        "port_macs": list(port_macs.items()),
+        "tree": sorted(flooding.tree),
+        "edges": sorted(flooding.edges),
+        "inhabited": sorted(flooding.inhabited),
+        "senders": [(*stream, *sender) for stream, sender in senders.items()],
+    }
+
+
+def read_lan(record: Record) -> tuple[dict[Port, str], FloodPorts, dict[Stream, Sender]]:
+    flooding = FloodPorts(
+        frozenset((Port(*one), Port(*other)) for one, other in record["tree"]),
+        frozenset(Port(*port) for port in record["edges"]),
+        frozenset(Port(*port) for port in record["inhabited"]),
+    )
+    senders = {Stream(source, group): Sender(_port(port), off) for source, group, port, off in record["senders"]}
+    return {Port(*port): mac for port, mac in record["port_macs"]}, flooding, senders
+
+
 def session_record(session: Session) -> Record:
     version, routing, deployment = session.current, session.current.routing, session.current.deployment
+    rules = [(dpid, rule) for dpid, own in deployment.rules.items() for rule in own]
     return {
         "spec": session.spec.model_dump(mode="json"),
         "source": session.source,
@@ -46,9 +78,8 @@ def session_record(session: Session) -> Record:
         "search_s": routing.search_s,
         "unprotected": routing.unprotected,
         "version": deployment.version,
-        "rules": [
-            (dpid, rule.priority, rule.match, rule.outputs) for dpid, own in deployment.rules.items() for rule in own
-        ],
+        "rules": [(dpid, rule.priority, rule.match, rule.outputs) for dpid, rule in rules],
+        "uncounted": [index for index, (_, rule) in enumerate(rules) if not rule.counted],
         "recipes": {name: dump_message(ConfigMessage("", own)).decode() for name, own in deployment.recipes.items()},
         "reserved_mbps": [(*ports, mbps) for ports, mbps in deployment.reserved_mbps.items()],
         "attachments": [resource for resource in deployment.dependencies if isinstance(resource, Attachment)],
@@ -57,10 +88,12 @@ def session_record(session: Session) -> Record:
     }
 
 
-def read_session(number: int, record: Record) -> Session:
+def read_session(number: int, record: Record, *, automatic: bool) -> Session:
     rules: dict[int, tuple[Rule, ...]] = {}
-    for dpid, priority, match, outputs in record["rules"]:
-        rules[dpid] = (*rules.get(dpid, ()), Rule(priority, tuple(map(tuple, match)), tuple(outputs)))
+    uncounted = set(record.get("uncounted", ()))
+    for index, (dpid, priority, match, outputs) in enumerate(record["rules"]):
+        rule = Rule(priority, tuple(map(tuple, match)), tuple(outputs), index not in uncounted)
+        rules[dpid] = (*rules.get(dpid, ()), rule)
     reserved = {PortPair(_port(tail), _port(head)): mbps for tail, head, mbps in record["reserved_mbps"]}
     deployment = Deployment(
         record["version"],
@@ -70,13 +103,15 @@ def read_session(number: int, record: Record) -> Session:
         record["max_packet"],
         record["drain_ms"],
         frozenset((*reserved, *(Attachment(who, _port(port)) for who, port in record["attachments"]))),
+        yields=automatic,
     )
     subflows, bare = tuple(map(_subflow, record["layers"])), record.get("unprotected")
     routing = Routing(subflows, record["front"], record["rate"], {}, record["search_s"], bare and tuple(bare))
     receivers = tuple(Endpoint(name, address, node, _port(port)) for name, address, node, port in record["receivers"])
     version = SessionVersion(receivers, routing, deployment, record["provisional"])
     spec = parse(SessionSpec, record["spec"])
-    return Session(number, spec, record["source"], tuple(record["named"]), record["declared"], version)
+    named = tuple(record["named"])
+    return Session(number, spec, record["source"], named, record["declared"], version, automatic=automatic)
 
 
 def _subflow_record(subflow: Subflow) -> Record:

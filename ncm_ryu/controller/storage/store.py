@@ -1,20 +1,32 @@
 """The state file: what the controller has promised, in SQLite. Each write is on disk when it returns."""
 
+import contextlib
 import fcntl
 import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ncm_ryu.controller.model.errors import StateError
+from ncm_ryu.controller.model.flooding import FloodPorts
 from ncm_ryu.controller.model.rules import Port
-from ncm_ryu.controller.model.session import Session
+from ncm_ryu.controller.model.session import Sender, Session, Stream
 from ncm_ryu.controller.model.topology import Host
 from ncm_ryu.controller.model.view import TopologyConfig
-from ncm_ryu.controller.storage.records import config_record, read_config, read_session, session_record
+from ncm_ryu.controller.storage.records import (
+    config_record,
+    hosts_record,
+    lan_record,
+    read_config,
+    read_hosts,
+    read_lan,
+    read_session,
+    session_record,
+)
 from optimizer.export.database import DatabaseFormat, pragma
 from topologies import BadInput, NcmError
 
@@ -26,13 +38,23 @@ _DATABASE = DatabaseFormat(
 )
 
 
+class Learned(NamedTuple):
+    """What the controller has found out by itself, and needs after a restart before it can find it out again."""
+
+    hosts: Mapping[str, Host]
+    port_macs: Mapping[Port, str]
+    flood_ports: FloodPorts
+    senders: Mapping[Stream, Sender]
+
+
 @dataclass(frozen=True)
 class Saved:
     """What the file held at start-up. `config` is the last one from the API, unless the configuration file changed."""
 
     config: TopologyConfig
     sessions: tuple[Session, ...]
-    hosts: Mapping[str, Host]
+    automatic: tuple[Session, ...]
+    learned: Learned
 
 
 class Store:
@@ -57,8 +79,22 @@ class Store:
     def save_config(self, config: TopologyConfig) -> None:
         self._put("description", 0, {"configured": self._configured, "given": config_record(config)})
 
-    def save_hosts(self, hosts: Mapping[str, Host]) -> None:
-        self._put("hosts", 0, [(address, *host.port, host.mac) for address, host in hosts.items()])
+    def save_learned(self, learned: Learned | None, automatic: Iterable[Session], removed: Iterable[int]) -> None:
+        """Write these, and remove the automatic sessions with the ids in `removed`, all or nothing."""
+        self._write("BEGIN")
+        try:
+            if learned:
+                self._put("hosts", 0, hosts_record(learned.hosts))
+                self._put("lan", 0, lan_record(learned.port_macs, learned.flood_ports, learned.senders))
+            for session in automatic:
+                self._put("automatic", session.id, session_record(session))
+            for number in removed:
+                self._write("DELETE FROM records WHERE kind = 'automatic' AND id = ?", number)
+            self._write("COMMIT")
+        except StateError:
+            with contextlib.suppress(sqlite3.Error):
+                self._database.rollback()
+            raise
 
     def close(self) -> None:
         self._database.close()
@@ -87,7 +123,8 @@ class Store:
             raise self._refusal(f"is damaged ({error})") from None
 
     def _read(self, config: TopologyConfig) -> Saved:
-        sessions, hosts = [], {}
+        sessions: dict[str, list[Session]] = {"session": [], "automatic": []}
+        learned = Learned({}, {}, FloodPorts(), {})
         try:
             for kind, number, text, crc in self._database.execute(
                 "SELECT kind, id, json, crc FROM records ORDER BY id"
@@ -95,15 +132,17 @@ class Store:
                 if zlib.crc32(text.encode()) != crc:
                     raise ValueError(f"the checksum of {kind} {number} is wrong")
                 record = json.loads(text)
-                if kind == "session":
-                    sessions.append(read_session(number, record))
+                if kind in sessions:
+                    sessions[kind].append(read_session(number, record, automatic=kind == "automatic"))
                 elif kind == "hosts":
-                    hosts = {address: Host(Port(dpid, port), mac) for address, dpid, port, mac in record}
+                    learned = learned._replace(hosts=read_hosts(record))
+                elif kind == "lan":
+                    learned = Learned(learned.hosts, *read_lan(record))
                 elif kind == "description" and record["configured"] == self._configured:
                     config = read_config(record["given"])
         except (sqlite3.Error, NcmError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise self._refusal(f"is damaged ({error})") from None
-        return Saved(config, tuple(sessions), hosts)
+        return Saved(config, tuple(sessions["session"]), tuple(sessions["automatic"]), learned)
 
     def _refusal(self, problem: str) -> BadInput:
         return BadInput(

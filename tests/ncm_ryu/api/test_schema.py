@@ -61,7 +61,7 @@ def test_the_file_is_the_document_that_is_served(http):
 
 def test_the_document_has_every_route_and_no_other(api):
     routes = {
-        (method, rule.rule.replace("<id:number>", "{id}"))
+        (method, rule.rule.replace("<id:number>", "{id}").replace("<group>", "{group}"))
         for rule in api.url_map.iter_rules()
         for method in rule.methods - {"HEAD", "OPTIONS"}
     }
@@ -99,6 +99,8 @@ def test_generated_requests_get_the_documented_answers(sim, api, http, method, p
         if familiar or not has_input:
             if "{id}" in path:
                 case.path_parameters = {"id": session_id()}
+            if "{group}" in path:
+                case.path_parameters, case.query = {"group": "239.192.0.1"}, {}
             if method in ("POST", "PATCH"):
                 case.body = {name: value for name, value in case.body.items() if name not in ("paths", "algorithm")}
                 case.body |= REQUEST if method == "POST" else {"receivers": ["VH-t1"], "rate": 1}

@@ -1,24 +1,56 @@
 """A switch as OpenFlow 1.3 specifies it, written apart from the controller's own view of one."""
 
 import asyncio
+import re
 from collections import Counter
-from socket import inet_ntoa
+from functools import cache
+from ipaddress import ip_address
 
-from ncm_ryu.controller.model.channel import STREAM_BIT, AddFlow, AddGroup, DeleteFlow, DeleteGroup
+from ncm_ryu.controller.model.channel import COUNTED_BIT, AddFlow, AddGroup, DeleteFlow, DeleteGroup
 from ncm_ryu.controller.model.errors import DeviceError
 
 IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
 
 
+@cache
+def _number(value):
+    if isinstance(value, int):
+        return value
+    return int(value.replace(":", ""), 16) if re.fullmatch(r"(\w\w:){5}\w\w", value) else int(ip_address(value))
+
+
+@cache
+def _conditions(match):
+    """The exact fields as a set, and the masked ones with their masks."""
+    exact = {(name, _number(value)) for name, value in match if not isinstance(value, tuple)}
+    return exact, [(name, *map(_number, value)) for name, value in match if isinstance(value, tuple)]
+
+
 def fields_of(in_port, frame):
-    fields = {"in_port": in_port, "eth_dst": frame[:6].hex(":"), "eth_type": int.from_bytes(frame[12:14])}
+    """A VLAN tag is skipped, since `eth_type` is the type after it."""
+    fields = {"in_port": in_port, "eth_dst": int.from_bytes(frame[:6])}
+    rest = frame[16:] if frame[12:14] == b"\x81\x00" else frame[12:]
+    fields["eth_type"], packet = int.from_bytes(rest[:2]), rest[2:]
     if fields["eth_type"] == 0x0800:
         fields |= {
-            "ip_proto": frame[23],
-            "ipv4_src": inet_ntoa(frame[26:30]),
-            "ipv4_dst": inet_ntoa(frame[30:34]),
+            "ip_proto": packet[9],
+            "ipv4_src": int.from_bytes(packet[12:16]),
+            "ipv4_dst": int.from_bytes(packet[16:20]),
         }
+    elif fields["eth_type"] == 0x86DD:
+        protocol, start = (packet[40], 48 + 8 * packet[41]) if packet[6] == 0 else (packet[6], 40)
+        fields |= {
+            "ip_proto": protocol,
+            "ipv6_src": int.from_bytes(packet[8:24]),
+            "ipv6_dst": int.from_bytes(packet[24:40]),
+        }
+        fields |= {"icmpv6_type": packet[start]} if protocol == 58 else {}
     return fields
+
+
+def _matches(match, fields):
+    exact, masked = _conditions(match)
+    return exact <= fields.items() and all(fields[name] & mask == value for name, value, mask in masked)
 
 
 class FlowTable:
@@ -32,8 +64,10 @@ class FlowTable:
         return {flow.rule for flow in self.table.values()}
 
     def receive(self, in_port, frame):
-        fields = fields_of(in_port, frame).items()
-        matching = [flow for flow in self.table.values() if fields >= set(flow.rule.match)]
+        fields = fields_of(in_port, frame)
+        ethertype = "eth_type", fields["eth_type"]
+        likely = (flow for flow in self.table.values() if ethertype in flow.rule.match or not flow.rule.priority)
+        matching = [flow for flow in likely if _matches(flow.rule.match, fields)]
         if not matching:
             return
         flow = max(matching, key=lambda flow: flow.rule.priority)
@@ -61,7 +95,9 @@ class FlowTable:
                     return "OFPGMFC_GROUP_EXISTS"
                 self.group_table[group] = outputs
             case DeleteFlow(cookie):
-                self.table = {slot: flow for slot, flow in self.table.items() if flow.cookie != cookie}
+                for slot in [slot for slot, flow in self.table.items() if flow.cookie == cookie]:
+                    del self.table[slot]
+                self.matched.pop(cookie, None)
             case DeleteGroup(group):
                 self.group_table.pop(group, None)
                 self.table = {slot: flow for slot, flow in self.table.items() if flow.group != group}
@@ -83,10 +119,10 @@ class TableChannel:
         errors = {change: self.table.change(change) for change in self.random.sample(changes, len(changes))}
         return {change: error for change, error in errors.items() if error}
 
-    async def flows(self, streams_only=False):
+    async def flows(self, counted_only=False):
         await self._round_trip()
         cookies = (flow.cookie for flow in self.table.table.values())
-        return {cookie: self.table.matched[cookie] for cookie in cookies if cookie & STREAM_BIT or not streams_only}
+        return {cookie: self.table.matched[cookie] for cookie in cookies if cookie & COUNTED_BIT or not counted_only}
 
     async def groups(self):
         await self._round_trip()

@@ -7,53 +7,23 @@ from collections import Counter, defaultdict
 from functools import partial
 from pathlib import Path
 
-from scapy.layers.inet import IP, UDP
-from scapy.layers.l2 import ARP, Ether
-
 from emulation.testbed.layout import lay_out
 from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.channel import PortState
-from ncm_ryu.controller.model.rules import BASE_RULES, Port
+from ncm_ryu.controller.model.rules import Port, Priority
+from ncm_ryu.controller.model.settings import Settings
 from ncm_ryu.controller.model.spec import DescriptionSpec, SessionChange, SessionRequest, parse
 from ncm_ryu.controller.routing.planning import route
-from ncm_ryu.controller.settings import Settings
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.daemon.agent import Agent
 from ncm_ryu.relay.recipes import Encode
 from tests.ncm_ryu.controller.flow_table import CONTROLLER, FlowTable, TableChannel
+from tests.ncm_ryu.controller.hosts import GROUP, SimulatedHost
 from tests.ncm_ryu.controller.virtual_time import VirtualLoop
 from topologies import load_network
 
 KEY = b"k" * 32
-GROUP = "239.1.1.1"
-
-
-class SimulatedHost:
-    """Answers ARP and keeps what it receives."""
-
-    def __init__(self, address):
-        self.address, self.mac = address, "02:00:" + bytes(map(int, address.split("."))).hex(":")
-        self.links, self.frames, self.relay = [], [], None
-        self._headers = {}
-
-    def receive(self, frame):
-        if frame[12:14] == b"\x08\x06" and (arp := ARP(frame[14:])).op == 1 and arp.pdst == self.address:
-            reply = ARP(op=2, hwsrc=self.mac, psrc=self.address, hwdst=arp.hwsrc, pdst=arp.psrc)
-            self.links[0](bytes(Ether(src=self.mac, dst=arp.hwsrc) / reply))
-        self.frames.append(frame)
-
-    def send(self, payload, group=GROUP):
-        if (group, len(payload)) not in self._headers:
-            packet = Ether(src=self.mac) / IP(src=self.address, dst=group) / UDP(sport=9, dport=9, chksum=0)
-            self._headers[group, len(payload)] = bytes(packet / payload)[:42]
-        frame = self._headers[group, len(payload)] + payload
-        self.relay.receive(0, frame) if self.relay and self.relay.encodes else self.links[0](frame)
-
-    def datagrams(self, group=GROUP):
-        wanted = bytes(map(int, group.split(".")))
-        udp = [frame for frame in self.frames if frame[12:14] == b"\x08\x00" and frame[23] == 17]
-        return [frame[42:] for frame in udp if frame[30:34] == wanted]
 
 
 class SimulatedRelay:
@@ -108,7 +78,8 @@ class Simulation:
         host_nodes = host_nodes or [self.request.source, *self.request.receivers]
         self.layout = lay_out(network, host_nodes, capacity, host_links)
         self.loop, self.random, self.mtu = VirtualLoop(), random.Random(0), mtu
-        self._tick_s = tick_s
+        self._alone = settings.pop("alone", True)
+        self._tick_s, self.port_mac, self.packet_ins = tick_s, "02:00:00:00:00:aa", []
         self.dpids = {node: dpid for dpid, node in enumerate(network.nodes, 1)}
         self.switches = {node: FlowTable(partial(self._transmit, node)) for node in network.nodes}
         self.hosts, self.relays, self.channels, self.cables = {}, {}, {}, {}
@@ -161,7 +132,7 @@ class Simulation:
 
         self.store = Store(self.state_file, self.settings.config)
         self.controller = Controller(self.settings, KEY, route_here, self.store)
-        self.controller.start()
+        self.controller.start(alone=self._alone)
         for node in sorted(self.switches.keys() - set(without)):
             self.connect(node)
 
@@ -185,7 +156,7 @@ class Simulation:
             self.down.discard(end) if up else self.down.add(end)
         for node, number in self.cables[link]:
             if self.channels[node].open:
-                self.loop.call_soon(self.controller.port_changed, self.dpids[node], self._state(node, number))
+                self.announce_port(node, number)
 
     def add_host(self, node, address, links=1, name=None):
         host = self.hosts[name or address] = SimulatedHost(address)
@@ -194,8 +165,45 @@ class Simulation:
         for link in range(links):
             host.links.append(self._plug(node, partial(host.relay.receive, link) if host.relay else host.receive))
         if node in self.channels:
-            self.loop.call_soon(self.controller.port_changed, self.dpids[node], self._state(node, self._ports[node]))
+            self.announce_port(node, self._ports[node])
         return host
+
+    def add_hub(self, node, *addresses):
+        """Hosts that share one port, and hear each other."""
+        hosts = [self.hosts.setdefault(address, SimulatedHost(address)) for address in addresses]
+
+        def repeat(sender, frame):
+            for host in hosts:
+                if host is not sender:
+                    host.receive(frame)
+            if sender:
+                uplink(frame)
+
+        uplink = self._plug(node, partial(repeat, None))
+        for host in hosts:
+            host.links.append(partial(self._later, 0.0001, partial(repeat, host)))
+        self.announce_port(node, self._ports[node])
+        return hosts
+
+    def add_port(self, node):
+        """Returns the number of a new port that is not connected to anything, nor reported to the controller."""
+        self._plug(node, lambda frame: None)
+        return self._ports[node]
+
+    def join_ports(self, one, other):
+        """Put a cable between two ports, each a node and a number, in place of whatever they led to."""
+        for near, (node, number) in ((one, other), (other, one)):
+            self._far_ends[near] = partial(self.switches[node].receive, number), 0.001, self.mtu
+
+    def put_host(self, node, number, address):
+        """Put a new host on a port, in place of whatever it led to."""
+        host = self.hosts[address] = SimulatedHost(address)
+        self._far_ends[node, number] = host.receive, 0.0001, 1600
+        host.links.append(partial(self._later, 0.0001, partial(self.switches[node].receive, number)))
+        return host
+
+    def announce_port(self, node, number):
+        self.loop.call_soon(self.controller.port_changed, self.dpids[node], self._state(node, number))
 
     def spec(self, **fields):
         """The network's own request, with these changes. Hosts may be given by their node."""
@@ -219,8 +227,10 @@ class Simulation:
 
     def stream_rules(self):
         """What the switches hold for multicast sessions, by node."""
-        held = {node: table.rules() - set(BASE_RULES) for node, table in self.switches.items()}
-        held = {node: {rule for rule in rules if rule.priority > 1000} for node, rules in held.items()}
+        held = {
+            node: {rule for rule in table.rules() if rule.priority == Priority.STREAM}
+            for node, table in self.switches.items()
+        }
         return {node: rules for node, rules in held.items() if rules}
 
     def is_clean(self):
@@ -228,7 +238,7 @@ class Simulation:
         return not (self.stream_rules() or groups or any(relay.recipes for relay in self.relays.values()))
 
     def _state(self, node, number):
-        return PortState(number, f"eth{number}", (node, number) not in self.down)
+        return PortState(number, f"eth{number}", (node, number) not in self.down, self.port_mac)
 
     def _add_cable(self, cable):
         there, back = cable.forward, cable.backward or cable.forward
@@ -256,6 +266,7 @@ class Simulation:
     def _transmit(self, node, number, frame, in_port):
         if number == CONTROLLER:
             if node in self.channels and self.channels[node].open:
+                self.packet_ins.append(frame)
                 self._later(0.0005, partial(self.controller.packet_in, Port(self.dpids[node], in_port)), frame)
         elif (node, number) not in self.down | self.silent:
             receive, delay_s, mtu = self._far_ends[node, number]

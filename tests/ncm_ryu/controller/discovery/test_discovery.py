@@ -82,7 +82,7 @@ def test_ipv6_noise_and_address_probes_are_not_hosts(simulate):
     host.links[0](bytes(Ether(src=host.mac, dst="33:33:00:00:00:02") / IPv6(src="fe80::1") / ICMPv6ND_RS()))
     announce(host, "0.0.0.0")
     sim.wait(1)
-    assert list(sim.controller.topology.hosts) == ["10.0.0.1"]
+    assert {host.address for host in sim.controller.directory.view.endpoints.values() if host.listed} == {"10.0.0.1"}
     announce(host)
     sim.wait(0.1)
     assert sim.controller.topology.hosts["10.1.0.1"].port == Port(2, 2)

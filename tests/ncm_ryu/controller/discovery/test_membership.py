@@ -5,8 +5,12 @@ from scapy.layers.igmp import IGMPv2_LG, IGMPv2_MR, IGMPv3_MQ, IGMPv3_MR, IGMPv3
 from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
 
+from ncm_ryu.controller.discovery.frames import read_frame
 from ncm_ryu.controller.discovery.igmp import Kind, read_report
+from ncm_ryu.controller.discovery.membership import MAX_JOINS_PER_PORT
 from ncm_ryu.controller.model.spec import SessionSpec
+from ncm_ryu.controller.model.traffic import Traffic
+from tests.ncm_ryu.controller.discovery.test_discovery import announce
 from tests.ncm_ryu.controller.networks import duplex, instance
 from tests.ncm_ryu.controller.simulation import GROUP
 from topologies import BadInput, Infeasible
@@ -73,9 +77,10 @@ def test_hosts_are_queried_and_a_silent_member_is_aged_out(simulate):
 
 def test_a_damaged_or_cut_report_is_ignored(simulate):
     frame = report_frame(simulate(duplex("ab"), ["a"]).hosts["a"], v3(Kind.ALLOW, "10.0.0.9"))
-    assert len(read_report(frame)[1]) == 1
-    assert read_report(frame[:-1] + b"\x01")[1] == []
-    assert all(read_report(frame[:length])[1] == [] for length in range(len(frame)))
+    assert len(read_report(read_frame(frame))) == 1
+    assert read_report(read_frame(frame[:-1] + b"\x01")) is None
+    cut = [read_frame(frame[:length]) for length in range(len(frame))]
+    assert not any(read_report(each) for each in cut if each and each.kind == Traffic.IGMP)
 
 
 def test_a_join_that_cannot_be_served_is_reported_and_harms_nobody(simulate):
@@ -132,3 +137,60 @@ def test_time_shared_trees_reserve_their_shares(simulate):
     subflows = sim.create(mode="tm-multi").current.routing.subflows
     assert sum(subflow.mbps for subflow in subflows) == pytest.approx(15)
     assert max(sim.controller.sessions.admission.reserved_mbps().values()) == pytest.approx(10)
+
+
+@pytest.mark.parametrize("group", [GROUP, "ff15::1"])
+def test_two_old_hosts_on_one_port_do_not_flap_and_a_leave_costs_the_other_nothing(simulate, group):
+    sim = simulate(duplex("ab"), ["a"], igmp_query_s=2)
+    first, second = sim.add_hub("b", "10.1.0.1", "10.1.0.2")
+    for host in (first, second):
+        host.version = 2
+        host.join(group)
+    sim.wait(0.1)
+    sent = sim.stream("a", 3000, gap_s=0.01, group=group)
+    sim.wait(20)
+    assert (sim.controller.sessions.deployments, len(sim.controller.membership.members(group))) == (1, 2)
+    first.leave(group)
+    sim.wait(11)
+    assert second.datagrams(group) == sent
+    assert len(sim.controller.membership.members(group)) == 1
+    second.leave(group)
+    sim.wait(3.5)
+    assert sim.controller.membership.members(group) == set()
+
+
+def test_a_member_that_kept_quiet_and_was_never_heard_outlasts_its_neighbours_leave(simulate):
+    sim = simulate(duplex("ab"), ["a"])
+    loud, quiet = sim.add_hub("b", "10.1.0.1", "10.1.0.2")
+    loud.version = quiet.version = 2
+    announce(quiet)
+    loud.join()
+    sim.wait(2)
+    quiet.groups[GROUP] = ()
+    sent = sim.stream("a", 600, gap_s=0.01)
+    sim.wait(0.5)
+    loud.leave()
+    sim.wait(6)
+    assert quiet.datagrams() == sent
+
+
+def test_the_periodic_query_has_the_configured_address_and_a_proxy_may_report_from_none(simulate):
+    sim = simulate(duplex("ab"), "ab", igmp_query_s=2, address="10.0.0.254")
+    host = sim.hosts["b"]
+    host.frames.clear()
+    host.emit(IP(src="0.0.0.0", dst=GROUP) / IGMPv2_MR(gaddr=GROUP), "01:00:5e:01:01:01")
+    sim.wait(1.5)
+    assert {Ether(frame)[IP].src for frame in host.frames if IGMPv3_MQ in Ether(frame)} == {"10.0.0.254"}
+    assert sim.controller.membership.members(GROUP) == {host.address}
+    sim.wait(2)  # It has not answered, as a host with no route to that address would not.
+    assert "0.0.0.0" in {Ether(frame)[IP].src for frame in host.frames if IGMPv3_MQ in Ether(frame)}
+
+
+def test_joins_beyond_a_ports_limit_get_one_warning_and_no_memory(simulate, caplog):
+    sim = simulate(duplex("ab"), "ab")
+    groups = [f"239.2.{number // 250}.{number % 250}" for number in range(MAX_JOINS_PER_PORT + 400)]
+    for start in range(0, len(groups), 150):
+        records = [IGMPv3_MR_Group(rtype=4, maddr=group) for group in groups[start : start + 150]]
+        tell(sim, "b", IGMPv3_MR(records=records), 0.01)
+    assert sum(bool(sim.controller.membership.members(group)) for group in groups) == MAX_JOINS_PER_PORT
+    assert caplog.text.count("which is the limit") == 1

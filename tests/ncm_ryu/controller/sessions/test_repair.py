@@ -3,8 +3,8 @@
 import pytest
 
 from ncm_ryu.controller.discovery.rate_limit import BURST, MUTE_S
+from tests.ncm_ryu.controller.lan.test_unicast import arps, ask
 from tests.ncm_ryu.controller.networks import duplex
-from tests.ncm_ryu.controller.test_other_traffic import arps, ask
 
 
 def used(session):

@@ -1,7 +1,8 @@
 """Unicast, and what it leaves for multicast sessions."""
 
 import pytest
-from scapy.layers.inet import IP
+from scapy.layers.inet import IP, UDP
+from scapy.layers.inet6 import ICMPv6ND_NA, ICMPv6ND_NS, IPv6
 from scapy.layers.l2 import ARP, Ether
 
 from tests.ncm_ryu.controller.networks import duplex
@@ -92,3 +93,34 @@ def test_background_traffic_is_forgotten_even_while_streams_keep_changing(simula
         sim.create(unit_mbps=0.1, mode="tm", group=f"239.2.0.{number}")
         sim.wait(1)
     assert not any(sim.controller.load.background_mbps.values())
+
+
+def test_a_gateway_gets_the_packets_for_addresses_beyond_it(simulate):
+    sim = simulate(duplex("ab bc ca"), "ac")
+    sim.hosts["a"].emit(IP(src=sim.hosts["a"].address, dst="192.0.2.7") / UDP() / b"out", sim.hosts["c"].mac)
+    sim.wait(0.1)
+    assert sim.hosts["c"].datagrams("192.0.2.7") == [b"out"]
+
+
+def test_hosts_with_static_arp_entries_are_found_by_their_first_packet(simulate):
+    sim = simulate(duplex("ab bc ca"), ["b"])
+    one, other = sim.add_host("a", "10.1.0.1"), sim.add_host("c", "10.1.0.2")
+    sim.wait(1)
+    for _ in range(5):
+        for sender, receiver in ((one, other), (other, one)):
+            sender.links[0](packet(sender, receiver))
+            sim.wait(0.1)
+    assert other.frames.count(packet(one, other)) == one.frames.count(packet(other, one)) == 5
+    assert sim.packet_ins.count(packet(one, other)) + sim.packet_ins.count(packet(other, one)) == 1
+
+
+def test_ipv6_hosts_find_and_reach_each_other(simulate):
+    sim = simulate(duplex("ab bc ca"), "ac")
+    one, other = sim.hosts["a"], sim.hosts["c"]
+    one.emit(IPv6(src=one.ipv6, dst="ff02::1:ff00:2") / ICMPv6ND_NS(tgt=other.ipv6), "33:33:ff:00:00:02")
+    sim.wait(0.1)
+    assert [Ether(frame).tgt for frame in one.frames if ICMPv6ND_NA in Ether(frame)] == [other.ipv6]
+    sim.kill_controller()
+    one.emit(IPv6(src=one.ipv6, dst=other.ipv6) / UDP() / b"six", other.mac)
+    sim.wait(0.1)
+    assert other.datagrams(other.ipv6) == [b"six"]

@@ -1,0 +1,141 @@
+"""Floods broadcasts and link-local multicast along a spanning tree, in the switches.
+
+A storm needs a loop, and four things keep one from forming:
+
+- A switch floods only what comes in by a link of the tree, or by an edge port with a known host. Broadcasts from any
+  other edge port go to the controller, which learns a new host from them, and drops those of a host known elsewhere.
+- A port is no edge port until discovery has had time to find a link on it, nor while a failed link may still work.
+- A port that returns the controller's own frames leads back into the network, and is left out.
+- When the tree changes, the old links are closed before the new ones are opened.
+"""
+
+import asyncio
+import logging
+from collections import defaultdict
+
+from networkx.utils import UnionFind
+
+from ncm_ryu.controller.devices.switches import Switches
+from ncm_ryu.controller.discovery.directory import Directory
+from ncm_ryu.controller.discovery.rate_limit import RateLimiter
+from ncm_ryu.controller.model.flooding import FloodPorts
+from ncm_ryu.controller.model.rules import CONTROLLER, Port, Priority, Rule, Rules, from_port, match
+from ncm_ryu.controller.model.settings import Settings
+from ncm_ryu.controller.model.topology import Topology
+from ncm_ryu.controller.model.traffic import BROADCAST_MAC, Traffic, matches
+from ncm_ryu.controller.model.view import View
+
+log = logging.getLogger(__name__)
+
+PROBATION_S = 0.7
+"""How long a new port is probed before it counts as an edge port. Four probes go out in this time."""
+
+
+class Flooding:
+    def __init__(
+        self, topology: Topology, directory: Directory, switches: Switches, limiter: RateLimiter, settings: Settings
+    ) -> None:
+        self._topology, self._directory, self._switches, self._limiter = topology, directory, switches, limiter
+        self._settings = settings
+        self.ports = FloodPorts()
+        """What the switches have been told."""
+        self.alone = False
+        """Whether no other application shares the switches, so that rules may go at the lowest priority."""
+        self._lock = asyncio.Lock()
+        self._edge_since_s: dict[Port, float] = {}
+        self._looped_until_s: dict[Port, float] = {}
+        self._muted: tuple[set[Port], set[Port]] = set(), set()
+        self._tree_basis: View | None = None
+        self._tree = self.ports.tree
+        self._assumed_until_s = 0.0
+
+    def assume(self, ports: FloodPorts, until_s: float) -> None:
+        """Keep flooding as before a restart, until discovery has found all these ports again, or until this time."""
+        self.ports, self._tree, self._assumed_until_s = ports, ports.tree, until_s
+        self._switches.set_desired("flooding", self._rules(ports))
+
+    def distrust(self) -> None:
+        """Stop assuming, at once, because the network is not the one from before the restart."""
+        if self._assumed_until_s:
+            self.assume(FloodPorts(), 0.0)
+
+    def looped(self, port: Port, now_s: float) -> None:
+        """Note that a frame of the controller's own has come in by this port."""
+        if port in self.ports.inhabited and port not in self._looped_until_s:
+            label = self._topology.label(port)
+            log.warning("port %s leads back into the network, so it gets no broadcasts; remove the loop", label)
+        self._looped_until_s[port] = now_s + 2.5 * max(10.0, self._settings.igmp_query_s)
+
+    def candidates(self) -> set[Port]:
+        """The ports that seem to lead only to hosts. Each becomes an edge port when its probation is over."""
+        return self._topology.edge_ports() - self._looped_until_s.keys()
+
+    async def refresh(self) -> None:
+        async with self._lock:
+            now_s = asyncio.get_running_loop().time()
+            new = self._compute(now_s)
+            if now_s < self._assumed_until_s and not self._is_rediscovered(new):
+                return
+            self._assumed_until_s = 0.0
+            muted = self._limiter.muted_ports(Traffic.BROADCAST), self._limiter.muted_ports(Traffic.UNICAST)
+            if (new, muted) == (self.ports, self._muted):
+                return
+            self._muted, common = muted, self.ports.common(new)
+            for step in (new,) if common in (self.ports, new) else (common, new):
+                self.ports = step
+                await self._switches.install("flooding", self._rules(step))
+
+    def _is_rediscovered(self, new: FloodPorts) -> bool:
+        return self.ports.tree <= new.tree and self.ports.edges <= new.edges
+
+    def _compute(self, now_s: float) -> FloodPorts:
+        topology = self._topology
+        self._looped_until_s = {
+            port: until_s for port, until_s in self._looped_until_s.items() if until_s > now_s and topology.is_up(port)
+        }
+        self._edge_since_s = {port: self._edge_since_s.get(port, now_s) for port in self.candidates()}
+        edges = frozenset(port for port, since_s in self._edge_since_s.items() if now_s >= since_s + PROBATION_S)
+        if self._tree_basis is not self._directory.view:
+            self._tree_basis = self._directory.view
+            self._tree = _spanning_tree(self._tree_basis, keep=self.ports.tree)
+        return FloodPorts(self._tree, edges, frozenset(filter(topology.is_inhabited, edges)))
+
+    def _rules(self, ports: FloodPorts) -> Rules:
+        settings, (muted_broadcast, muted_unicast) = self._settings, self._muted
+        flooded = [(int(Priority.LAN), each) for each in matches(Traffic.BROADCAST, ipv6=settings.ipv6)]
+        flooded += [(int(Priority.FALLBACK), match(eth_dst=BROADCAST_MAC))] * self.alone  # This is for all but IP.
+        unknown = matches(Traffic.UNICAST, ipv6=settings.ipv6) if self.alone and settings.unicast else []
+        outputs: defaultdict[int, set[int]] = defaultdict(set)
+        for port in (*ports.edges, *(end for link in ports.tree for end in link)):
+            outputs[port.dpid].add(port.number)
+        rules: defaultdict[int, list[Rule]] = defaultdict(list)
+        for dpid, numbers in outputs.items():
+            for port in (Port(dpid, number) for number in numbers):
+                is_edge = port in ports.edges
+                to = tuple(sorted(numbers - {port.number}))
+                if is_edge and port not in ports.inhabited:
+                    to = () if port in muted_broadcast else (CONTROLLER,)
+                if settings.broadcast:
+                    rules[dpid] += (Rule(priority, from_port(each, port.number), to) for priority, each in flooded)
+                if is_edge and port not in muted_unicast:
+                    rules[dpid] += (
+                        Rule(int(Priority.FALLBACK), from_port(each, port.number), (CONTROLLER,)) for each in unknown
+                    )
+        return {dpid: tuple(found) for dpid, found in rules.items()}
+
+
+def _spanning_tree(view: View, keep: frozenset[tuple[Port, Port]]) -> frozenset[tuple[Port, Port]]:
+    """Kruskal's algorithm on the links that work both ways. It keeps the old tree's, and then prefers wide ones."""
+    up = {(mapped.ports.tail, mapped.ports.head): mapped.link for mapped in view.links.values() if mapped.up}
+    narrowest_mbps = {
+        (tail, head): min(link.capacity_mbps, up[head, tail].capacity_mbps)
+        for (tail, head), link in up.items()
+        if tail and head and tail < head and (head, tail) in up
+    }
+    parts: UnionFind[int] = UnionFind()
+    tree = set()
+    for tail, head in sorted(narrowest_mbps, key=lambda ends: (ends not in keep, -narrowest_mbps[ends], ends)):
+        if parts[tail.dpid] != parts[head.dpid]:
+            parts.union(tail.dpid, head.dpid)
+            tree.add((tail, head))
+    return frozenset(tree)

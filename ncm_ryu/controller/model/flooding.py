@@ -1,0 +1,19 @@
+"""Where broadcasts may go. The state file keeps this, so that a restart does not interrupt them."""
+
+from typing import NamedTuple
+
+from ncm_ryu.controller.model.rules import Port
+
+
+class FloodPorts(NamedTuple):
+    """A spanning tree of the switches, and the edge ports that hang on it."""
+
+    tree: frozenset[tuple[Port, Port]] = frozenset()
+    """The two ends of each link of the tree, the lower port first."""
+    edges: frozenset[Port] = frozenset()
+    """The edge ports, which get every broadcast."""
+    inhabited: frozenset[Port] = frozenset()
+    """The edge ports with a known host. Only their broadcasts are flooded without the controller."""
+
+    def common(self, other: "FloodPorts") -> "FloodPorts":
+        return FloodPorts(self.tree & other.tree, self.edges & other.edges, self.inhabited & other.inhabited)

@@ -1,0 +1,111 @@
+"""Broadcasts and link-local multicast on networks with loops."""
+
+import pytest
+from scapy.layers.inet import IP, UDP
+
+from ncm_ryu.controller.core import GRACE_S
+from ncm_ryu.controller.model.rules import Priority
+from ncm_ryu.controller.model.traffic import base_rules
+from tests.ncm_ryu.controller.networks import duplex
+
+MESH = duplex("ab ab bc ca cd da bd")
+ALL = "255.255.255.255"
+
+
+def assert_everyone_gets_one(sim, group=ALL, names="abcd"):
+    for sender in names:
+        payload = sim.random.randbytes(8)
+        sim.hosts[sender].send(payload, group)
+        sim.wait(0.1)
+        assert [sim.hosts[name].datagrams(group).count(payload) for name in names] == [name != sender for name in names]
+
+
+def assert_no_repeat(sim, sent):
+    """A storm would repeat a frame on some link."""
+    for frames in sim.carried.values():
+        ours = [frame[42:] for frame in frames if frame[42:] in sent]
+        assert len(ours) == len(set(ours))
+
+
+@pytest.mark.parametrize("group", [ALL, "224.0.0.251", "ff02::fb", "ff12::1"])
+def test_every_host_gets_one_copy_with_the_controller_stopped(simulate, group):
+    sim = simulate(MESH, "abcd")
+    sim.kill_controller()
+    assert_everyone_gets_one(sim, group)
+
+
+def test_a_host_that_has_never_spoken_can_ask_for_an_address_and_get_the_answer(simulate):
+    sim = simulate(MESH, "abcd")
+    client, server = sim.add_host("c", "10.1.0.1"), sim.hosts["a"]
+    sim.wait(1)
+    for _ in range(3):
+        client.emit(IP(src="0.0.0.0", dst=ALL) / UDP(sport=68, dport=67) / b"discover", "ff:ff:ff:ff:ff:ff")
+        sim.wait(0.05)
+    server.emit(IP(src=server.address, dst="10.1.0.1") / UDP(sport=67, dport=68) / b"offer", client.mac)
+    sim.wait(0.1)
+    assert (server.datagrams(ALL), client.datagrams("10.1.0.1")) == ([b"discover"] * 3, [b"offer"])
+    assert sum(frame.endswith((b"discover", b"offer")) for frame in sim.packet_ins) == 1
+
+
+def test_there_is_no_storm_while_links_and_switches_come_and_go(simulate):
+    sim = simulate(MESH, "abcd", tick_s=1)
+    cables, cut, away = [link.id for link in MESH.links[::2]], set(), set()
+    sent = set(sim.stream("a", 3000, gap_s=0.02, group=ALL))
+    for _ in range(60):
+        cable, node, event = sim.random.choice(cables), sim.random.choice("abcd"), sim.random.randrange(3)
+        if event == 0:
+            cut ^= {cable}
+            sim.set_cable(cable, up=cable not in cut)
+        elif event == 1:
+            sim.silent ^= set(sim.cables[cable])
+        else:
+            away ^= {node}
+            sim.disconnect(node) if node in away else sim.connect(node)
+        sim.wait(sim.random.choice([0.01, 0.3, 3]))
+    sim.silent.clear()
+    for cable in cut:
+        sim.set_cable(cable, up=True)
+    for node in away:
+        sim.connect(node)
+    sim.wait(20)
+    assert_no_repeat(sim, sent)
+    assert_everyone_gets_one(sim)
+
+
+@pytest.mark.parametrize("ends", ["ac", "aa"], ids=["between switches", "on one switch"])
+def test_a_cable_that_starts_to_work_with_no_port_event_makes_no_storm(simulate, ends):
+    sim = simulate(MESH, "abcd")
+    ports = [(node, sim.add_port(node)) for node in ends]
+    for port in ports:
+        sim.announce_port(*port)
+    sim.wait(5)
+    sim.join_ports(*ports)
+    sent = sim.stream("a", 300, gap_s=0.05, group=ALL)
+    sim.wait(16)
+    assert_no_repeat(sim, set(sent))
+    assert sim.hosts["b"].datagrams(ALL) == sent
+
+
+def test_a_restart_interrupts_no_broadcast(simulate):
+    sim = simulate(MESH, "abcd")
+    sent = sim.stream("a", 320, gap_s=0.05, group=ALL)
+    sim.restart_controller(down_s=1, without="c")
+    sim.wait(5)
+    sim.connect("c")
+    sim.wait(GRACE_S)
+    assert all(sim.hosts[name].datagrams(ALL) == sent for name in "bcd")
+
+
+def test_beside_another_application_our_rules_keep_to_the_promised_priorities(simulate):
+    sim = simulate(MESH, "abcd", alone=False)
+    sim.hosts["b"].join()
+    sim.stream("a", 3)
+    assert_everyone_gets_one(sim)
+    priorities = {rule.priority for table in sim.switches.values() for rule in table.rules()}
+    assert {priority for priority in priorities if not 49000 <= priority <= 60001} == {Priority.LAN}
+
+
+def test_with_all_lan_services_off_only_the_control_rules_are_installed(simulate):
+    sim = simulate(MESH, "abcd", unicast=False, broadcast=False, ipv6=False, auto=False)
+    assert sim.switches["a"].rules() == set(base_rules(ipv6=False, auto=False))
+    assert min(rule.priority for rule in sim.switches["a"].rules()) == 49000
