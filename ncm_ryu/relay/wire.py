@@ -6,6 +6,12 @@ MAX_RATE = 16
 MAX_SESSION = 0xFFFF
 MAX_VERSION = 0xFF
 MAX_STREAM = 0xFFFF
+FORMATS = (1, 2)
+MAX_RECOVERY_MS = 2000
+MAX_PEERS = 256
+"""How many next relays of one segment may send feedback. Their ids are below this."""
+MIN_MTU = 576
+"""The smallest MTU that format 2 works with."""
 
 
 def header_bytes(rate: int) -> int:
@@ -20,3 +26,8 @@ CORE_MTU = 1500 + header_bytes(MAX_RATE)
 def stream_mac(session: int, version: int, stream: int) -> str:
     """Return the destination MAC address of a stream's frames. The switches forward by this address."""
     return (b"\x03" + session.to_bytes(2) + version.to_bytes(1) + stream.to_bytes(2)).hex(":")
+
+
+def feedback_mac(session: int, version: int, stream: int) -> str:
+    """Return the destination address of the feedback frames that travel back along a stream's segment."""
+    return "0b" + stream_mac(session, version, stream)[2:]

@@ -1,12 +1,21 @@
 """Converts control messages to and from canonical JSON, in which equal values give equal bytes."""
 
 import json
+from collections.abc import Iterable, Sequence
+from dataclasses import MISSING, is_dataclass
+from dataclasses import fields as dataclass_fields
+from functools import cache
 from ipaddress import IPv4Address
-from typing import Any, TypeVar
+from types import UnionType
+from typing import Any, TypeVar, get_args, get_origin
 
-from ncm_ryu.relay.control.messages import ConfigMessage, Hello
-from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Recipe, Stream
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello, SegmentCounts
+from ncm_ryu.relay.recipes import Recipe
 from ncm_ryu.relay.wire import MAX_SESSION
+
+_RECIPES = {kind.__name__.lower(): kind for kind in get_args(Recipe)}
+_ALWAYS_WRITTEN = ("max_packet", "link")
+"""Any other field is left out at its default, so that a relay which does not know it computes the same digest."""
 
 _T = TypeVar("_T")
 _MAX_TOKEN = 256  # Challenges and nonces are repeated in the reply, which must not grow too large.
@@ -30,6 +39,8 @@ def dump_message(message: Hello | ConfigMessage) -> bytes:
             "challenge": message.challenge,
             "counters": {str(session): dict(counts) for session, counts in message.counters.items()},
             "echoes": message.echoes,
+            "formats": message.formats,
+            **({"segments": message.segments} if message.segments else {}),
         }
     )
 
@@ -57,44 +68,50 @@ def _dump(fields: dict[str, Any]) -> bytes:
 
 
 def _recipe_fields(recipe: Recipe) -> dict[str, Any]:
-    match recipe:
-        case Encode():
-            return {
-                "type": "encode",
-                "session": int(recipe.session),
-                "version": int(recipe.version),
-                "source": recipe.source,
-                "group": recipe.group,
-                "lanes": [_lane_fields(lane) for lane in recipe.lanes],
-                "max_packet": int(recipe.max_packet),
-            }
-        case Mix():
-            return {
-                "type": "mix",
-                "session": int(recipe.session),
-                "version": int(recipe.version),
-                "stream": int(recipe.stream),
-                "inputs": [[int(stream), int(coefficient)] for stream, coefficient in recipe.inputs],
-                "hold_ms": float(recipe.hold_ms),
-                "unit_mbps": float(recipe.unit_mbps),
-            }
-        case Decode():
-            return {
-                "type": "decode",
-                "session": int(recipe.session),
-                "source": recipe.source,
-                "group": recipe.group,
-                "hold_ms": float(recipe.hold_ms),
-                "unit_mbps": float(recipe.unit_mbps),
-            }
+    return {"type": type(recipe).__name__.lower(), **_dump_value(type(recipe), recipe)}
 
 
-def _lane_fields(lane: Lane) -> dict[str, Any]:
-    streams = [
-        {"stream": int(stream.stream), "vector": list(map(int, stream.vector)), "link": int(stream.link)}
-        for stream in lane.streams
-    ]
-    return {"mbps": float(lane.mbps), "streams": streams}
+def _dump_value(kind: Any, value: Any) -> Any:
+    """Convert a value by its declared type, so that 1 and 1.0 give the same bytes."""
+    if is_dataclass(kind):
+        return {
+            name: _dump_value(own, getattr(value, name))
+            for name, own, default in _fields(kind)
+            if default is MISSING or name in _ALWAYS_WRITTEN or getattr(value, name) != default
+        }
+    if isinstance(kind, UnionType):
+        return None if value is None else _dump_value(get_args(kind)[0], value)
+    if get_origin(kind) is tuple:
+        return [_dump_value(own, item) for own, item in _items(kind, value)]
+    return kind(value)
+
+
+def _load_value(kind: Any, value: Any) -> Any:
+    if is_dataclass(kind) and isinstance(kind, type):
+        given = _typed(dict, value)
+        return kind(
+            **{
+                name: _load_value(own, given[name])
+                for name, own, default in _fields(kind)
+                if default is MISSING or name in _ALWAYS_WRITTEN or name in given
+            }
+        )
+    if isinstance(kind, UnionType):
+        return None if value is None else _load_value(get_args(kind)[0], value)
+    if get_origin(kind) is tuple:
+        return tuple(_load_value(own, item) for own, item in _items(kind, _typed(list, value)))
+    return float(value) if kind is float and type(value) is int else _typed(kind, value)
+
+
+@cache
+def _fields(kind: Any) -> list[tuple[str, Any, object]]:
+    return [(field.name, field.type, field.default) for field in dataclass_fields(kind)]
+
+
+def _items(kind: Any, values: Sequence[Any]) -> Iterable[tuple[Any, Any]]:
+    """Pair each item of a tuple with its declared type."""
+    kinds = get_args(kind)
+    return zip([kinds[0]] * len(values) if kinds[-1] is ... else kinds, values, strict=True)
 
 
 def _hello(fields: dict[str, Any]) -> Hello:
@@ -112,6 +129,11 @@ def _hello(fields: dict[str, Any]) -> Hello:
             for session, counts in _typed(dict, fields["counters"]).items()
         },
         echoes=tuple(_token(nonce) for nonce in _typed(list, fields.get("echoes", []))),
+        formats=tuple(_below(256, "a format", each) for each in _typed(list, fields.get("formats", [1]))),
+        segments=tuple(
+            SegmentCounts(*(_below(2**64, "a counter", count) for count in _typed(list, each)))
+            for each in _typed(list, fields.get("segments", []))
+        ),
     )
 
 
@@ -120,43 +142,10 @@ def _counts(value: object) -> dict[str, int]:
 
 
 def _recipe(fields: dict[str, Any]) -> Recipe:
-    session = _typed(int, fields["session"])
-    match fields["type"]:
-        case "encode":
-            return Encode(
-                session,
-                _typed(int, fields["version"]),
-                _typed(str, fields["source"]),
-                _typed(str, fields["group"]),
-                tuple(map(_lane, fields["lanes"])),
-                _typed(int, fields["max_packet"]),
-            )
-        case "mix":
-            return Mix(
-                session,
-                _typed(int, fields["version"]),
-                _typed(int, fields["stream"]),
-                tuple((_typed(int, stream), _typed(int, coefficient)) for stream, coefficient in fields["inputs"]),
-                _number(fields["hold_ms"]),
-                _number(fields["unit_mbps"]),
-            )
-        case "decode":
-            return Decode(
-                session,
-                _typed(str, fields["source"]),
-                _typed(str, fields["group"]),
-                _number(fields["hold_ms"]),
-                _number(fields["unit_mbps"]),
-            )
-    raise ValueError(f"unknown recipe type {fields['type']!r}")
-
-
-def _lane(fields: dict[str, Any]) -> Lane:
-    streams = tuple(
-        Stream(_typed(int, each["stream"]), tuple(_typed(int, c) for c in each["vector"]), _typed(int, each["link"]))
-        for each in fields["streams"]
-    )
-    return Lane(_number(fields["mbps"]), streams)
+    if fields["type"] not in _RECIPES:
+        raise ValueError(f"unknown recipe type {fields['type']!r}")
+    recipe: Recipe = _load_value(_RECIPES[fields["type"]], fields)
+    return recipe
 
 
 def _text(value: object) -> str:
@@ -177,12 +166,8 @@ def _below(limit: int, name: str, value: object) -> int:
     return number
 
 
-def _number(value: object) -> float:
-    return float(value) if type(value) is int else _typed(float, value)
-
-
 def _typed(kind: type[_T], value: object) -> _T:
     """Return `value` if it has that type, and raise TypeError otherwise. A bool does not count as an int."""
-    if isinstance(value, bool) or not isinstance(value, kind):
+    if isinstance(value, bool) != (kind is bool) or not isinstance(value, kind):
         raise TypeError(f"expected {kind.__name__}, got {type(value).__name__}")
     return value

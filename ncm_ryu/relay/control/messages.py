@@ -2,8 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ncm_ryu.relay.recipes import Recipe
+
+
+class SegmentCounts(NamedTuple):
+    """What one `Recover` recipe has counted since it started. `sent` and `lost` include repair frames."""
+
+    session: int
+    version: int
+    stream: int
+    sent: int
+    lost: int
+    repaired: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +37,9 @@ class Hello:
     challenge: str
     counters: Mapping[int, Mapping[str, int]]
     echoes: tuple[str, ...] = ()
+    formats: tuple[int, ...] = (1,)
+    """The formats of coded frames that the relay knows. With 2, it also knows every field and kind of recipe."""
+    segments: tuple[SegmentCounts, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
