@@ -60,6 +60,9 @@ class Amounts:
             raise BadValue(f"{shown(value)} is negative; a {meaning} is 0 or more")
         if factor is not ONE:  # In decimal, so that 0.0041 s is the same float as 4.1 ms.
             number = float(Decimal(repr(number)) * factor * (Decimal(repr(capacity)) if factor is PERCENT else 1))
+        if meaning == "loss" and number >= 1:
+            hint = f"for a percentage, write {number:g}%" if factor is ONE and number < 100 else "leave the link out"
+            raise BadValue(f"{shown(value)} is not a loss, which is from 0 to below 1, or below 100%; {hint}")
         if number > MAX_AMOUNT:
             raise BadValue(f"{shown(value)} is above the limit of {MAX_AMOUNT:g}; check its unit")
         return abs(number)

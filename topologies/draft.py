@@ -43,6 +43,8 @@ class Draft:
     """Whether 1.234 is a fraction if nothing in the file says otherwise."""
     nan_is_missing: bool = False
     """Whether NaN means that a link lacks the attribute, as in files from igraph."""
+    loss_may_be_foreign: bool = False
+    """Whether a `loss` that cannot be one is ignored with a note, since the format once left that name to its users."""
     notes: list[str] = field(default_factory=list)
 
 

@@ -45,6 +45,7 @@ class LinkReader:
         self._next_key: dict[tuple[str, str], int] = {}
         self._filled: Counter[str] = Counter()
         self._loops: list[str] = []
+        self._foreign_losses: list[str] = []
         self._rekeyed = 0
         self._as_written: set[tuple[str, str]] = set()
 
@@ -74,6 +75,7 @@ class LinkReader:
         if "delay" not in values:
             self._derive_delay(tail, head, values)
         amounts = [values[name] if name in values else self._default(name) for name in _DEFAULTS]
+        amounts.append(values.get("loss", 0.0))
         directions = [(tail, head)] if self._is_directed(entry) else [(tail, head), (head, tail)]
         key = self._key(fields.get("key"), directions)
         for start, end in directions:
@@ -117,7 +119,7 @@ class LinkReader:
         values: dict[str, float] = {}
         for name, meaning, factor in layout.amounts:
             value = fields[name]
-            if type(value) is str and value.isdecimal() and len(value) < 15 and factor is ONE:
+            if type(value) is str and value.isdecimal() and len(value) < 15 and factor is ONE and meaning != "loss":
                 values[meaning] = float(value)  # The commonest case, and it needs no check.
                 continue
             if value is None or (isinstance(value, str) and self._is_blank(value)):
@@ -126,7 +128,9 @@ class LinkReader:
                 capacity = values.get("capacity", DEFAULT_CAPACITY_MBPS)
                 values[meaning] = self._amounts.read(value, meaning, factor, capacity)
             except BadValue as error:
-                raise BadValue(str(error), name) from None
+                if meaning != "loss" or not self._draft.loss_may_be_foreign:
+                    raise BadValue(str(error), name) from None
+                self._foreign_losses.append(str(error))
         return values
 
     def _is_blank(self, text: str) -> bool:
@@ -190,6 +194,8 @@ class LinkReader:
                 yield f"{shown(name)} is read as the {meaning}"
         if self._amounts.note:
             yield self._amounts.note
+        if foreign := self._foreign_losses:
+            yield f"loss is ignored on {len(foreign)} of {total}: {foreign[0]}"
         for basis in ("length", "coordinates"):
             if count := self._filled[basis]:
                 yield f"delay comes from {basis}, at {FIBRE_KM_PER_MS:g} km per ms, on {count} of {total}"

@@ -31,6 +31,8 @@ class Link:
     delay_ms: float = 1.0
     capacity_mbps: float = DEFAULT_CAPACITY_MBPS
     load_mbps: float = 0.0
+    loss: float = 0.0
+    """The share of its frames that the link loses, from 0 to below 1."""
 
     @property
     def id(self) -> LinkId:

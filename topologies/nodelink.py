@@ -44,6 +44,7 @@ def to_node_link(network: Network) -> dict[str, Any]:
             "capacity": link.capacity_mbps,
             "load": link.load_mbps,
         }
+        | ({"loss": link.loss} if link.loss else {})
         for link in network.links
     ]
     return {"directed": True, "multigraph": True, "graph": graph, "nodes": nodes, "edges": edges}
@@ -74,6 +75,7 @@ def draft_node_link(document: object, directed: bool = False) -> Draft:
         lambda position, attribute: f"{links_key}[{position}].{clean(attribute)}",
         stated,
         graph,
+        loss_may_be_foreign=True,
         notes=notes,
     )
 

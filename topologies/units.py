@@ -1,4 +1,4 @@
-"""Units of delay, rate and length, as factors to ms, Mbit/s and km."""
+"""Units of delay, rate, loss and length, as factors to ms, Mbit/s, a fraction and km."""
 
 import re
 import unicodedata
@@ -39,6 +39,7 @@ _UNITS = {
     "delay": _TIMES,
     "capacity": _RATES,
     "load": _RATES | {"%": PERCENT, "percent": PERCENT, "pct": PERCENT},
+    "loss": dict.fromkeys(("%", "percent", "pct"), Decimal("1e-2")) | {"fraction": ONE},
     "length": {"km": ONE, "m": Decimal("1e-3"), "mi": Decimal("1.609344"), "miles": Decimal("1.609344")},
     "cost": dict.fromkeys(("$", "€", "£", "¥", "usd", "eur", "gbp", "perunit"), ONE),
 }
@@ -46,6 +47,7 @@ _EXAMPLES = {
     "delay": "s, ms or µs",
     "capacity": "kbit/s, Mbit/s or Gbit/s",
     "load": "Mbit/s, Gbit/s or %",
+    "loss": "a fraction or %",
     "length": "km or m",
     "cost": "a plain number",
 }

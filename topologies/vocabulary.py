@@ -18,6 +18,7 @@ _WORDS = {  # Where a file has several, the earliest wins.
     "delay": "delay latency propagationdelay propdelay onewaydelay onewaylatency",
     "capacity": "capacity speedraw bandwidth bw cap maxbandwidth speed datarate bitrate",
     "load": "load traffic used usage usedbandwidth usedcapacity consumedbandwidth utilization utilisation util",
+    "loss": "loss packetloss lossrate lossratio packetlossrate",
     "length": "dist length distance",
 }
 _NEED_A_UNIT = ("length", "distance", "utilization", "utilisation", "util")
@@ -63,6 +64,8 @@ def parse_attribute(name: str) -> Attribute | None:
                     return Attribute(name, meaning, (rank, _END_SUFFIXES.index(rest)))
             elif not rest or is_unit(meaning, rest := rest.removeprefix("in")):
                 unit = rest or (bracketed[1].strip().removeprefix("in ") if bracketed else "")
+                if meaning == "loss" and unit and not is_unit(meaning, normalize(unit)):
+                    continue  # Another quantity, such as a fibre's loss in dB.
                 if unit or word not in _NEED_A_UNIT:
                     unit = "" if meaning == "cost" else unit or ("bit/s" if word == "speedraw" else "")
                     return Attribute(name, meaning, (rank, 0), unit)

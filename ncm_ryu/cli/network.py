@@ -37,7 +37,11 @@ def command(network: Network, as_json: bool) -> None:
         (str(link.id), *(f"{amount:.10g}" for amount in (link.cost, link.delay_ms, link.capacity_mbps, link.load_mbps)))
         for link in network.links
     ]
-    _print_table(("link", "cost", "delay (ms)", "capacity (Mbit/s)", "load (Mbit/s)"), rows)
+    headers: tuple[str, ...] = ("link", "cost", "delay (ms)", "capacity (Mbit/s)", "load (Mbit/s)")
+    if any(link.loss for link in network.links):
+        headers += ("loss (%)",)
+        rows = [(*row, f"{100 * link.loss:.10g}") for row, link in zip(rows, network.links, strict=True)]
+    _print_table(headers, rows)
 
 
 def _print_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

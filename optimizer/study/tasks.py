@@ -25,10 +25,11 @@ Result = dict[str, Any]
 
 
 def fingerprint(network: Network) -> str:
-    """Hash the network's links and request, which are all of it that a run's result depends on."""
+    """Hash the network's request and its links without their loss, which is all that a run's result depends on."""
     assert network.request
     request = asdict(network.request) | {"forward_only": sorted(network.request.forward_only)}
-    return _digest(to_node_link(network)["edges"], request)
+    edges = [{key: value for key, value in edge.items() if key != "loss"} for edge in to_node_link(network)["edges"]]
+    return _digest(edges, request)
 
 
 @dataclass(frozen=True, slots=True)
