@@ -50,6 +50,9 @@ class Link(BaseModel):
     reserved: Mbps
     carried: Mbps
     foreign: Mbps = Field(description="Measured Mbit/s that no multicast session accounts for.")
+    loss: float = Field(description="The share of frames that the configuration says it loses.")
+    measured_loss: float | None = Field(description="Null unless a stream with loss recovery has crossed it lately.")
+    repaired: int = Field(description="The lost frames that the relay after it has rebuilt.")
 
 
 class Host(BaseModel):
@@ -102,6 +105,7 @@ class SessionSummary(SessionSpec, Answer):
     flows: int
     groups: int
     relays: list[str]
+    frame_format: int | None = Field(description="The format of its coded frames; null if it has none.")
     counters: dict[str, int]
 
 

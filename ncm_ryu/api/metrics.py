@@ -30,7 +30,16 @@ class Snapshot(Collector):
 
 def take_snapshot(controller: Controller, pending_changes: int) -> Snapshot:
     pending = GaugeMetricFamily("ncm_pending_changes", "API changes under way or waiting.", pending_changes)
-    return Snapshot((*_network(controller), *_loads(controller), *_plans(controller), *_events(controller), pending))
+    return Snapshot(
+        (
+            *_network(controller),
+            *_loads(controller),
+            *_losses(controller),
+            *_plans(controller),
+            *_events(controller),
+            pending,
+        )
+    )
 
 
 def _network(controller: Controller) -> Iterator[Metric]:
@@ -53,6 +62,18 @@ def _loads(controller: Controller) -> Iterator[Metric]:
     ):
         values = {tuple(link): mbps.get(mapped.ports, 0.0) for link, mapped in links.items()}
         yield _gauge(f"ncm_link_{kind}_mbps", meaning, labels, values)
+
+
+def _losses(controller: Controller) -> Iterator[Metric]:
+    labels = ("source", "target", "key")
+    losses = GaugeMetricFamily("ncm_link_loss", "Measured share of frames lost.", labels=labels)
+    repaired = CounterMetricFamily("ncm_link_repaired_frames", "Lost frames rebuilt after the link.", labels=labels)
+    for link, mapped in controller.directory.view.links.items():
+        if (loss := controller.loss.measured(mapped.ports)) is not None:
+            losses.add_metric(list(map(str, link)), loss)
+        if count := controller.loss.repaired(mapped.ports):
+            repaired.add_metric(list(map(str, link)), count)
+    yield from (losses, repaired)
 
 
 def _plans(controller: Controller) -> Iterator[Metric]:

@@ -42,6 +42,9 @@ def topology(controller: Controller) -> answers.Topology:
             reserved=reserved_mbps.get(mapped.ports, 0.0),
             carried=round(load.carried_mbps.get(mapped.ports, 0.0), 3),
             foreign=round(load.background_mbps.get(mapped.ports, 0.0), 3),
+            loss=mapped.link.loss,
+            measured_loss=controller.loss.measured(mapped.ports),
+            repaired=controller.loss.repaired(mapped.ports),
         )
         for link, mapped in view.links.items()
     ]
@@ -64,7 +67,7 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
     counters: Counter[str] = Counter()
     for name in deployment.recipes.keys() & relays.keys():
         counters.update(relays[name].hello.counters.get(session.id, {}))
-    warnings = []
+    warnings = list(deployment.warnings)
     if deployment.max_packet < FULL_PACKET:
         warnings.append(
             f"IP packets above {deployment.max_packet} bytes are dropped at the source; "
@@ -88,6 +91,7 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
         flows=len(rules),
         groups=len({(dpid, rule.outputs) for dpid, rule in rules if rule.needs_group}),
         relays=sorted(deployment.recipes),
+        frame_format=deployment.frame_format,
         counters=dict(counters),
     )
 

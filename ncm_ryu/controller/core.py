@@ -15,6 +15,7 @@ from ncm_ryu.controller.discovery.hosts import Hosts
 from ncm_ryu.controller.discovery.igmp import Kind, Record
 from ncm_ryu.controller.discovery.links import LinkDiscovery
 from ncm_ryu.controller.discovery.load import Load
+from ncm_ryu.controller.discovery.loss import LinkLoss
 from ncm_ryu.controller.discovery.membership import Membership
 from ncm_ryu.controller.discovery.meter import StreamMeter
 from ncm_ryu.controller.discovery.rate_limit import RateLimiter
@@ -61,7 +62,7 @@ class Controller:
         self.hosts = Hosts(topology, switches.emit, settings.address)
         self.discovery = LinkDiscovery(topology, key, switches.emit)
         self.membership = Membership(topology, switches.emit, settings)
-        self.load, self.meter = Load(), StreamMeter()
+        self.load, self.meter, self.loss = Load(), StreamMeter(), LinkLoss()
         self.rate_limiter = RateLimiter(self._mute, topology.label, ipv6=settings.ipv6)
         directory = self.directory = Directory(topology, self.hosts, store.saved.config, store.save_config)
 
@@ -70,7 +71,8 @@ class Controller:
         self._proxy = Proxy(topology, self.hosts, self._unicast, self.flooding, switches.emit, tasks, settings)
 
         self.rollout = Rollout(switches, self.relays, lambda dpid: directory.view.switches[dpid])
-        admission = Admission(directory, route, lambda: self.sessions.registered(), self.load, self.meter)
+        measured = self.load, self.meter, self.loss
+        admission = Admission(directory, route, lambda: self.sessions.registered(), *measured, settings.frame_format)
         self.sessions: Sessions = Sessions(directory, admission, self.rollout, store, settings)
         self.supervisor = Supervisor(self.sessions, directory, self.membership)
         self.automatic = Automatic(self.sessions, directory, self.membership, switches, self.meter, tasks, settings)
@@ -170,6 +172,7 @@ class Controller:
     async def _audit(self) -> None:
         counters = await self.switches.audit()
         measure(counters, self.directory.view, self.sessions, self.automatic.senders, self.meter, self.load)
+        self.loss.update(self.sessions.all(automatic=True), self.topology.relays, _now_s())
         self.automatic.expire(_now_s())
         self.supervisor.wake()
 

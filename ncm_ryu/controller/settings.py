@@ -31,6 +31,7 @@ class _Main(Strict):
     unit_mbps: Annotated[float, Field(ge=0.1, le=100_000)] = Settings.unit_mbps
     unicast: bool = Settings.unicast
     igmp_query_s: Annotated[float, Field(ge=1, le=3600)] = Settings.igmp_query_s
+    frame_format: Annotated[int, Field(ge=1, le=2)] = Settings.frame_format
     broadcast: bool | None = None
     ipv6: bool | None = None
     auto: bool | None = None
@@ -85,6 +86,8 @@ def read_settings(files: Sequence[str]) -> Settings:
         raise BadInput(f"{where}: a [group] with a prefix or with no source needs auto = true in [ncm]")
     if not settings.ipv6 and any(is_ipv6(spec.source) for spec in declared):
         raise BadInput(f"{where}: a [group] with IPv6 addresses needs ipv6 = true in [ncm]")
+    if settings.frame_format == 1 and any(spec.recovery_ms for spec in (*declared, *(each.spec for each in policies))):
+        raise BadInput(f"{where}: a [group] with recovery_ms needs frame_format = 2 in [ncm]")
     return settings
 
 

@@ -5,7 +5,8 @@ import contextlib
 import logging
 import secrets
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from ncm_ryu.controller.devices.desired import DesiredState
@@ -16,7 +17,7 @@ from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Relay, Topology
 from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
 from ncm_ryu.relay.control.messages import ConfigMessage, Hello
-from ncm_ryu.relay.recipes import Recipe
+from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,20 @@ class _Nonce(NamedTuple):
     text: str
     expires_s: float
     resend_s: float
+
+
+def _offer(hello: Hello) -> object:
+    return hello.address, hello.mtu, hello.formats
+
+
+def _in_format_1(recipes: Iterable[Recipe]) -> Iterator[Recipe]:
+    for recipe in recipes:
+        if isinstance(recipe, Mix):
+            yield replace(recipe, in_order=False)
+        elif isinstance(recipe, Decode):
+            yield replace(recipe, inputs=())
+        elif isinstance(recipe, Encode) and recipe.format == 1:
+            yield recipe
 
 
 class Relays:
@@ -97,7 +112,7 @@ class Relays:
     def _hello(self, port: Port, hello: Hello, now_s: float) -> None:
         relay = self._topology.relays.get(hello.name) or Relay(hello)
         place = relay.ports.get(hello.link)
-        moved = place != port or (hello.address, hello.mtu) != (relay.hello.address, relay.hello.mtu)
+        moved = place != port or _offer(hello) != _offer(relay.hello)
         if moved and not self._is_fresh(port, hello, now_s):
             return
         if place not in (None, port):
@@ -109,6 +124,7 @@ class Relays:
         relay.hello, relay.ports[hello.link] = hello, port
         self._silence[port] = now_s + _QUIET_S, 0
         if moved:
+            self._digests.pop(hello.name, None)
             self._warned.discard(port)
             for other in self._topology.relays.values():
                 if other is not relay:
@@ -149,9 +165,14 @@ class Relays:
     def _alive(self, name: str) -> bool:
         return name in self._topology.relays and bool(self._topology.relays[name].ports)
 
+    def _recipes(self, name: str) -> tuple[Recipe, ...]:
+        """A relay that has been replaced by one of an older release gets what it can confirm, until it is replanned."""
+        recipes = self._desired.at(name)
+        return recipes if 2 in self._topology.relays[name].hello.formats else tuple(_in_format_1(recipes))
+
     def _digest(self, name: str) -> str:
         if name not in self._digests:
-            self._digests[name] = digest(self._desired.at(name))
+            self._digests[name] = digest(self._recipes(name))
         return self._digests[name]
 
     def _in_step(self, name: str) -> bool:
@@ -167,5 +188,5 @@ class Relays:
         sent = _Sent(relay.hello.challenge, self._digest(name), now_s)
         if last is None or last[:2] != sent[:2] or now_s - last.at_s >= _RESEND_S / 2:
             self._sent[name] = sent
-            frames = sign(ConfigMessage(relay.hello.challenge, self._desired.at(name)), self._key)
+            frames = sign(ConfigMessage(relay.hello.challenge, self._recipes(name)), self._key)
             self._emit((port, frame) for port in relay.ports.values() for frame in frames)

@@ -1,7 +1,7 @@
 """Moves the network from one deployment to the next by make-before-break, so that no datagram is lost."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Hashable
+from collections.abc import Awaitable, Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +9,7 @@ from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.devices.switches import Switches
 from ncm_ryu.controller.model.deployment import Deployment
 from ncm_ryu.controller.model.errors import DeviceError
-from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
+from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe, Recover, Repair
 
 
 def overlay(below: Deployment, above: Deployment, *, sending: Deployment, timeout_ms: float) -> Deployment:
@@ -23,14 +23,25 @@ def overlay(below: Deployment, above: Deployment, *, sending: Deployment, timeou
     }
     recipes: dict[str, tuple[Recipe, ...]] = {}
     for name in {*below.recipes, *above.recipes}:
-        both = dict.fromkeys((*below.recipes.get(name, ()), *above.recipes.get(name, ())))
-        decoders = {recipe.session: recipe for recipe in both if isinstance(recipe, Decode)}
+        both = [*below.recipes.get(name, ()), *above.recipes.get(name, ())]
         recipes[name] = (
             *(recipe for recipe in sending.recipes.get(name, ()) if isinstance(recipe, Encode)),
-            *(recipe for recipe in both if isinstance(recipe, Mix)),
-            *(replace(decoder, hold_ms=max(decoder.hold_ms, timeout_ms)) for decoder in decoders.values()),
+            *{
+                (type(recipe), recipe.session, recipe.version, recipe.stream): recipe
+                for recipe in both
+                if isinstance(recipe, Mix | Repair | Recover)
+            }.values(),
+            *_decoders([recipe for recipe in both if isinstance(recipe, Decode)], timeout_ms),
         )
     return Deployment(rules=rules, recipes=recipes)
+
+
+def _decoders(recipes: list[Decode], timeout_ms: float) -> Iterator[Decode]:
+    """A multicast session has one decoder in a relay, which takes the streams of both versions."""
+    for session, last in {recipe.session: recipe for recipe in recipes}.items():
+        inputs = [recipe.inputs for recipe in recipes if recipe.session == session]
+        joined = tuple(sorted(set().union(*inputs))) if all(inputs) else ()
+        yield replace(last, hold_ms=max(last.hold_ms, timeout_ms), inputs=joined)
 
 
 def _without_entry(deployment: Deployment) -> Deployment:

@@ -76,7 +76,7 @@ class LinkDiscovery:
                 frames.append((port, _large(prober.frame)))
             prober.sent += 1
             prober.unanswered += 1
-            hurry = (link is not None and link.up) or prober.sent < MISSES
+            hurry = (link is not None and self._topology.is_up(link.head)) or prober.sent < MISSES
             prober.due_s = now_s + RETRY_S if hurry else _next_round_s(now_s, INTERVAL_S if link else _EDGE_INTERVAL_S)
         self._emit(frames)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ncm_ryu.controller.model.rules import Rule, Rules
 from ncm_ryu.controller.model.view import PortPair, Resource
-from ncm_ryu.relay.recipes import Decode, Recipe
+from ncm_ryu.relay.recipes import Encode, Mix, Recipe
 from ncm_ryu.relay.wire import DATA_ETHERTYPE
 from optimizer.coding.code import Code
 from optimizer.model.plan import Plan, Point
@@ -42,10 +43,21 @@ class Routing:
     left_out: Mapping[str, str] = field(default_factory=dict)
     search_s: float = 0.0
     unprotected: Point | None = None
+    given: bool = False
+    """Whether the user chose the paths."""
 
     @property
     def protect(self) -> int:
         return self.subflows[0].plan.protect if self.subflows else 0
+
+
+class Recovery(NamedTuple):
+    """What the controller needs to keep a deployment's loss recovery in step with the links' loss."""
+
+    segments: Mapping[tuple[str, int], tuple[PortPair, ...]]
+    """The links that a stream crosses to reach a relay, by the relay's name and the stream's number."""
+    losses: Mapping[PortPair, float | None]
+    """The loss that each link was taken to have, or None if that was unknown."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +79,20 @@ class Deployment:
     """The switch and the rule that take in the source's uncoded packets. It is needed only while installing."""
     yields: bool = False
     """It belongs to an automatic session, so `reserved_mbps` only says what it uses, and admission ignores it."""
+    recovery: Recovery | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def frame_format(self) -> int | None:
+        """The format of its coded frames, or None if it has none."""
+        return next(
+            (each.format for found in self.recipes.values() for each in found if isinstance(each, Encode)), None
+        )
 
     @property
     def streams(self) -> frozenset[object]:
         """The recipes and rules that make and forward coded streams. `version` changes only when these do."""
         coded = ("eth_type", DATA_ETHERTYPE)
-        coders = (recipe for found in self.recipes.values() for recipe in found if not isinstance(recipe, Decode))
+        coders = (recipe for found in self.recipes.values() for recipe in found if isinstance(recipe, Encode | Mix))
         forwarding = ((dpid, rule) for dpid, found in self.rules.items() for rule in found if coded in rule.match)
         return frozenset((*coders, *forwarding))

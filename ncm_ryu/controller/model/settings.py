@@ -28,5 +28,7 @@ class Settings:
     auto: bool = True
     auto_idle_s: float = 30.0
     igmp_query_s: float = 30.0
+    frame_format: int = 2
+    """The newest format of coded frames that is used."""
     address: str = "169.254.0.1"
     """The source of the controller's ARP requests and IGMP queries. RFC 3927 keeps hosts from choosing the default."""

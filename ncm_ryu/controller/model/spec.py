@@ -14,6 +14,8 @@ from pydantic import (
     StrictInt,
     StrictStr,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -97,6 +99,9 @@ class Strict(BaseModel):
 Receivers = Annotated[tuple[Name, ...], Field(max_length=MAX_RECEIVERS)]
 Rate = Annotated[StrictInt, Field(ge=1, le=MAX_RATE)]
 Protect = Annotated[StrictInt, Field(ge=0, le=1, description="With 1, the loss of any one link costs no datagram.")]
+RecoveryMs = Annotated[
+    StrictFloat, Field(ge=0, le=MAX_RECOVERY_MS, description="The delay that the stream may add to repair loss.")
+]
 _Algorithm = Annotated[StrictStr, Field(json_schema_extra={"enum": [*ALGORITHMS]}), AfterValidator(_algorithm)]
 _Link = tuple[Name, Name, Annotated[StrictInt, Field(ge=0, lt=2**63)]]
 _Path = Annotated[tuple[_Link, ...], Field(min_length=1, max_length=_MAX_PATH_LINKS)]
@@ -116,7 +121,7 @@ class _Stream(Strict):
 
 
 class Method(Strict):
-    """How a plan is searched for and chosen."""
+    """How a plan is searched for, chosen and carried out."""
 
     mode: Literal["ncm", "tm", "tm-multi"] = "ncm"
     weights: Weights = (1.0, 1.0, 1.0)
@@ -124,6 +129,14 @@ class Method(Strict):
     tree: Literal["shortest-path", "steiner"] = "shortest-path"
     seed: Annotated[StrictInt, Field(ge=0, lt=2**32)] = 0
     time_limit_s: Annotated[StrictFloat, Field(gt=0, le=MAX_SEARCH_S)] = 20.0
+    recovery_ms: RecoveryMs = 0.0
+
+    @field_validator("recovery_ms")
+    @classmethod
+    def _only_relays_repair(cls, recovery_ms: float, info: ValidationInfo) -> float:
+        if recovery_ms and info.data.get("mode") == "tm":
+            raise ValueError("mode tm has no relays to repair loss; ask for mode ncm, which at rate 1 is a tree too")
+        return recovery_ms
 
 
 class SessionSpec(Method, _Stream):
@@ -185,6 +198,7 @@ class SessionChange(_WithPaths):
     rate: Rate | None = None
     protect: Protect | None = None
     weights: Weights | None = None
+    recovery_ms: RecoveryMs | None = None
 
     def applied_to(self, spec: SessionSpec) -> SessionSpec:
         return parse(SessionSpec, spec.model_dump() | self.model_dump(exclude={"paths"}, exclude_none=True))

@@ -59,6 +59,7 @@ class NodeRelay:
     name: str
     port: Port | None
     mtu: int
+    formats: tuple[int, ...] = (1,)
 
     @property
     def resource(self) -> Attachment:
@@ -156,14 +157,17 @@ def build_view(topology: Topology, config: TopologyConfig) -> View:
         address, mtu = relay.hello.address, relay.hello.mtu
         if address is None:
             for port in relay.ports.values():
-                relays.setdefault(names[port.dpid], NodeRelay(name, port, mtu))
+                relays.setdefault(names[port.dpid], NodeRelay(name, port, mtu, relay.hello.formats))
             continue
         node = aliases.get(address, name)
         node = address if node in names.values() else node
         addresses[node] = address
         hosts.pop(address, None)
         if relay.ports:
-            relays[node], hosts[address] = NodeRelay(name, None, mtu), Endpoint(node, address, node, None)
+            relays[node], hosts[address] = (
+                NodeRelay(name, None, mtu, relay.hello.formats),
+                Endpoint(node, address, node, None),
+            )
         if 0 in relay.ports:  # Its other addresses, such as those of IPv6, are the same node's.
             for other in topology.hosts_at(relay.ports[0]) & hosts.keys():
                 hosts[other] = replace(hosts[other], node=node, port=None)

@@ -3,10 +3,12 @@
 import json
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 from ncm_ryu.controller.model.deployment import Routing, Subflow
 from ncm_ryu.controller.model.spec import BadField, Method, SessionSpec
 from ncm_ryu.controller.model.view import PortPair, View
+from ncm_ryu.controller.routing.recovery import LEAST_HEADROOM
 from optimizer.budget import Budget
 from optimizer.coding.code import build_code
 from optimizer.model.plan import Paths, Plan, as_paths, check_paths, make_plan
@@ -16,6 +18,8 @@ from optimizer.trees import TREES
 from topologies import Network, NoPlanFound, Request
 
 FAST_REROUTE_S = 0.02
+_LINKS_PER_LOSS = 10
+"""To a stream with loss recovery, a loss of p counts as 10 p / (1 - p) further links of average cost and delay."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class PlanOptions:
     """Give up protection, lower the rate or leave receivers out, rather than fail."""
     fast_reroute: bool = False
     """Search only for `FAST_REROUTE_S`, because the running plan is broken."""
+    keep_routing: bool = False
+    """Do not search, but compile the running plan again, because only its links' loss has changed."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,12 @@ class Job:
 
 
 def usable_network(
-    view: View, spec: SessionSpec, source: str, receivers: Sequence[str], loads_mbps: Mapping[PortPair, float]
+    view: View,
+    spec: SessionSpec,
+    source: str,
+    receivers: Sequence[str],
+    loads_mbps: Mapping[PortPair, float],
+    losses: Mapping[PortPair, float],
 ) -> tuple[Network, Request]:
     """Return the links that this request may use, and the request in terms of nodes.
 
@@ -53,7 +64,7 @@ def usable_network(
     """
     assert spec.unit_mbps, "the controller fills in its default"
     links = tuple(
-        replace(mapped.link, load_mbps=loads_mbps[mapped.ports])
+        replace(mapped.link, load_mbps=loads_mbps[mapped.ports], loss=losses.get(mapped.ports, 0.0))
         for mapped in view.links.values()
         if mapped.up
         and mapped.link.capacity_mbps
@@ -116,12 +127,19 @@ def _route(job: Job, request: Request) -> Routing:
         return Routing(rate=request.rate)
     if options.given is not None and method.mode == "tm-multi":
         raise BadField("paths", "mode tm-multi chooses its own trees")
+    if method.recovery_ms and options.given is None:
+        network = _as_recovery_sees_it(network, request)
+
+    def true(plan: Plan) -> Plan:
+        """The plan with the objectives that it has on the real links."""
+        return plan if network is job.network else make_plan(job.network, plan.paths, plan.protect)
+
     budget = Budget(FAST_REROUTE_S if options.fast_reroute else method.time_limit_s)
     if method.mode == "tm-multi":
         from optimizer.packing import time_share  # SciPy is slow to import, and few requests need it.
 
         shares = time_share(network, request, budget)
-        subflows = tuple(Subflow(plan, build_code(plan), share * request.unit_mbps) for plan, share in shares)
+        subflows = tuple(Subflow(true(plan), build_code(plan), share * request.unit_mbps) for plan, share in shares)
         return Routing(subflows, rate=request.rate, search_s=budget.elapsed_s)
     plans: Sequence[Plan]
     if options.given is not None:
@@ -134,13 +152,33 @@ def _route(job: Job, request: Request) -> Routing:
         plans = search(network, request, algorithm, method.seed, budget).plans
     search_s = budget.elapsed_s
     chosen, code = choose_with_code(plans, method.weights)
+    plans = list(map(true, plans))
     front = json.dumps([(plan.paths, *plan.point) for plan in plans], separators=(",", ":"))
     bare = None
     if request.protect and not options.fast_reroute and options.given is None:
         rest = Budget(max(FAST_REROUTE_S, budget.remaining_s))
         bare = without_protection(network, request, method.algorithm, method.seed, rest, method.weights)
     subflows = (Subflow(plans[chosen], code, request.unit_mbps),)
-    return Routing(subflows, front, request.rate, search_s=search_s, unprotected=bare.point if bare else None)
+    unprotected = true(bare).point if bare else None
+    return Routing(subflows, front, request.rate, {}, search_s, unprotected, given=options.given is not None)
+
+
+def _as_recovery_sees_it(network: Network, request: Request) -> Network:
+    """Make lossy links dearer and slower, and leave out those with no room for repair if the rate allows that."""
+    mean_cost = fmean(link.cost for link in network.links) if network.links else 0.0
+    mean_delay_ms = fmean(link.delay_ms for link in network.links) if network.links else 0.0
+    links = []
+    for link in network.links:
+        extra = _LINKS_PER_LOSS * link.loss / (1 - link.loss)
+        links.append(replace(link, cost=link.cost + extra * mean_cost, delay_ms=link.delay_ms + extra * mean_delay_ms))
+    roomy = replace(
+        network, links=tuple(link for link in links if link.has_room((1 + LEAST_HEADROOM) * request.unit_mbps))
+    )
+    return (
+        roomy
+        if min(receiver_rates(roomy, request).values()) >= request.path_count
+        else replace(network, links=tuple(links))
+    )
 
 
 def read_front(routing: Routing) -> list[Plan]:

@@ -33,12 +33,12 @@ class Timing(NamedTuple):
         return round(self.latest_ms - self.earliest_ms, 1)
 
 
-def link_timing(view: View, subflow: Subflow) -> dict[LinkId, Timing]:
+def link_timing(view: View, subflow: Subflow, recovery_ms: float = 0.0) -> dict[LinkId, Timing]:
     """Return when a generation's frame can reach the far end of each link of the plan."""
     timing: dict[LinkId, Timing] = {}
     outages = _Outages(subflow.plan) if subflow.plan.protect else None
     for link, before in feeders(subflow.plan).items():
-        inputs = [timing[feeder] for feeder in before] or [Timing(0.0, JITTER_MS)]
+        inputs = [timing[feeder] for feeder in before] or [Timing(0.0, max(JITTER_MS, recovery_ms))]
         earliest_ms, latest_ms = map(max, zip(*inputs, strict=True))
         delay_ms = view.links[link].link.delay_ms
         waits_ms = min(_FRAME_KBIT / subflow.mbps, _MOST_HOP_MS) + MIXER_STEP_MS * (len(before) > 1)
@@ -71,13 +71,13 @@ def span(timings: Iterable[Timing]) -> Timing:
     return Timing(min(earliest_ms), max(latest_ms))
 
 
-def receiver_timing(view: View, subflows: Sequence[Subflow]) -> dict[str, Timing]:
+def receiver_timing(view: View, subflows: Sequence[Subflow], recovery_ms: float = 0.0) -> dict[str, Timing]:
     """When each receiver's first stream can come, and when its last must have."""
     streams: defaultdict[str, list[Timing]] = defaultdict(list)
     # Time-shared trees queue behind each other on the links that they share.
     queue_ms = 2 * (len(subflows) - 1) * _FRAME_KBIT / sum(subflow.mbps for subflow in subflows) if subflows else 0.0
     for subflow in subflows:
-        timing = link_timing(view, subflow)
+        timing = link_timing(view, subflow, recovery_ms)
         for receiver, paths in subflow.plan.paths.items():
             streams[receiver] += [
                 Timing(timing[path[-1]].earliest_ms, timing[path[-1]].latest_ms + min(queue_ms, _MOST_QUEUE_MS))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from ncm_ryu.controller.discovery.directory import Directory
 from ncm_ryu.controller.discovery.load import Load
+from ncm_ryu.controller.discovery.loss import LinkLoss
 from ncm_ryu.controller.discovery.meter import StreamMeter
 from ncm_ryu.controller.model.deployment import Deployment, Routing
 from ncm_ryu.controller.model.errors import Conflict
@@ -15,6 +16,7 @@ from ncm_ryu.controller.model.spec import SessionSpec
 from ncm_ryu.controller.model.view import Endpoint, PortPair, View
 from ncm_ryu.controller.routing.compiler import compile_session
 from ncm_ryu.controller.routing.planning import Job, PlanOptions, route, tree_network, usable_network
+from ncm_ryu.controller.routing.recovery import Transport
 from ncm_ryu.controller.sessions.yielding import Leftovers
 from optimizer.model.plan import Paths
 from topologies import Infeasible, Request
@@ -45,7 +47,10 @@ class Admission:
         sessions: Callable[[], Iterable[Session]],
         load: Load,
         meter: StreamMeter,
+        loss: LinkLoss,
+        frame_format: int,
     ) -> None:
+        self._loss, self.frame_format = loss, frame_format
         self._directory, self._route, self._sessions = directory, route, sessions
         self._background_mbps, self._meter = load.background_mbps, meter
         self._tree_turn = asyncio.Lock()
@@ -59,6 +64,9 @@ class Admission:
             for ports, mbps in session.reserved_mbps().items():
                 total[ports] += mbps
         return total
+
+    def losses(self) -> dict[PortPair, float]:
+        return self._loss.for_planning(self._directory.view)
 
     def leftovers(self) -> Leftovers:
         return Leftovers(self._directory.view, self.reserved_mbps(), self._sessions(), self._meter)
@@ -112,7 +120,7 @@ class Admission:
     def _automatic_tree(self, session: Session, receivers: Sequence[str]) -> tuple[SessionVersion, Problems]:
         """Plan on the loop itself, as a new stream must not wait for the worker. Try the best links first."""
         view, leftovers = self._directory.view, self.leftovers()
-        spec = session.spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0})
+        spec = session.spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0, "recovery_ms": 0.0})
         options = PlanOptions(best_effort=True)
         source, hosts, problems = self._endpoints(session, spec, receivers, options)
         nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
@@ -128,7 +136,7 @@ class Admission:
             earlier = routing.subflows[0].plan.paths if routing.subflows else {}
         reason = "no path leads to it" + " but over links that requests have reserved" * bool(closed)
         routing = replace(routing, left_out=dict.fromkeys(routing.left_out, reason))
-        return _version(view, session, hosts, routing, problems, coded=False)
+        return _version(view, session, hosts, routing, problems, None)
 
     async def preview(
         self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
@@ -136,7 +144,7 @@ class Admission:
         """Plan without reserving. The links that `session` holds count as free, and it need not be registered."""
         job, _, _ = self.prepare(session, spec, receivers, options)
         routing = await self._route(job)
-        tree_spec = spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0})
+        tree_spec = spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0, "recovery_ms": 0.0})
         try:
             job, _, _ = self.prepare(session, tree_spec, receivers, PlanOptions())
             tree = await self._route(replace(job, earlier={}))
@@ -153,7 +161,8 @@ class Admission:
         nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
         established = session.current.addresses | set(session.named)
         newcomers = frozenset(nodes) - {host.node for host in hosts if host.address in established}
-        network, request = usable_network(view, spec, source.node, nodes, self._loads_mbps(session, view))
+        losses = self.losses() if spec.recovery_ms else {}
+        network, request = usable_network(view, spec, source.node, nodes, self._loads_mbps(session, view), losses)
         earlier = _tree_paths(session) if spec.mode == "tm" else {}
         return Job(network, request, spec.method(), options, newcomers, earlier), hosts, problems
 
@@ -184,10 +193,18 @@ class Admission:
         """Search for a plan, and compile it into rules and recipes."""
         view = self._directory.view
         job, hosts, problems = self.prepare(session, spec, receivers, options)
-        routing = await self._route(job)
+        routing = session.current.routing if options.keep_routing else await self._route(job)
         coded = spec.mode != "tm"
-        version, problems = _version(view, session, hosts, routing, problems, coded=coded)
+        transport = self._transport(session, spec, view) if coded else None
+        version, problems = _version(view, session, hosts, routing, problems, transport)
         return replace(version, needs_search=options.fast_reroute and coded), problems
+
+    def _transport(self, session: Session, spec: SessionSpec, view: View) -> Transport:
+        if not spec.recovery_ms:
+            return Transport(self.frame_format)
+        loads = self._loads_mbps(session, view)
+        free = {each.ports: each.link.capacity_mbps - loads[each.ports] for each in view.links.values() if each.up}
+        return Transport(self.frame_format, spec.recovery_ms, free, self.losses())
 
     def _loads_mbps(self, session: Session, view: View) -> dict[PortPair, float]:
         """What others take of each link. A session keeps what it holds, whatever traffic has come since."""
@@ -216,13 +233,18 @@ def _tree_paths(session: Session) -> Paths:
 
 
 def _version(
-    view: View, session: Session, hosts: Sequence[Endpoint], routing: Routing, problems: Problems, *, coded: bool
+    view: View,
+    session: Session,
+    hosts: Sequence[Endpoint],
+    routing: Routing,
+    problems: Problems,
+    transport: Transport | None,
 ) -> tuple[SessionVersion, Problems]:
     """Compile a routing for the hosts that it reaches, and add the others to the problems."""
     problems = problems | {host.address: routing.left_out[host.node] for host in hosts if host.node in routing.left_out}
     served = tuple(host for host in hosts if host.address not in problems)
     return SessionVersion(
-        served, routing, compile_session(view, session, served, routing.subflows, coded=coded)
+        served, routing, compile_session(view, session, served, routing.subflows, transport)
     ), problems
 
 

@@ -71,6 +71,7 @@ class Sessions:
         If the stream has an automatic session, the request starts from that one's rules and takes its place.
         """
         spec = request.spec()
+        self._check_format(spec)
         session = self._register(spec, *await self._find_hosts(spec))
         automatic = self._automatic.get(session.stream)
         try:
@@ -230,6 +231,7 @@ class Sessions:
                 f"to take it over, request one from {session.source} to {session.group}"
             )
         spec, named = change.applied_to(session.spec), session.named
+        self._check_format(spec)
         if change.receivers is not None:
             await self._directory.look_for(change.receivers)
             named = self._find_receivers(session.source, change.receivers)
@@ -256,6 +258,10 @@ class Sessions:
     def _unregister(self, session: Session) -> None:
         session.listed = False
         del self._sessions[session.id], (self._automatic if session.automatic else self._requested)[session.stream]
+
+    def _check_format(self, spec: SessionSpec) -> None:
+        if spec.recovery_ms and self._settings.frame_format == 1:
+            raise BadField("recovery_ms", "it needs coded frames of format 2, but [ncm] has frame_format = 1")
 
     def _check_group(self, source: str, spec: SessionSpec) -> None:
         if other := self._requested.get(Stream(source, spec.group or "")):

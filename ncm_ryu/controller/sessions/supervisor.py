@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 0.5
 _MAX_RETRY_S = 30.0
+_WORTH_A_SEARCH = 0.05
+"""When a link's loss has grown by this much, another way may be better."""
 
 
 @dataclass
@@ -89,14 +91,36 @@ class Supervisor:
             bool(session.problems)
             or version.needs_search
             or version.addresses != set(self._receivers(session))
-            or version.deployment.max_packet < FULL_PACKET
+            or self._wants_other_frames(session)
+            or bool(self._loss_changes(session))
             or self._is_broken(session)
             or (session.automatic and not leftovers.closed_to(session).isdisjoint(version.deployment.reserved_mbps))
         )
         return could_improve and retry.last_inputs != self._inputs(session, leftovers)
 
+    def _wants_other_frames(self, session: Session) -> bool:
+        """Whether format 1 holds the session back, or its format 2 is no longer allowed or understood."""
+        deployment = session.current.deployment
+        if deployment.frame_format != 2:
+            return deployment.max_packet < FULL_PACKET or bool(deployment.recipes and session.spec.recovery_ms)
+        relays = (each for each in self._directory.view.relays.values() if each.name in deployment.recipes)
+        return self._sessions.admission.frame_format == 1 or any(2 not in relay.formats for relay in relays)
+
+    def _loss_changes(self, session: Session) -> list[float]:
+        """How much the loss has grown on each link for which loss recovery was set up with another figure."""
+        recovery = session.current.deployment.recovery
+        if recovery is None:
+            return []
+        losses = self._sessions.admission.losses()
+        changed = (ports for ports, loss in recovery.losses.items() if losses.get(ports) != loss)
+        return [losses.get(ports, 0.0) - (recovery.losses[ports] or 0.0) for ports in changed]
+
     def _options(self, session: Session) -> PlanOptions:
-        return PlanOptions(best_effort=True, fast_reroute=self._is_broken(session))
+        version, broken, changes = session.current, self._is_broken(session), self._loss_changes(session)
+        is_whole = not (broken or session.problems or version.needs_search)
+        only_loss = bool(changes) and is_whole and version.addresses == set(self._receivers(session))
+        keep_routing = only_loss and (version.routing.given or max(changes) < _WORTH_A_SEARCH)
+        return PlanOptions(best_effort=True, fast_reroute=broken, keep_routing=keep_routing)
 
     def _inputs(self, session: Session, leftovers: Leftovers) -> object:
         """All that replanning depends on. Measured loads never repeat exactly, so only a link's having room counts."""
@@ -115,9 +139,19 @@ class Supervisor:
             return str(error)
         view = self._directory.view
         links = [replace(link, load_mbps=0) for link in job.network.links if link.has_room(job.request.unit_mbps)]
-        mtus = [mapped.mtu for mapped in view.links.values()]
+        conditions = [mapped.mtu for mapped in view.links.values()], view.relays, self._loss_changes(session)
         source = view.endpoints[session.source]
-        return links, mtus, job.request, job.method, job.options, source, hosts, problems, session.current.needs_search
+        return (
+            links,
+            conditions,
+            job.request,
+            job.method,
+            job.options,
+            source,
+            hosts,
+            problems,
+            session.current.needs_search,
+        )
 
     async def _replan_or_report(self, session: Session, retry: _RetryState) -> None:
         """A failure that the inputs explain waits for them to change. Any other is retried, ever more slowly."""

@@ -7,7 +7,7 @@ rules and recipes that the network is running. Keys that are read with a default
 from collections.abc import Mapping
 from typing import Any
 
-from ncm_ryu.controller.model.deployment import Deployment, Routing, Subflow
+from ncm_ryu.controller.model.deployment import Deployment, Recovery, Routing, Subflow
 from ncm_ryu.controller.model.flooding import FloodPorts
 from ncm_ryu.controller.model.rules import Port, Rule
 from ncm_ryu.controller.model.session import Sender, Session, SessionVersion, Stream
@@ -85,6 +85,9 @@ def session_record(session: Session) -> Record:
         "attachments": [resource for resource in deployment.dependencies if isinstance(resource, Attachment)],
         "max_packet": deployment.max_packet,
         "drain_ms": deployment.drain_ms,
+        "given": routing.given,
+        "warnings": deployment.warnings,
+        "recovery": deployment.recovery and [list(each.items()) for each in deployment.recovery],
     }
 
 
@@ -95,6 +98,7 @@ def read_session(number: int, record: Record, *, automatic: bool) -> Session:
         rule = Rule(priority, tuple(map(tuple, match)), tuple(outputs), index not in uncounted)
         rules[dpid] = (*rules.get(dpid, ()), rule)
     reserved = {PortPair(_port(tail), _port(head)): mbps for tail, head, mbps in record["reserved_mbps"]}
+    recovery = _recovery(*record["recovery"]) if record.get("recovery") else None
     deployment = Deployment(
         record["version"],
         rules,
@@ -102,16 +106,39 @@ def read_session(number: int, record: Record, *, automatic: bool) -> Session:
         reserved,
         record["max_packet"],
         record["drain_ms"],
-        frozenset((*reserved, *(Attachment(who, _port(port)) for who, port in record["attachments"]))),
+        frozenset(
+            (
+                *(recovery.losses if recovery else reserved),
+                *(Attachment(who, _port(port)) for who, port in record["attachments"]),
+            )
+        ),
         yields=automatic,
+        recovery=recovery,
+        warnings=tuple(record.get("warnings", ())),
     )
     subflows, bare = tuple(map(_subflow, record["layers"])), record.get("unprotected")
-    routing = Routing(subflows, record["front"], record["rate"], {}, record["search_s"], bare and tuple(bare))
+    routing = Routing(
+        subflows,
+        record["front"],
+        record["rate"],
+        {},
+        record["search_s"],
+        bare and tuple(bare),
+        record.get("given", False),
+    )
     receivers = tuple(Endpoint(name, address, node, _port(port)) for name, address, node, port in record["receivers"])
     version = SessionVersion(receivers, routing, deployment, record["provisional"])
     spec = parse(SessionSpec, record["spec"])
     named = tuple(record["named"])
     return Session(number, spec, record["source"], named, record["declared"], version, automatic=automatic)
+
+
+def _recovery(segments: list[Any], losses: list[Any]) -> Recovery:
+    def link(ends: list[Any]) -> PortPair:
+        return PortPair(*map(_port, ends))
+
+    ways = {(name, stream): tuple(map(link, way)) for (name, stream), way in segments}
+    return Recovery(ways, {link(ends): loss for ends, loss in losses})
 
 
 def _subflow_record(subflow: Subflow) -> Record:

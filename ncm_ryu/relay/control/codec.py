@@ -73,7 +73,7 @@ def _recipe_fields(recipe: Recipe) -> dict[str, Any]:
 
 def _dump_value(kind: Any, value: Any) -> Any:
     """Convert a value by its declared type, so that 1 and 1.0 give the same bytes."""
-    if is_dataclass(kind):
+    if is_dataclass(kind) and isinstance(kind, type):
         return {
             name: _dump_value(own, getattr(value, name))
             for name, own, default in _fields(kind)

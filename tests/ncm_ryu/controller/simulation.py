@@ -42,6 +42,9 @@ class SimulatedRelay:
     def counters(self):
         return self.coder.counters()
 
+    def segments(self):
+        return self.coder.segments()
+
     @property
     def encodes(self):
         return any(isinstance(recipe, Encode) for recipe in self.recipes)
@@ -84,6 +87,7 @@ class Simulation:
         self.switches = {node: FlowTable(partial(self._transmit, node)) for node in network.nodes}
         self.hosts, self.relays, self.channels, self.cables = {}, {}, {}, {}
         self.down, self.silent, self.carried = set(), set(), defaultdict(list)
+        self.losses = {}
         self._far_ends, self._ports = {}, Counter()
         for cable in self.layout.duplex_links():
             self._add_cable(cable)
@@ -157,6 +161,10 @@ class Simulation:
         for node, number in self.cables[link]:
             if self.channels[node].open:
                 self.announce_port(node, number)
+
+    def set_loss(self, loss, *links):
+        """Make these cables, or all, lose this share of their frames in both directions."""
+        self.losses |= {end: loss for link in links or self.cables for end in self.cables[link]}
 
     def add_host(self, node, address, links=1, name=None):
         host = self.hosts[name or address] = SimulatedHost(address)
@@ -271,7 +279,8 @@ class Simulation:
         elif (node, number) not in self.down | self.silent:
             receive, delay_s, mtu = self._far_ends[node, number]
             self.carried[node, number].append(frame)
-            if len(frame) <= 14 + mtu:
+            lost = (node, number) in self.losses and self.random.random() < self.losses[node, number]
+            if len(frame) <= 14 + mtu and not lost:
                 self._later(delay_s, receive, frame)
 
     def _tick_relays(self):

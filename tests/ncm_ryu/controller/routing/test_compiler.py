@@ -8,6 +8,7 @@ from ncm_ryu.controller.model.deployment import Subflow
 from ncm_ryu.controller.model.rules import IN_PORT
 from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.routing.compiler import compile_session
+from ncm_ryu.controller.routing.recovery import Transport
 from ncm_ryu.relay.layer import CodedFrame
 from optimizer.coding.code import build_code
 from optimizer.model.plan import make_plan
@@ -83,7 +84,7 @@ def test_a_stream_may_leave_by_the_port_that_it_came_in_by(simulate):
     view = sim.controller.directory.view
     session = Session(1, sim.spec(source="s", receivers=["t"]), sim.hosts["s"].address, ())
     subflows = [Subflow(plan, build_code(plan), 10)]
-    deployment = compile_session(view, session, [view.endpoints["VH-t"]], subflows, coded=True)
+    deployment = compile_session(view, session, [view.endpoints["VH-t"]], subflows, Transport())
     assert [rule.outputs for rule in deployment.rules[sim.dpids["b"]]] == [(IN_PORT,)]
     sim.run(sim.controller.rollout.settle(1, deployment))
     sent = sim.stream("s", 3)
