@@ -21,7 +21,7 @@ from pydantic import (
 
 from ncm_ryu.controller.model.addresses import canonical, is_ipv6, is_routable_group
 from ncm_ryu.controller.model.view import TopologyConfig
-from ncm_ryu.relay.wire import MAX_RATE
+from ncm_ryu.relay.wire import MAX_RATE, MAX_RECOVERY_MS
 from optimizer.model.plan import Paths, as_paths
 from optimizer.search import ALGORITHMS, DEFAULT_ALGORITHM
 from topologies import BadInput
