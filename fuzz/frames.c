@@ -196,6 +196,7 @@ static void make_encode(struct encode_recipe *encode, uint16_t session, uint8_t 
 {
     static const uint32_t STARTS[] = {0, 1000, INT32_MAX - 3, UINT32_MAX - 3};
     encode->session = session, encode->version = version, encode->channel = *run.channel;
+    encode->format = 1;
     encode->epoch = take(1) % 16;
     encode->first_generation = STARTS[take(1) % 4];
     encode->max_packet = take(1) % 4 == 1 ? 28 + take(1) : 0xFFFF;

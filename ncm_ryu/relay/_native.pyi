@@ -6,6 +6,7 @@ MAX_PACKET: int
 MAX_LANES: int
 MAX_STREAMS: int
 MAX_INPUTS: int
+MAX_FOLLOWED: int
 MAX_LINKS: int
 
 class Core:

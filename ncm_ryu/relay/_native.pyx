@@ -19,6 +19,7 @@ cdef extern from "loop.h":
         C_MAX_LANES "MAX_LANES"
         C_MAX_STREAMS "MAX_STREAMS"
         C_MAX_INPUTS "MAX_INPUTS"
+        C_MAX_FOLLOWED "MAX_FOLLOWED"
         C_MAX_LINKS "MAX_LINKS"
         COUNTER_COUNT
         LINK_LOCAL
@@ -42,7 +43,9 @@ cdef extern from "loop.h":
         uint8_t version
         channel channel
         uint32_t epoch, first_generation
-        size_t max_packet
+        size_t max_packet, mtu
+        uint8_t format
+        bint recovery
         unsigned lane_count
         lane_recipe *lanes
         stream_recipe *streams
@@ -57,12 +60,15 @@ cdef extern from "loop.h":
         address output
         int64_t hold_ns
         double unit_mbps
+        bint in_order
         unsigned input_count
         mix_input *inputs
     struct decode_recipe:
         channel channel
         int64_t hold_ns
         double unit_mbps
+        unsigned input_count
+        uint32_t *inputs
     struct c_recipe "recipe":
         recipe_kind kind
         uint16_t session
@@ -86,6 +92,7 @@ cdef extern from "loop.h":
         pass
 
     const char **COUNTER_NAMES
+    uint32_t stream_key(uint8_t, uint16_t)
     void coder_clear(coder *)
     bint coder_apply(coder *, const c_recipe *, size_t)
     void coder_feed(coder *, const uint8_t *, size_t, int64_t, sink)
@@ -101,6 +108,7 @@ MAX_PACKET = C_MAX_PACKET
 MAX_LANES = C_MAX_LANES
 MAX_STREAMS = C_MAX_STREAMS
 MAX_INPUTS = C_MAX_INPUTS
+MAX_FOLLOWED = C_MAX_FOLLOWED
 MAX_LINKS = C_MAX_LINKS
 
 gf_init()
@@ -119,6 +127,7 @@ cdef _fill_encode(encode_recipe *out, recipe, first_generation):
     _fill_channel(&out.channel, recipe)
     out.epoch, out.first_generation = int.from_bytes(os.urandom(4), "big"), first_generation
     out.max_packet, out.lane_count = recipe.max_packet, len(recipe.lanes)
+    out.format, out.mtu, out.recovery = recipe.format, recipe.mtu, recipe.recovery
     for index, lane in enumerate(recipe.lanes):
         out.lanes[index] = lane_recipe(lane.mbps, len(lane.streams[0].vector), used, len(lane.streams))
         for stream in lane.streams:
@@ -131,7 +140,7 @@ cdef _fill_encode(encode_recipe *out, recipe, first_generation):
 cdef _fill_mix(mix_recipe *out, recipe):
     out.output = address(recipe.session, recipe.version, recipe.stream)
     out.hold_ns, out.unit_mbps = round(recipe.hold_ms * 1e6), recipe.unit_mbps
-    out.input_count = len(recipe.inputs)
+    out.in_order, out.input_count = recipe.in_order, len(recipe.inputs)
     for index, (stream, coefficient) in enumerate(sorted(recipe.inputs)):
         out.inputs[index] = mix_input(stream, coefficient)
 
@@ -149,6 +158,9 @@ cdef _fill(c_recipe *out, recipe, first_generation):
         out.kind = RECIPE_DECODE
         _fill_channel(&out.decode.channel, recipe)
         out.decode.hold_ns, out.decode.unit_mbps = round(recipe.hold_ms * 1e6), recipe.unit_mbps
+        out.decode.input_count = len(recipe.inputs)
+        for index, (version, stream) in enumerate(sorted(recipe.inputs)):
+            out.decode.inputs[index] = stream_key(version, stream)
 
 
 cdef void _collect(void *frames, int link, const uint8_t *frame, size_t size, uint64_t *counters) noexcept:

@@ -3,14 +3,15 @@
 from collections.abc import Hashable, Iterable, Sequence
 from ipaddress import ip_address
 
-from ncm_ryu.relay._native import MAX_INPUTS, MAX_LANES, MAX_STREAMS
+from ncm_ryu.relay._native import MAX_FOLLOWED, MAX_INPUTS, MAX_LANES, MAX_STREAMS
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
-from ncm_ryu.relay.wire import MAX_RATE, MAX_SESSION, MAX_STREAM, MAX_VERSION
+from ncm_ryu.relay.wire import FORMATS, MAX_RATE, MAX_SESSION, MAX_STREAM, MAX_VERSION, MIN_MTU
 from topologies.errors import BadInput
 
 _MIN_MBPS, _MAX_MBPS = 1e-6, 1e6
 MAX_HOLD_MS = 60_000
 _MIN_PACKET = 28  # An IPv4 header and a UDP header.
+_MAX_MTU = 2**31 - 1
 
 
 def check_recipes(recipes: Sequence[Recipe], links: int) -> None:
@@ -46,6 +47,8 @@ def _check(recipe: Recipe, links: int) -> None:
         _check_encode(recipe, links)
     if isinstance(recipe, Mix):
         _check_mix(recipe)
+    if isinstance(recipe, Decode):
+        _check_decode(recipe)
 
 
 def _check_addresses(source: str, group: str) -> None:
@@ -62,6 +65,10 @@ def _check_addresses(source: str, group: str) -> None:
 
 def _check_encode(encode: Encode, links: int) -> None:
     _check_range("max_packet", encode.max_packet, _MIN_PACKET, 0xFFFF)
+    _check_range("format", encode.format, min(FORMATS), max(FORMATS))
+    _check_range("mtu", encode.mtu, MIN_MTU if encode.format > 1 else 0, _MAX_MTU)
+    if encode.recovery and encode.format == 1:
+        raise ValueError("recovery needs format 2")
     _check_range("the number of lanes", len(encode.lanes), 1, MAX_LANES)
     _check_range("the number of streams", sum(len(lane.streams) for lane in encode.lanes), 1, MAX_STREAMS)
     for lane in encode.lanes:
@@ -83,6 +90,14 @@ def _check_mix(mix: Mix) -> None:
     for stream, coefficient in mix.inputs:
         _check_range("stream", stream, 0, MAX_STREAM)
         _check_range("coefficient", coefficient, 0, 255)
+
+
+def _check_decode(decode: Decode) -> None:
+    _check_range("the number of inputs", len(decode.inputs), 0, MAX_FOLLOWED)
+    _check_distinct("input", decode.inputs)
+    for version, stream in decode.inputs:
+        _check_range("version", version, 0, MAX_VERSION)
+        _check_range("stream", stream, 0, MAX_STREAM)
 
 
 def _check_range(name: str, value: float, low: float, high: float) -> None:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.control.channel import BadFrame, Reassembler, TooLarge, digest, sign
 from ncm_ryu.relay.control.messages import ConfigMessage, Hello
+from ncm_ryu.relay.wire import FORMATS
 from topologies.errors import BadInput
 
 _HELLO_S = 1.0
@@ -69,9 +70,8 @@ class Agent:
         counters[0] |= self._counts
         frames = []
         for link, mtu in enumerate(mtus):
-            hello = Hello(
-                self._name, link, len(mtus), mtu, self._address, self._applied, self._challenge, counters, echoes
-            )
+            status = self._applied, self._challenge, counters, echoes
+            hello = Hello(self._name, link, len(mtus), mtu, self._address, *status, formats=FORMATS)
             frames += [(link, frame) for frame in self._sign(hello)]
         return frames
 

@@ -3,6 +3,7 @@
 #include <sys/queue.h>
 
 #include "matrix.h"
+#include "unpacker.h"
 #include "window.h"
 
 enum {
@@ -16,7 +17,8 @@ enum {
 struct slot {
     TAILQ_ENTRY(slot) by_age;
     int64_t first_ns;
-    unsigned cursor; /* the packets before it are delivered or given up */
+    bool begun;      /* the unpacker has been told of it */
+    unsigned cursor; /* the symbols before it are delivered or given up */
     struct matrix matrix;
 };
 
@@ -26,6 +28,8 @@ struct decoder {
     uint32_t next; /* every slot is of a generation in [next, next + MAX_WINDOW) */
     bool joining;  /* true until a generation of this epoch is finished; gaps before that are not losses */
     struct epochs epochs;
+    struct progress progress;
+    struct unpacker unpacker;
     struct decoder *inherited; /* a list, linked by this field; see decoder_inherit */
     struct pool slot_pool, row_pool;
     TAILQ_HEAD(, slot) by_age;
@@ -73,37 +77,34 @@ void decoder_configure(struct decoder *decoder, const struct decode_recipe *reci
 {
     decoder->recipe = *recipe;
     decoder->window = window_size(recipe->hold_ns, recipe->unit_mbps);
+    progress_follow(&decoder->progress, recipe->inputs, recipe->input_count);
 }
 
-/* Solves the packet at the slot's cursor, and sends it if it is an IP packet of this source and group. */
-static void deliver(const struct decoder *decoder, const struct slot *slot, const struct context *context)
+/* Solves the symbol at the slot's cursor, and delivers the packets that end in it. */
+static void deliver(struct decoder *decoder, const struct slot *slot, const struct context *context)
 {
-    uint8_t out[MAX_FRAME];
-    uint8_t *bytes = frame_begin_plain(out, &decoder->recipe.channel);
-    size_t size = slot->matrix.generation.lengths[slot->cursor];
-    matrix_solve(&slot->matrix, slot->cursor, bytes);
-    /* Coded frames are not authenticated; they must not be a way to put other traffic on a host. */
-    struct ip_packet packet;
-    if (!ip_parse(&packet, bytes, size) || packet.size != size || !decoder_serves(decoder, &packet.channel)) {
-        context->counters[INCONSISTENT]++;
-        return;
-    }
-    emit(context, LINK_LOCAL, out, ETHERNET_BYTES + size);
-    context->counters[DATAGRAMS_OUT] += packet.first;
+    enum { ALIGNMENT = 64 }; /* This also leaves the unpacker room for an Ethernet header. */
+    _Alignas(ALIGNMENT) uint8_t out[ALIGNMENT + MAX_PACKET];
+    matrix_solve(&slot->matrix, slot->cursor, out + ALIGNMENT);
+    size_t length = slot->matrix.generation.lengths[slot->cursor];
+    unpacker_feed(&decoder->unpacker, out + ALIGNMENT, length, &decoder->recipe.channel, context);
 }
 
-/* Delivers the packets of generation `next`, whose slot this is. It stops at the first unsolved packet, unless
-   `past_gaps` says to count those as lost. Returns true if the generation is finished. */
+/* Delivers the packets of generation `next`, whose slot this is. It stops at the first unsolved symbol, unless
+   `past_gaps` says to give those up. Returns true if the generation is finished. */
 static bool deliver_slot(struct decoder *decoder, struct slot *slot, bool past_gaps, const struct context *context)
 {
     const struct generation *generation = &slot->matrix.generation;
+    if (!slot->begun)
+        unpacker_begin(&decoder->unpacker, generation, context->counters);
+    slot->begun = true;
     for (; slot->cursor < generation->rate; slot->cursor++) {
         if (!generation->lengths[slot->cursor])
             continue;
         if (matrix_solved(&slot->matrix, slot->cursor))
             deliver(decoder, slot, context);
         else if (past_gaps)
-            context->counters[DATAGRAMS_LOST]++;
+            unpacker_lose_symbol(&decoder->unpacker, context->counters);
         else
             return false;
     }
@@ -133,10 +134,8 @@ static void skip_to(struct decoder *decoder, uint32_t end, const struct context 
         }
         uint32_t unseen = TAILQ_EMPTY(&decoder->by_age) ? end - decoder->next : 1;
         decoder->next += unseen;
-        if (!decoder->joining) {
-            context->counters[GENERATIONS_LOST] += unseen;
-            context->counters[DATAGRAMS_LOST] += unseen; /* Each lost generation held at least one datagram. */
-        }
+        if (!decoder->joining)
+            unpacker_lose_generations(&decoder->unpacker, unseen, context->counters);
     }
     deliver_ready(decoder, context);
 }
@@ -175,9 +174,10 @@ static void drain_inherited(struct decoder *decoder, const struct context *conte
     decoder->inherited = NULL;
 }
 
-/* Advances the window until it includes the generation. Returns false if the frame is too late to be used. */
-static bool admit(struct decoder *decoder, const struct generation *generation, const struct context *context)
+/* Advances the window until it includes the frame's generation. Returns false if the frame is too late to be used. */
+static bool admit(struct decoder *decoder, const struct frame *frame, const struct context *context)
 {
+    const struct generation *generation = &frame->generation;
     uint32_t number = generation->number;
     enum epoch_verdict verdict = epochs_admit(&decoder->epochs, generation, context->now_ns, decoder->recipe.hold_ns);
     if (verdict == EPOCH_DROP)
@@ -186,7 +186,10 @@ static bool admit(struct decoder *decoder, const struct generation *generation, 
         skip_all(decoder, context);
         decoder->next = verdict == EPOCH_NEW && number < OPENING_GENERATIONS ? 0 : number;
         decoder->joining = true;
+        unpacker_reset(&decoder->unpacker);
+        progress_reset(&decoder->progress);
     }
+    progress_note(&decoder->progress, frame, context->now_ns, decoder->recipe.hold_ns);
     if (generations_after(number, decoder->next) >= (int32_t)decoder->window)
         skip_to(decoder, number - decoder->window + 1, context);
     while (decoder->rows >= MAX_ROWS)
@@ -204,16 +207,16 @@ static struct slot *find_slot(struct decoder *decoder, const struct generation *
     if (!slot)
         return NULL;
     slot->first_ns = now_ns;
+    slot->begun = false;
     slot->cursor = 0;
     matrix_init(&slot->matrix, generation);
     TAILQ_INSERT_TAIL(&decoder->by_age, slot, by_age);
     return *place = slot;
 }
 
-void decoder_feed(struct decoder *decoder, const struct frame *frame, const struct context *context)
+static void add_frame(struct decoder *decoder, const struct frame *frame, const struct context *context)
 {
-    drain_inherited(decoder, context);
-    if (!admit(decoder, &frame->generation, context)) {
+    if (!admit(decoder, frame, context)) {
         context->counters[SURPLUS_FRAMES]++;
         return;
     }
@@ -230,17 +233,37 @@ void decoder_feed(struct decoder *decoder, const struct frame *frame, const stru
     deliver_ready(decoder, context);
 }
 
-void decoder_tick(struct decoder *decoder, const struct context *context)
+void decoder_feed(struct decoder *decoder, const struct frame *frame, const struct context *context)
 {
     drain_inherited(decoder, context);
-    while (decoder_deadline(decoder) <= context->now_ns)
-        skip_oldest(decoder, context);
+    add_frame(decoder, frame, context);
+    progress_watch(&decoder->progress, decoder->next, context->now_ns, decoder->recipe.hold_ns);
+}
+
+/* Returns the time at which the generation that has waited longest times out, or NEVER. */
+static int64_t timeout_ns(const struct decoder *decoder)
+{
+    const struct slot *oldest = TAILQ_FIRST(&decoder->by_age);
+    return oldest ? oldest->first_ns + decoder->recipe.hold_ns : NEVER;
+}
+
+void decoder_tick(struct decoder *decoder, const struct context *context)
+{
+    struct progress *progress = &decoder->progress;
+    drain_inherited(decoder, context);
+    while (decoder_deadline(decoder) <= context->now_ns) {
+        if (timeout_ns(decoder) <= context->now_ns)
+            skip_oldest(decoder, context);
+        progress_settle(progress, context->now_ns);
+        skip_to(decoder, decoder->next + progress_settled(progress, decoder->next), context);
+        progress_watch(progress, decoder->next, context->now_ns, decoder->recipe.hold_ns);
+    }
 }
 
 int64_t decoder_deadline(const struct decoder *decoder)
 {
     if (decoder->inherited)
         return 0;
-    const struct slot *oldest = TAILQ_FIRST(&decoder->by_age);
-    return oldest ? oldest->first_ns + decoder->recipe.hold_ns : NEVER;
+    int64_t passed_ns = progress_deadline(&decoder->progress);
+    return passed_ns < timeout_ns(decoder) ? passed_ns : timeout_ns(decoder);
 }

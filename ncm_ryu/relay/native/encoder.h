@@ -1,4 +1,4 @@
-/* The encoder: groups a source's packets into generations, and sends linear combinations of them at a limited rate.
+/* The encoder: packs a source's packets into generations, and sends linear combinations of them at a limited rate.
    The structs mirror Stream, Lane and Encode in recipes.py. */
 #pragma once
 
@@ -24,7 +24,9 @@ struct encode_recipe {
     uint8_t version;
     struct channel channel;
     uint32_t epoch, first_generation; /* read only when a multicast session starts */
-    size_t max_packet;
+    size_t max_packet, mtu;
+    uint8_t format;
+    bool recovery;
     unsigned lane_count;
     struct lane_recipe lanes[MAX_LANES];
     struct stream_recipe streams[MAX_STREAMS];

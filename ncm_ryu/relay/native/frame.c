@@ -4,7 +4,7 @@
 
 #include "bytes.h"
 
-enum { FORMAT = 1, STREAM_PREFIX = 0x03 };
+enum { FORMAT_PLAIN = 1, STREAM_PREFIX = 0x03 };
 
 static const uint8_t SENDER[6] = {0x02, 'n', 'c', 'm', 0x00, 0x02};
 
@@ -19,7 +19,8 @@ size_t generation_longest(const struct generation *generation)
 
 bool generation_same_shape(const struct generation *a, const struct generation *b)
 {
-    return a->rate == b->rate && !memcmp(a->lengths, b->lengths, a->rate * sizeof *a->lengths);
+    return a->format == b->format && a->rate == b->rate && a->first_packet == b->first_packet &&
+           !memcmp(a->lengths, b->lengths, a->rate * sizeof *a->lengths);
 }
 
 size_t mix_bytes(const struct generation *generation, const uint8_t *vector)
@@ -33,25 +34,34 @@ size_t mix_bytes(const struct generation *generation, const uint8_t *vector)
 
 bool frame_parse(struct frame *frame, const uint8_t *bytes, size_t size)
 {
-    if (size < frame_overhead(1) || bytes[0] != STREAM_PREFIX)
+    if (size < ETHERNET_BYTES + 15 || bytes[0] != STREAM_PREFIX)
         return false;
     const uint8_t *header = bytes + ETHERNET_BYTES;
-    unsigned rate = header[1];
-    if (header[0] != FORMAT || rate < 1 || rate > MAX_RATE || size < frame_overhead(rate))
+    struct generation *generation = &frame->generation;
+    *generation = (struct generation){.epoch = get32(header + 4), .number = get32(header + 8), .format = header[0]};
+    if (header[0] == FORMAT_PLAIN) {
+        generation->rate = header[1];
+    } else if (header[0] == FORMAT_PACKED && header[1] == KIND_GENERATION) {
+        generation->rate = header[2];
+        generation->lane = header[3];
+        generation->first_packet = get16(header + 12);
+    }
+    unsigned rate = generation->rate;
+    if (rate < 1 || rate > MAX_RATE || size < frame_overhead(generation))
         return false;
 
     frame->address = (struct address){get16(bytes + 1), bytes[3], get16(bytes + 4)};
-    frame->generation = (struct generation){get32(header + 4), get32(header + 8), rate, {0}};
-    frame->vector = header + 12;
+    frame->mix = bytes + frame_overhead(generation);
+    frame->vector = frame->mix - 3 * rate;
+    unsigned shortest = is_packed(generation) ? REST_BYTES + 1 : IPV4_MIN_BYTES;
     for (unsigned i = 0; i < rate; i++) {
         uint16_t length = get16(frame->vector + rate + 2 * i);
-        if (length > MAX_PACKET || (length && length < IPV4_MIN_BYTES))
+        if (length > MAX_PACKET || (length && length < shortest))
             return false;
-        frame->generation.lengths[i] = length;
+        generation->lengths[i] = length;
     }
-    frame->mix = bytes + frame_overhead(rate);
-    frame->mix_bytes = mix_bytes(&frame->generation, frame->vector);
-    return size >= frame_overhead(rate) + frame->mix_bytes;
+    frame->mix_bytes = mix_bytes(generation, frame->vector);
+    return size >= frame_overhead(generation) + frame->mix_bytes;
 }
 
 uint8_t *frame_begin(uint8_t *out, struct address address, const struct generation *generation, const uint8_t *vector)
@@ -65,15 +75,23 @@ uint8_t *frame_begin(uint8_t *out, struct address address, const struct generati
 
     uint8_t *header = out + ETHERNET_BYTES;
     unsigned rate = generation->rate;
-    header[0] = FORMAT;
-    header[1] = (uint8_t)rate;
-    put16(header + 2, 0);
+    header[0] = generation->format;
+    if (is_packed(generation)) {
+        header[1] = KIND_GENERATION;
+        header[2] = (uint8_t)rate;
+        header[3] = generation->lane;
+        put16(header + 12, generation->first_packet);
+    } else {
+        header[1] = (uint8_t)rate;
+        put16(header + 2, 0);
+    }
     put32(header + 4, generation->epoch);
     put32(header + 8, generation->number);
-    memcpy(header + 12, vector, rate);
+    uint8_t *mix = out + frame_overhead(generation), *slots = mix - 3 * rate;
+    memcpy(slots, vector, rate);
     for (unsigned i = 0; i < rate; i++)
-        put16(header + 12 + rate + 2 * i, generation->lengths[i]);
-    return out + frame_overhead(rate);
+        put16(slots + rate + 2 * i, generation->lengths[i]);
+    return mix;
 }
 
 uint8_t *frame_begin_plain(uint8_t *out, const struct channel *channel)

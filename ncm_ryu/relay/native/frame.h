@@ -1,5 +1,6 @@
-/* Parses and builds coded frames (docs/relay.md). A generation is a group of up to `rate` packets that are coded
-   together. A coded frame carries one linear combination of them, the mix, and its coefficients, the vector. */
+/* Parses and builds coded frames (docs/relay.md). A generation is a group of up to `rate` symbols that are coded
+   together. A coded frame carries one linear combination of them, the mix, and its coefficients, the vector.
+   A symbol is one packet in format 1. In format 2 it holds several, or a part of one (packer.h). */
 #pragma once
 
 #include <stdbool.h>
@@ -18,10 +19,22 @@ enum {
 
 enum {
     MAX_RATE = 16,
-    MAX_PACKET = 2000,
+    MAX_PACKET = 2000, /* and the longest symbol */
     ETHERNET_BYTES = 14,
     MIN_FRAME = 60,
-    MAX_FRAME = ETHERNET_BYTES + 12 + 3 * MAX_RATE + MAX_PACKET,
+    MAX_FRAME = ETHERNET_BYTES + 14 + 3 * MAX_RATE + MAX_PACKET,
+};
+
+/* The constants of format 2. */
+enum {
+    FORMAT_PACKED = 2,
+    KIND_GENERATION = 0,    /* the other kinds of frame belong to loss recovery */
+    RECOVERY_HEADER = 12,   /* what loss recovery adds to each frame */
+    RECOVERY_OVERHEAD = 24, /* the most by which a repair frame exceeds the frames that it repairs */
+    REST_BYTES = 2,         /* a symbol that continues a packet starts with how many of its bytes are still to come */
+    MIN_HEAD_BYTES = 8,     /* a cut packet's first piece holds at least this much, and so its length */
+    SEVERAL_LANES = 0x80,   /* in `lane`: the plan has more than one */
+    LANE_HISTORY = 7,       /* in `lane`: bit i says that generation `number` - 1 - i was sent on this stream alone */
 };
 
 /* The fields of a stream's destination MAC address. */
@@ -36,6 +49,9 @@ struct address {
 struct generation {
     uint32_t epoch, number;
     unsigned rate;
+    uint8_t format;
+    uint8_t lane;          /* format 2 only, like the next field */
+    uint16_t first_packet; /* how many packets ended in earlier generations; it wraps */
     uint16_t lengths[MAX_RATE];
 };
 
@@ -47,10 +63,15 @@ struct frame {
     size_t mix_bytes;
 };
 
-/* Returns the size of the Ethernet header and the coding header together. */
-static inline size_t frame_overhead(unsigned rate)
+static inline bool is_packed(const struct generation *generation)
 {
-    return ETHERNET_BYTES + 12 + 3 * rate;
+    return generation->format == FORMAT_PACKED;
+}
+
+/* Returns the size of the Ethernet header and the coding header together. */
+static inline size_t frame_overhead(const struct generation *generation)
+{
+    return ETHERNET_BYTES + (is_packed(generation) ? 14 : 12) + 3 * generation->rate;
 }
 
 /* Returns the EtherType of the channel's uncoded frames. */
@@ -65,13 +86,13 @@ static inline int32_t generations_after(uint32_t a, uint32_t b)
     return (int32_t)(a - b);
 }
 
-/* Returns the length of the generation's longest packet. */
+/* Returns the length of the generation's longest symbol. */
 size_t generation_longest(const struct generation *);
 
-/* Returns whether two headers agree on the rate and on the packets' lengths. */
+/* Returns whether two headers agree on the format, the rate and the symbols' lengths. */
 bool generation_same_shape(const struct generation *, const struct generation *);
 
-/* Returns the size of a mix, which is that of the longest packet with a non-zero coefficient. */
+/* Returns the size of a mix, which is that of the longest symbol with a non-zero coefficient. */
 size_t mix_bytes(const struct generation *, const uint8_t *vector);
 
 /* Fills in `frame`, which then points into `bytes`. Returns false if the frame is malformed. */

@@ -10,11 +10,16 @@ enum { PROTOCOL_MOBILITY = 135, PROTOCOL_HIP = 139, PROTOCOL_SHIM6 = 140 };
 /* ICMPv6 types. MLDv1 and neighbour discovery together have all from the first to the second. */
 enum { MLD_QUERY = 130, REDIRECT = 137, MLDV2_REPORT = 143 };
 
+size_t ip_size(const uint8_t *bytes)
+{
+    return bytes[0] >> 4 == 4 ? get16(bytes + 2) : bytes[0] >> 4 == 6 ? IPV6_BYTES + (size_t)get16(bytes + 4) : 0;
+}
+
 static bool parse_ipv4(struct ip_packet *packet, const uint8_t *bytes, size_t size)
 {
     *packet = (struct ip_packet){
         .bytes = bytes,
-        .size = get16(bytes + 2),
+        .size = ip_size(bytes),
         .channel.ip_version = 4,
         .protocol = bytes[9],
         .header_bytes = (bytes[0] & 0x0Fu) * 4,
@@ -85,7 +90,7 @@ static bool parse_ipv6(struct ip_packet *packet, const uint8_t *bytes, size_t si
 {
     *packet = (struct ip_packet){
         .bytes = bytes,
-        .size = IPV6_BYTES + (size_t)get16(bytes + 4),
+        .size = ip_size(bytes),
         .channel.ip_version = 6,
         .protocol = bytes[6],
         .header_bytes = IPV6_BYTES,

@@ -34,5 +34,8 @@ struct ip_packet {
    neighbour discovery may not: some of their messages go to a group's address, but they are meant for the link. */
 bool ip_parse(struct ip_packet *packet, const uint8_t *bytes, size_t size);
 
+/* Returns the size that an IP packet's first six bytes give, or 0 if it is neither IPv4 nor IPv6. */
+size_t ip_size(const uint8_t *bytes);
+
 /* Completes the UDP checksum in `copy`, a copy of the packet's bytes, if its sender left that to the network card. */
 void ip_complete_checksum(const struct ip_packet *, uint8_t *copy);

@@ -29,7 +29,7 @@ enum matrix_result matrix_add(struct matrix *matrix, const struct frame *frame, 
     if (!row)
         return ROW_NO_MEMORY;
     memset(row->coefficients, 0, sizeof row->coefficients);
-    /* An empty slot holds no packet to solve for, so its coefficient is ignored. */
+    /* An empty slot holds no symbol to solve for, so its coefficient is ignored. */
     for (unsigned column = 0; column < rate; column++)
         row->coefficients[column] = matrix->generation.lengths[column] ? frame->vector[column] : 0;
 
@@ -67,7 +67,7 @@ bool matrix_solved(const struct matrix *matrix, unsigned column)
     return true;
 }
 
-void matrix_solve(const struct matrix *matrix, unsigned column, uint8_t *packet)
+void matrix_solve(const struct matrix *matrix, unsigned column, uint8_t *symbol)
 {
     const uint8_t *weights = matrix->rows[column]->coefficients + MAX_RATE;
     struct gf_term terms[MAX_RATE];
@@ -75,5 +75,5 @@ void matrix_solve(const struct matrix *matrix, unsigned column, uint8_t *packet)
     for (unsigned i = 0; i < matrix->generation.rate; i++)
         if (weights[i])
             terms[count++] = (struct gf_term){matrix->rows[i]->mix, matrix->rows[i]->mix_bytes, weights[i]};
-    gf_dot(packet, matrix->generation.lengths[column], terms, count);
+    gf_dot(symbol, matrix->generation.lengths[column], terms, count);
 }

@@ -1,6 +1,6 @@
 /* Incremental Gaussian elimination over the frames of one generation.
 
-   Only the coefficients are eliminated, and the payloads are stored as they arrived. Recovering a packet then takes
+   Only the coefficients are eliminated, and the payloads are stored as they arrived. Recovering a symbol then takes
    a single pass over the payloads. */
 #pragma once
 
@@ -34,8 +34,8 @@ void matrix_release(struct matrix *, struct pool *rows);
    the matrix's generation. */
 enum matrix_result matrix_add(struct matrix *, const struct frame *, struct pool *rows);
 
-/* Returns whether the rows so far determine the packet in that column. */
+/* Returns whether the rows so far determine the symbol in that column. */
 bool matrix_solved(const struct matrix *, unsigned column);
 
-/* Writes the packet in that column, for which matrix_solved must be true. */
-void matrix_solve(const struct matrix *, unsigned column, uint8_t *packet);
+/* Writes the symbol in that column, for which matrix_solved must be true. */
+void matrix_solve(const struct matrix *, unsigned column, uint8_t *symbol);

@@ -5,13 +5,14 @@
 
 #include "gf256.h"
 #include "pool.h"
+#include "progress.h"
 #include "window.h"
 
 enum { MISSES_UNTIL_ABSENT = 3 };
 
 /* A generation that waits for feeders. */
 struct slot {
-    TAILQ_ENTRY(slot) by_age, by_deferral;
+    TAILQ_ENTRY(slot) by_age, by_number, by_deferral;
     bool deferred; /* it lacks at most absent feeders, and waits for room on the link */
     struct generation generation;
     uint64_t received; /* a bit for each input whose frame has arrived */
@@ -40,8 +41,9 @@ struct mixer {
     uint64_t absent; /* a bit for each input that is not waited for */
     struct feeder feeders[MAX_INPUTS];
     struct epochs epochs;
+    struct progress progress; /* follows no feeder unless they are in order */
     struct pool pool;
-    TAILQ_HEAD(, slot) slots, deferred;
+    TAILQ_HEAD(slots, slot) slots, numbered, deferred;
     int64_t free_ns; /* when the link will have carried all that was sent while a feeder was absent */
     struct record records[MAX_WINDOW];
 };
@@ -53,6 +55,7 @@ struct mixer *mixer_new(const struct mix_recipe *recipe)
         return NULL;
     mixer->pool.block_bytes = sizeof(struct slot);
     TAILQ_INIT(&mixer->slots);
+    TAILQ_INIT(&mixer->numbered);
     TAILQ_INIT(&mixer->deferred);
     mixer_configure(mixer, recipe);
     return mixer;
@@ -63,6 +66,7 @@ static void release(struct mixer *mixer, struct slot *slot)
     mixer->records[slot->generation.number % MAX_WINDOW].slot = NULL;
     mixer->waiting--;
     TAILQ_REMOVE(&mixer->slots, slot, by_age);
+    TAILQ_REMOVE(&mixer->numbered, slot, by_number);
     if (slot->deferred)
         TAILQ_REMOVE(&mixer->deferred, slot, by_deferral);
     pool_give(&mixer->pool, slot);
@@ -93,6 +97,10 @@ void mixer_configure(struct mixer *mixer, const struct mix_recipe *recipe)
 {
     mixer->recipe = *recipe;
     mixer->window = window_size(recipe->hold_ns, recipe->unit_mbps);
+    uint32_t keys[MAX_INPUTS];
+    for (unsigned i = 0; i < recipe->input_count; i++)
+        keys[i] = stream_key(recipe->output.version, recipe->inputs[i].stream);
+    progress_follow(&mixer->progress, keys, recipe->in_order ? recipe->input_count : 0);
 }
 
 static uint64_t bit(unsigned input)
@@ -139,17 +147,33 @@ static void send_with(struct mixer *mixer, struct slot *slot, struct gf_term las
     uint8_t out[MAX_FRAME];
     size_t size = mix_bytes(&slot->generation, slot->vector);
     add_to_mix(slot, last, frame_begin(out, mixer->recipe.output, &slot->generation, slot->vector), size);
-    emit(context, 0, out, frame_overhead(slot->generation.rate) + size);
+    emit(context, 0, out, frame_overhead(&slot->generation) + size);
     if (mixer->absent || slot->deferred)
-        occupy_link(mixer, frame_overhead(slot->generation.rate) + size, context->now_ns);
+        occupy_link(mixer, frame_overhead(&slot->generation) + size, context->now_ns);
     context->counters[MIXED]++;
     context->counters[PARTIAL_MIXES] += slot->received != all_inputs(mixer);
     release(mixer, slot);
 }
 
+/* Sends the slot as it is. A mixer that keeps order first sends all that have lower numbers. */
 static void send_slot(struct mixer *mixer, struct slot *slot, const struct context *context)
 {
+    while (mixer->recipe.in_order && TAILQ_FIRST(&mixer->numbered) != slot)
+        send_with(mixer, TAILQ_FIRST(&mixer->numbered), (struct gf_term){0}, context);
     send_with(mixer, slot, (struct gf_term){0}, context);
+}
+
+/* Adds the slot to `numbered`. That list is sorted only in a mixer that keeps order, where the search is short. */
+static void insert_by_number(struct mixer *mixer, struct slot *slot)
+{
+    struct slot *before = TAILQ_LAST(&mixer->numbered, slots);
+    while (mixer->recipe.in_order && before &&
+           generations_after(before->generation.number, slot->generation.number) > 0)
+        before = TAILQ_PREV(before, slots, by_number);
+    if (before)
+        TAILQ_INSERT_AFTER(&mixer->numbered, before, slot, by_number);
+    else
+        TAILQ_INSERT_HEAD(&mixer->numbered, slot, by_number);
 }
 
 /* Starts a slot for a new generation, first sending older ones if room is short. Returns false when out of memory. */
@@ -169,6 +193,7 @@ static bool open_slot(struct mixer *mixer, struct record *record, const struct g
     memset(slot->vector, 0, sizeof slot->vector);
     slot->filled = 0;
     TAILQ_INSERT_TAIL(&mixer->slots, slot, by_age);
+    insert_by_number(mixer, slot);
     mixer->waiting++;
     *record = (struct record){true, generation->epoch, generation->number, context->now_ns, slot};
     return true;
@@ -186,6 +211,8 @@ static struct record *find_record(struct mixer *mixer, const struct generation *
     }
     while (verdict != EPOCH_CURRENT && mixer->waiting)
         send_slot(mixer, TAILQ_FIRST(&mixer->slots), context);
+    if (verdict != EPOCH_CURRENT)
+        progress_reset(&mixer->progress);
 
     struct record *record = &mixer->records[generation->number % MAX_WINDOW];
     bool known = record->used && record->epoch == generation->epoch && record->number == generation->number;
@@ -201,6 +228,7 @@ static void add_frame(struct mixer *mixer, unsigned input, const struct frame *f
     struct record *record = find_record(mixer, &frame->generation, context);
     if (!record)
         return;
+    progress_note(&mixer->progress, frame, context->now_ns, mixer->recipe.hold_ns);
     /* A frame within the timeout shows that its feeder is alive, even if the generation was already sent.
        Otherwise an absent feeder on a slower path could never be waited for again. */
     if (context->now_ns - record->first_ns <= mixer->recipe.hold_ns) {
@@ -225,7 +253,9 @@ static void add_frame(struct mixer *mixer, unsigned input, const struct frame *f
     bool ready = (slot->received | mixer->absent) == all_inputs(mixer);
     bool may_leave = complete || (ready && link_ready_ns(mixer) <= context->now_ns);
     /* Even a complete mix queues behind the deferred ones, or a feeder's return would double the link's load. */
-    if (may_leave && TAILQ_EMPTY(&mixer->deferred)) {
+    bool is_next = mixer->recipe.in_order ? slot == TAILQ_FIRST(&mixer->numbered) && !slot->deferred
+                                          : TAILQ_EMPTY(&mixer->deferred);
+    if (may_leave && is_next) {
         send_with(mixer, slot, term, context);
         return;
     }
@@ -238,6 +268,14 @@ static void add_frame(struct mixer *mixer, unsigned input, const struct frame *f
     slot->filled = filled;
 }
 
+/* Looks whether the feeders have passed the lowest generation that waits. */
+static void watch_feeders(struct mixer *mixer, int64_t now_ns)
+{
+    uint32_t awaited = mixer->waiting ? TAILQ_FIRST(&mixer->numbered)->generation.number
+                                      : mixer->epochs.current.newest + 1;
+    progress_watch(&mixer->progress, awaited, now_ns, mixer->recipe.hold_ns);
+}
+
 bool mixer_feed(struct mixer *mixer, const struct frame *frame, const struct context *context)
 {
     if (frame->address.version != mixer->recipe.output.version)
@@ -245,6 +283,7 @@ bool mixer_feed(struct mixer *mixer, const struct frame *frame, const struct con
     for (unsigned input = 0; input < mixer->recipe.input_count; input++) {
         if (mixer->recipe.inputs[input].stream == frame->address.stream) {
             add_frame(mixer, input, frame, context);
+            watch_feeders(mixer, context->now_ns);
             return true;
         }
     }
@@ -270,20 +309,34 @@ static int64_t timeout_ns(const struct mixer *mixer)
     return mixer->waiting ? first_ns(mixer, TAILQ_FIRST(&mixer->slots)) + mixer->recipe.hold_ns : NEVER;
 }
 
+/* Returns the generation that leaves as soon as the link has room, or NULL if there is none. */
+static struct slot *next_to_leave(const struct mixer *mixer)
+{
+    if (!mixer->recipe.in_order)
+        return TAILQ_FIRST(&mixer->deferred);
+    struct slot *lowest = TAILQ_FIRST(&mixer->numbered);
+    return lowest && (lowest->deferred || progress_settled(&mixer->progress, lowest->generation.number)) ? lowest : NULL;
+}
+
 /* Generations that already wait keep their deadlines, in case an absent feeder has only stalled. */
 void mixer_tick(struct mixer *mixer, const struct context *context)
 {
-    while (timeout_ns(mixer) <= context->now_ns) {
-        struct slot *oldest = TAILQ_FIRST(&mixer->slots);
-        count_misses(mixer, oldest);
-        send_slot(mixer, oldest, context);
+    while (mixer_deadline(mixer) <= context->now_ns) {
+        progress_settle(&mixer->progress, context->now_ns);
+        if (timeout_ns(mixer) <= context->now_ns) {
+            count_misses(mixer, TAILQ_FIRST(&mixer->slots));
+            send_slot(mixer, TAILQ_FIRST(&mixer->slots), context);
+        } else if (next_to_leave(mixer) && link_ready_ns(mixer) <= context->now_ns) {
+            send_slot(mixer, next_to_leave(mixer), context);
+        }
+        watch_feeders(mixer, context->now_ns);
     }
-    while (!TAILQ_EMPTY(&mixer->deferred) && link_ready_ns(mixer) <= context->now_ns)
-        send_slot(mixer, TAILQ_FIRST(&mixer->deferred), context);
 }
 
 int64_t mixer_deadline(const struct mixer *mixer)
 {
-    bool room_first = !TAILQ_EMPTY(&mixer->deferred) && link_ready_ns(mixer) < timeout_ns(mixer);
-    return room_first ? link_ready_ns(mixer) : timeout_ns(mixer);
+    int64_t deadline_ns = progress_deadline(&mixer->progress);
+    if (timeout_ns(mixer) < deadline_ns)
+        deadline_ns = timeout_ns(mixer);
+    return next_to_leave(mixer) && link_ready_ns(mixer) < deadline_ns ? link_ready_ns(mixer) : deadline_ns;
 }

@@ -15,8 +15,9 @@ struct mix_recipe {
     struct address output;
     int64_t hold_ns;
     double unit_mbps;
+    bool in_order;
     unsigned input_count;
-    struct mix_input inputs[MAX_INPUTS];
+    struct mix_input inputs[MAX_INPUTS]; /* sorted by stream */
 };
 
 struct mixer;
@@ -30,14 +31,14 @@ void mixer_free(struct mixer *);
 /* Returns whether the recipe has this mixer's output and inputs. Its timeout and rate may differ. */
 bool mixer_serves(const struct mixer *, const struct mix_recipe *);
 
-/* Takes over a recipe's timeout and rate, and keeps the generations that are waiting. */
+/* Takes over a recipe's timeout, rate and `in_order`, and keeps the generations that are waiting. */
 void mixer_configure(struct mixer *, const struct mix_recipe *);
 
 /* Adds a frame to its generation's mix, and sends the mix if it is ready. Returns false if the frame is not from
    one of this mixer's feeders. */
 bool mixer_feed(struct mixer *, const struct frame *, const struct context *);
 
-/* Sends the generations that have timed out, and the deferred ones for which the link now has room. */
+/* Sends the generations that have timed out, and those that need not wait and for which the link now has room. */
 void mixer_tick(struct mixer *, const struct context *);
 
 /* Returns the time at which mixer_tick next has work, or NEVER. */

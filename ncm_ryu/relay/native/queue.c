@@ -35,6 +35,16 @@ void queue_drop_first(struct queue *queue)
     pool_give(&queue->pool, packet);
 }
 
+size_t queue_unsent_bytes(const struct queue *queue)
+{
+    return queue->bytes - queue->count * PACKET_CHARGE - STAILQ_FIRST(&queue->packets)->sent;
+}
+
+bool queue_quarter_full(const struct queue *queue)
+{
+    return queue->bytes >= queue->limit_bytes / 4 || queue->count >= MAX_PACKETS / 4;
+}
+
 void queue_set_limits(struct queue *queue, size_t limit_bytes, size_t max_packet, uint64_t *counters)
 {
     queue->limit_bytes = limit_bytes > 2 * LARGEST_DATAGRAM ? limit_bytes : 2 * LARGEST_DATAGRAM;
@@ -84,6 +94,7 @@ static bool push(struct queue *queue, const struct ip_packet *ip, bool opens_dat
         return false;
     }
     packet->size = (uint16_t)ip->size;
+    packet->sent = 0;
     memcpy(packet->bytes, ip->bytes, ip->size);
     ip_complete_checksum(ip, packet->bytes);
     STAILQ_INSERT_TAIL(&queue->packets, packet, link);

@@ -12,6 +12,7 @@ enum { TRACKED_DATAGRAMS = 32 };
 struct packet {
     STAILQ_ENTRY(packet) link;
     uint16_t size;
+    uint16_t sent; /* the bytes that earlier symbols hold; only the oldest packet can have any */
     uint8_t bytes[MAX_PACKET];
 };
 
@@ -40,6 +41,12 @@ void queue_set_limits(struct queue *, size_t limit_bytes, size_t max_packet, uin
 
 /* Appends a copy of the packet, or drops it and counts the reason. */
 void queue_offer(struct queue *, const struct ip_packet *, uint64_t *counters);
+
+/* Returns how many bytes of the packets are in no symbol yet. The queue must not be empty. */
+size_t queue_unsent_bytes(const struct queue *);
+
+/* Returns whether the queue has reached a quarter of either of its limits. */
+bool queue_quarter_full(const struct queue *);
 
 /* Removes the oldest packet. The queue must not be empty. */
 void queue_drop_first(struct queue *);
