@@ -1,9 +1,10 @@
 -- Wireshark dissector for ncm-ryu's coded and control frames (docs/relay.md).
 --   tshark -X lua_script:ncm.lua -r capture.pcap
 
-local FORMAT, STREAM_PREFIX = 1, 0x03
+local FORMAT, PACKED, STREAM_PREFIX = 1, 2, 0x03
+local KIND_GENERATION, REST_BYTES, MIN_HEAD_BYTES = 0, 2, 8
 local MAX_RATE, MIN_PACKET, MAX_PACKET = 16, 20, 2000
-local FIXED_BYTES = 12
+local FIXED_BYTES = { [FORMAT] = 12, [PACKED] = 14 }
 local CONTROL_BYTES, TAG_BYTES, MAX_CHUNK, MAX_CHUNKS = 16, 32, 1338, 256
 
 local ethernet_destination = Field.new("eth.dst")
@@ -61,14 +62,18 @@ local coded = {
     version = ProtoField.uint8("ncm.version", "Plan version"),
     stream = ProtoField.uint16("ncm.stream", "Stream"),
     format = ProtoField.uint8("ncm.format", "Format"),
+    kind = ProtoField.uint8("ncm.kind", "Kind"),
     rate = ProtoField.uint8("ncm.rate", "Rate"),
     reserved = ProtoField.uint16("ncm.reserved", "Reserved", base.HEX),
+    lane = ProtoField.uint8("ncm.lane", "Lane", base.HEX),
     epoch = ProtoField.uint32("ncm.epoch", "Epoch", base.HEX),
     generation = ProtoField.uint32("ncm.generation", "Generation"),
+    first_packet = ProtoField.uint16("ncm.first_packet", "First packet"),
     coefficient = ProtoField.uint8("ncm.coefficient", "Coefficient"),
     length = ProtoField.uint16("ncm.length", "Length"),
     formula = ProtoField.string("ncm.formula", "Formula"),
     mix = ProtoField.bytes("ncm.mix", "Mix"),
+    piece = ProtoField.bytes("ncm.piece", "Piece of a cut packet"),
 }
 
 -- Shows the session, version and stream that the destination address encodes. A capture on Linux's `any`
@@ -90,16 +95,16 @@ local function dissect_address(frame)
     return true
 end
 
--- Shows each packet's coefficient and length, and returns the mix's terms and size. Empty slots give no term.
-local function dissect_slots(frame, rate)
+-- Shows each symbol's coefficient and length, and returns the mix's terms and size. Empty slots give no term.
+local function dissect_slots(frame, rate, at, shortest)
     local terms, size = {}, 0
     for slot = 0, rate - 1 do
         local letter = string.char(string.byte("a") + slot)
-        local coefficient, length = frame.bytes(FIXED_BYTES + slot, 1), frame.bytes(FIXED_BYTES + rate + 2 * slot, 2)
+        local coefficient, length = frame.bytes(at + slot, 1), frame.bytes(at + rate + 2 * slot, 2)
         frame.tree:add(coded.coefficient, coefficient):append_text(" (" .. letter .. ")")
         frame.tree:add(coded.length, length):append_text(" (" .. letter .. ")")
         coefficient, length = coefficient:uint(), length:uint()
-        if not frame.require(length == 0 or length >= MIN_PACKET and length <= MAX_PACKET, "length " .. length) then
+        if not frame.require(length == 0 or length >= shortest and length <= MAX_PACKET, "length " .. length) then
             return
         end
         if coefficient > 0 and length > 0 then
@@ -110,32 +115,68 @@ local function dissect_slots(frame, rate)
     return terms, size
 end
 
-register("ncm", "NCM coded frame", 0x88B5, coded, function(frame)
+local function dissect_packet(frame, range)
+    local ip = range(0, 1):bitfield(0, 4) == 6 and ipv6 or ipv4
+    frame.packet.cols.info:fence()
+    -- Wireshark marks a malformed packet itself, and then raises an error here too.
+    pcall(ip.call, ip, range:tvb(), frame.packet, frame.root)
+end
+
+-- Shows the whole packets in a symbol of format 2, and the pieces of cut ones before and after them.
+local function dissect_symbol(frame, symbol)
+    local info, at = frame.packet.cols.info, 0
+    local function piece(range)
+        frame.tree:add(coded.piece, range)
+        info:append("[piece] ")
+    end
+    if symbol(0, 1):bitfield(0, 4) == 0 then
+        at = math.min(REST_BYTES + symbol(0, REST_BYTES):uint(), symbol:len())
+        piece(symbol(0, at))
+    end
+    while symbol:len() - at >= MIN_HEAD_BYTES do
+        local size = symbol(at, 1):bitfield(0, 4) == 6 and 40 + symbol(at + 4, 2):uint() or symbol(at + 2, 2):uint()
+        if size < MIN_PACKET or at + size > symbol:len() then
+            break
+        end
+        dissect_packet(frame, symbol(at, size))
+        at = at + size
+        if at < symbol:len() then
+            info:append(", ")
+        end
+    end
+    if at < symbol:len() then
+        piece(symbol(at, symbol:len() - at))
+    end
+end
+
+-- Dissects a frame of a generation in either format, and returns its size.
+local function dissect_generation(frame, format)
     local bytes, tree, info = frame.bytes, frame.tree, frame.packet.cols.info
-    if not (dissect_address(frame) and frame.has_bytes(FIXED_BYTES, "header")) then
+    local packed, fixed = format == PACKED, FIXED_BYTES[format]
+    if not frame.has_bytes(fixed, "header") then
         return
     end
-    local format, rate = bytes(0, 1):uint(), bytes(1, 1):uint()
-    tree:add(coded.format, bytes(0, 1))
-    if not frame.require(format == FORMAT, "format " .. format) then
-        return
-    end
-    tree:add(coded.rate, bytes(1, 1))
-    tree:add(coded.reserved, bytes(2, 2))
+    local rate = bytes(packed and 2 or 1, 1)
+    tree:add(coded.rate, rate)
+    tree:add(packed and coded.lane or coded.reserved, packed and bytes(3, 1) or bytes(2, 2))
     tree:add(coded.epoch, bytes(4, 4))
     tree:add(coded.generation, bytes(8, 4))
+    if packed then
+        tree:add(coded.first_packet, bytes(12, 2))
+    end
     info:set(string.format("gen %.0f  ", bytes(8, 4):uint()))
 
-    local start = FIXED_BYTES + 3 * rate
+    rate = rate:uint()
+    local start = fixed + 3 * rate
     if not (frame.require(rate >= 1 and rate <= MAX_RATE, "rate " .. rate) and frame.has_bytes(start, "header")) then
         return
     end
-    local terms, size = dissect_slots(frame, rate)
+    local terms, size = dissect_slots(frame, rate, fixed, packed and REST_BYTES + 1 or MIN_PACKET)
     if not terms then
         return
     end
     local formula = #terms > 0 and table.concat(terms, " ⊕ ") or "empty"
-    tree:add(coded.formula, bytes(FIXED_BYTES, rate), formula):set_generated()
+    tree:add(coded.formula, bytes(fixed, rate), formula):set_generated()
     local uncoded = formula:match("^%l$")
     info:append(formula .. ((uncoded or start + size > bytes:len()) and "  " or ""))
     if not frame.has_bytes(start + size, "mix") then
@@ -145,12 +186,27 @@ register("ncm", "NCM coded frame", 0x88B5, coded, function(frame)
         tree:add(coded.mix, bytes(start, size))
     end
     if uncoded then
-        info:fence()
-        local ip = bytes(start, 1):bitfield(0, 4) == 6 and ipv6 or ipv4
-        -- Wireshark marks a malformed packet itself, and then raises an error here too.
-        pcall(ip.call, ip, bytes(start, size):tvb(), frame.packet, frame.root)
+        (packed and dissect_symbol or dissect_packet)(frame, bytes(start, size))
     end
     return start + size
+end
+
+register("ncm", "NCM coded frame", 0x88B5, coded, function(frame)
+    if not (dissect_address(frame) and frame.has_bytes(2, "header")) then
+        return
+    end
+    local format, kind = frame.bytes(0, 1):uint(), frame.bytes(1, 1):uint()
+    frame.tree:add(coded.format, frame.bytes(0, 1))
+    if not frame.require(FIXED_BYTES[format], "format " .. format) then
+        return
+    end
+    if format == PACKED then
+        frame.tree:add(coded.kind, frame.bytes(1, 1))
+        if not frame.require(kind == KIND_GENERATION, "kind " .. kind) then
+            return
+        end
+    end
+    return dissect_generation(frame, format)
 end)
 
 local control = {

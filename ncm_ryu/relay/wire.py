@@ -14,13 +14,13 @@ MIN_MTU = 576
 """The smallest MTU that format 2 works with."""
 
 
-def header_bytes(rate: int) -> int:
-    """Return the size of a coded frame's header, which a link's MTU must hold on top of the longest IP packet."""
-    return 12 + 3 * rate
+def header_bytes(rate: int, format: int = 1) -> int:
+    """Return the size of a coded frame's header. In format 1, a link's MTU must hold it and the longest IP packet."""
+    return (12 if format == 1 else 14) + 3 * rate
 
 
 CORE_MTU = 1500 + header_bytes(MAX_RATE)
-"""The MTU that a link needs to carry coded 1,500-byte packets at any rate."""
+"""The MTU that a link needs to carry coded 1,500-byte packets at any rate in format 1."""
 
 
 def stream_mac(session: int, version: int, stream: int) -> str:

@@ -10,7 +10,7 @@ from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.control.channel import sign
 from ncm_ryu.relay.control.messages import ConfigMessage
 from ncm_ryu.relay.layer import CodedFrame
-from ncm_ryu.relay.wire import DATA_ETHERTYPE, stream_mac
+from ncm_ryu.relay.wire import DATA_ETHERTYPE, FORMATS, stream_mac
 from tests.ncm_ryu.relay.tshark import by_scapy, dissect
 
 INFO = "_ws.col.Info"
@@ -20,8 +20,9 @@ SIZE = len(PACKET)
 (CONTROL,) = sign(ConfigMessage(challenge="", recipes=()), b"k" * 32)
 
 
-def coded(vector, lengths, mix=PACKET, generation=17, below=ETHERNET):
-    return bytes(below / CodedFrame(epoch=0xF00DFACE, generation=generation, vector=vector, lengths=lengths) / mix)
+def coded(vector, lengths, mix=PACKET, generation=17, below=ETHERNET, **fields):
+    header = CodedFrame(epoch=0xF00DFACE, generation=generation, vector=vector, lengths=lengths, **fields)
+    return bytes(below / header / mix)
 
 
 @pytest.fixture
@@ -53,6 +54,25 @@ def test_fields_are_scapys_and_the_info_column_names_the_mix(capture):
     assert dissect(capture(cases), *expected[0]) == expected
 
 
+def test_a_packed_symbol_shows_its_whole_packets_and_its_pieces(capture):
+    udp, rest = "40000 → 40001 Len=5", b"\x00\x05hello"
+    packet6 = bytes(IPv6(src="fd00::1", dst="ff3e::1") / UDP(sport=40000, dport=40001) / b"hello")
+    cases = {
+        PACKET: (udp, [PACKET]),
+        packet6 * 2: (f"{udp}, {udp}", [packet6] * 2),
+        rest + PACKET + PACKET[:-1]: (f"[piece] {udp}, [piece] ", [PACKET]),
+        rest[:-1]: ("[piece] ", []),
+    }
+    frames = [coded([0, 1], [900, len(mix)], mix, format=2, lane=0x85, first_packet=65_000) for mix in cases]
+    expected = [
+        by_scapy(Ether(frame)) | {INFO: f"gen 17  b  {info}"}
+        for frame, (info, _) in zip(frames, cases.values(), strict=True)
+    ]
+    assert dissect(capture(frames), *expected[0]) == expected
+    found = [list(map(bytes, Ether(frame)[CodedFrame].uncoded_packets())) for frame in frames]
+    assert found == [packets for _, packets in cases.values()]
+
+
 def test_an_uncoded_ipv6_packet_is_dissected(capture):
     packet = bytes(IPv6(src="fd00::1", dst="ff3e::1") / UDP(sport=40000, dport=40001) / b"hello")
     expected = {"ipv6.dst": "ff3e::1", "ip.version": "6", INFO: "gen 17  a  40000 → 40001 Len=5"}
@@ -67,11 +87,12 @@ def test_frames_are_found_under_a_vlan_tag_and_without_a_destination(capture):
         assert rows == [{"ncm.stream": stream, INFO: "gen 17  a ⊕ b"}]
 
 
-def test_exactly_the_frames_that_the_relay_calls_malformed_are_flagged(capture):
-    whole = coded([1, 0], [SIZE, 20])
+@pytest.mark.parametrize("format", FORMATS)
+def test_exactly_the_frames_that_the_relay_calls_malformed_are_flagged(capture, format):
+    whole = coded([1, 0], [SIZE, 20], format=format)
     frames = [whole[:size] for size in range(15, len(whole) + 1)]
-    frames += [coded([0], [length], b"") for length in (0, 1, 19, 20, 2000, 2001)]
-    frames += [coded([0] * rate, [0] * rate) for rate in (0, 16, 17)]
+    frames += [coded([0], [length], b"", format=format) for length in (0, 1, 2, 3, 19, 20, 2000, 2001)]
+    frames += [coded([0] * rate, [0] * rate, format=format) for rate in (0, 16, 17)]
     draw = random.Random(1)
     for at in (0, *range(14, len(whole))):
         frames += [whole[:at] + bytes([value]) + whole[at + 1 :] for value in (0, 1, 2, 255, *draw.randbytes(4))]
@@ -85,7 +106,8 @@ def test_exactly_the_frames_that_the_relay_calls_malformed_are_flagged(capture):
 
 
 def test_a_short_snapshot_is_not_called_malformed(capture):
-    cuts = [(frame, size) for frame in (coded([1], [SIZE]), CONTROL) for size in range(15, len(frame))]
+    frames = coded([1], [SIZE]), coded([1], [SIZE], format=2), CONTROL
+    cuts = [(frame, size) for frame in frames for size in range(15, len(frame))]
     fields = "ncm.cut", "ncm_control.cut", "ncm.malformed", "ncm_control.malformed"
     rows = dissect(capture(*zip(*cuts, strict=True)), *fields)
     flagged = [[name for name in fields if row[name]] for row in rows]

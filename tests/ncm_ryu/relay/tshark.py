@@ -26,13 +26,20 @@ def dissect(capture, *fields):
 def by_scapy(frame):
     """What the dissector should say of a coded frame."""
     address, coded = bytes(frame)[:6], frame.payload
-    return {
+    if coded.format == 1:
+        own = {"ncm.reserved": f"0x{coded.reserved:04x}"}
+    else:
+        own = {
+            "ncm.kind": str(coded.kind),
+            "ncm.lane": f"0x{coded.lane:02x}",
+            "ncm.first_packet": str(coded.first_packet),
+        }
+    return own | {
         "ncm.session": str(int.from_bytes(address[1:3])),
         "ncm.version": str(address[3]),
         "ncm.stream": str(int.from_bytes(address[4:])),
         "ncm.format": str(coded.format),
         "ncm.rate": str(coded.rate),
-        "ncm.reserved": f"0x{coded.reserved:04x}",
         "ncm.epoch": f"0x{coded.epoch:08x}",
         "ncm.generation": str(coded.generation),
         "ncm.coefficient": ",".join(map(str, coded.vector)),
