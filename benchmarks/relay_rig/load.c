@@ -12,7 +12,8 @@
 
 #include "sockets.h"
 
-enum { BACKLOG_FRAMES = 1024, NUMBER_AT = 22, SECOND = 1000000000, TIMEOUT_S = 5 };
+enum { BACKLOG_FRAMES = 1024, FORMAT_AT = 14, RATE_AT = 16, NUMBER_AT = 22, FIRST_PACKET_AT = 26 };
+enum { SECOND = 1000000000, TIMEOUT_S = 5 };
 
 /* A cycle of generations: this header, all the frames to send, then all that must come back. */
 static struct {
@@ -50,13 +51,17 @@ static int has_type(const uint8_t *frame, int type)
     return (frame[12] << 8 | frame[13]) == type;
 }
 
-/* Returns the frame at `index` in the repeating cycle, with its generation number filled in. */
+/* Returns the frame at `index` in the repeating cycle, with its generation number filled in. In format 2 it also
+   fills in the number of the first packet, for one packet in each symbol. */
 static uint8_t *numbered(uint8_t *frames, unsigned each, unsigned bytes, size_t index)
 {
     uint32_t number = first + (uint32_t)(index / each), big_endian = htonl(number);
     uint8_t *frame = frames + (number % shape.period * each + index % each) * bytes;
-    if (has_type(frame, TYPE_CODED))
-        memcpy(frame + NUMBER_AT, &big_endian, sizeof big_endian);
+    if (!has_type(frame, TYPE_CODED))
+        return frame;
+    memcpy(frame + NUMBER_AT, &big_endian, sizeof big_endian);
+    if (frame[FORMAT_AT] == 2)
+        memcpy(frame + FIRST_PACKET_AT, &(uint16_t){htons((uint16_t)(number * frame[RATE_AT]))}, sizeof(uint16_t));
     return frame;
 }
 

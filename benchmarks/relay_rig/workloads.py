@@ -20,7 +20,7 @@ _PERIOD = 67
 
 # A busy machine must not make a generation time out.
 MIX = Mix(1, 1, 3, ((1, 1), (2, 1)), hold_ms=2000, unit_mbps=1000)
-DECODE = Decode(1, _SOURCE, _GROUP, hold_ms=2000, unit_mbps=1000)
+DECODE = Decode(1, _SOURCE, _GROUP, hold_ms=2000, unit_mbps=1000, inputs=((1, 1), (1, 2), (1, 3), (1, 4)))
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Workload:
 
 def mixing() -> Workload:
     """Return a workload with two input streams, whose XOR must come out."""
-    cycle = _cycle(rate=2)
+    cycle = _cycle(rate=2, format=1)
     return Workload(
         [[_coded(1, (1, 0), packets), _coded(2, (0, 1), packets)] for packets in cycle],
         [[_coded(3, (1, 1), packets)] for packets in cycle],
@@ -53,10 +53,13 @@ def forwarding(every: int) -> Workload:
 
 
 def decoding() -> Workload:
-    """Return a workload at rate 4 to decode. No coefficient is 0 or 1, and each generation has its own matrix."""
-    cycle, random = _cycle(rate=4), Random(1)
+    """Return a workload at rate 4 in format 2. No coefficient is 0 or 1, and each generation has its own matrix."""
+    cycle, random = _cycle(rate=4, format=2), Random(1)
     return Workload(
-        [[_coded(1 + row, vector, packets) for row, vector in enumerate(_dense(4, random))] for packets in cycle],
+        [
+            [_coded(1 + row, vector, packets, format=2) for row, vector in enumerate(_dense(4, random))]
+            for packets in cycle
+        ],
         [[_PLAIN + packet for packet in packets] for packets in cycle],
     )
 
@@ -81,18 +84,19 @@ def _dense(rate: int, random: Random) -> list[list[int]]:
             return rows
 
 
-def _cycle(rate: int) -> list[list[bytes]]:
+def _cycle(rate: int, format: int) -> list[list[bytes]]:
     """Return `rate` random UDP packets for each generation of the cycle."""
-    random, size = Random(rate), FRAME_BYTES - 14 - header_bytes(rate)
+    random, size = Random(rate), FRAME_BYTES - 14 - header_bytes(rate, format)
     addresses = socket.inet_aton(_SOURCE) + socket.inet_aton(_GROUP)
     words = struct.unpack("!10H", struct.pack("!BxH4xBB2x", 0x45, size, 1, socket.IPPROTO_UDP) + addresses)
     headers = struct.pack("!14H", *words[:5], 0xFFFF - sum(words) % 0xFFFF, *words[6:], 5004, 5004, size - 20, 0)
     return [[headers + random.randbytes(size - len(headers)) for _ in range(rate)] for _ in range(_PERIOD)]
 
 
-def _coded(stream: int, vector: Sequence[int], packets: Sequence[bytes]) -> bytes:
+def _coded(stream: int, vector: Sequence[int], packets: Sequence[bytes], format: int = 1) -> bytes:
     terms = [_PRODUCTS[factor][np.frombuffer(packet, np.uint8)] for factor, packet in zip(vector, packets, strict=True)]
     ethernet = struct.pack("!BHBH6sH", 3, 1, 1, stream, _SENDER, DATA_ETHERTYPE)
-    header = struct.pack("!BB2xII", 1, len(vector), 1, 0) + bytes(vector)
+    rate = len(vector)
+    header = struct.pack("!BB2xII", 1, rate, 1, 0) if format == 1 else struct.pack("!BxBxIIH", 2, rate, 1, 0, 0)
     lengths = b"".join(len(packet).to_bytes(2) for packet in packets)
-    return ethernet + header + lengths + bytes(np.bitwise_xor.reduce(terms))
+    return ethernet + header + bytes(vector) + lengths + bytes(np.bitwise_xor.reduce(terms))
