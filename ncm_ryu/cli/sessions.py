@@ -1,17 +1,24 @@
 """`ncm sessions`: manages the multicast sessions of a running controller through its HTTP API."""
 
 import json
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, urlencode
 
 import click
 
 from ncm_ryu.api.tokens import read_token
 from ncm_ryu.cli import options
+from ncm_ryu.cli.why_text import group_lines
 from ncm_ryu.client import DEFAULT_URL, Client
+from topologies import BadInput
+from topologies.wording import shown
+
+_NO_SESSION = "There is no multicast session. Join a group on one host and send to it from another, and one appears."
 
 _weights = click.option("--weights", metavar="COST,CODING,DELAY", help="To choose a plan from the front.")
-_receivers = click.option("--receivers", metavar="A,B", help="Hosts by address or name.")
+_receivers = click.option("--receivers", metavar="A,B", help="Hosts by name, or by IPv4 or IPv6 address.")
 _rate = click.option("--rate", type=int, metavar="R", help="Unit flows to each receiver.")
 _number = click.argument("number", metavar="ID", type=click.IntRange(min=1))
 
@@ -21,20 +28,38 @@ _number = click.argument("number", metavar="ID", type=click.IntRange(min=1))
 @click.option("--token-file", type=click.Path(path_type=Path), help="Holds the API's token.  [default: $NCM_TOKEN]")
 @click.pass_context
 def command(context: click.Context, url: str, token_file: Path | None) -> None:
-    """List, create, change and delete multicast sessions on a running controller."""
+    """List, explain, create, change and delete multicast sessions on a running controller."""
     context.obj = Client(url, read_token(token_file))
 
 
 @command.command("list")
+@click.option("--automatic", is_flag=True, help="Include the automatic sessions in the JSON too.")
 @options.json_option
 @click.pass_obj
-def list_sessions(client: Client, as_json: bool) -> None:
-    """List all multicast sessions."""
-    answer = client.call("GET", "/sessions")
+def list_sessions(client: Client, automatic: bool, as_json: bool) -> None:
+    """List all multicast sessions: first the requested ones, then the automatic ones."""
+    answer = client.call("GET", "/sessions?automatic=true" if automatic or not as_json else "/sessions")
     if as_json:
         click.echo(json.dumps(answer))
     else:
-        click.echo("\n".join(map(_describe, answer["sessions"])) or "There is no multicast session.")
+        sessions = sorted(answer["sessions"], key=lambda session: session["automatic"])
+        click.echo("\n".join(map(_describe, sessions)) or _NO_SESSION)
+
+
+@command.command()
+@click.argument("group")
+@click.option("--host", metavar="HOST", help="Explain only this host, given by name or address.")
+@options.json_option
+@click.pass_obj
+def why(client: Client, group: str, host: str | None, as_json: bool) -> None:
+    """Say why each host is, or is not, getting an IPv4 or IPv6 group."""
+    try:
+        ip_address(group)
+    except ValueError:
+        raise BadInput(f"{shown(group)} is no multicast address, such as 239.1.1.1 or ff15::1") from None
+    query = f"?{urlencode({'host': host})}" if host else ""
+    answer = client.call("GET", f"/groups/{quote(group, safe=':')}{query}")
+    click.echo(json.dumps(answer) if as_json else "\n".join(group_lines(answer)))
 
 
 @command.command()
@@ -47,19 +72,19 @@ def show(client: Client, number: int, as_json: bool) -> None:
 
 
 @command.command()
-@click.option("--source", required=True, metavar="HOST", help="The sender, by address or name.")
+@click.option("--source", required=True, metavar="HOST", help="The sender, by name, or by IPv4 or IPv6 address.")
 @_receivers
-@click.option("--igmp", is_flag=True, default=None, help="Also serve the hosts that join the group.")
+@click.option("--igmp", is_flag=True, default=None, help="Also serve the hosts that join the group by IGMP or MLD.")
 @_rate
 @options.protect_option
-@click.option("--group", metavar="ADDRESS", help="Such as 239.1.1.1.  [default: a free one]")
+@click.option("--group", metavar="ADDRESS", help="Such as 239.1.1.1 or ff15::1.  [default: a free one]")
 @click.option("--mode", type=click.Choice(["ncm", "tm", "tm-multi"]), help="[default: ncm]")
 @click.option("--unit", "unit_mbps", type=float, metavar="MBIT", help="[default: the controller's]")
 @_weights
 @options.json_option
 @click.pass_obj
 def create(client: Client, /, as_json: bool, **fields: Any) -> None:
-    """Plan and install a multicast session."""
+    """Plan and install a multicast session. It takes over an automatic one with the same source and group."""
     _print(client.call("POST", "/sessions", _body(fields)), as_json)
 
 
@@ -80,7 +105,7 @@ def change(client: Client, /, number: int, as_json: bool, **fields: Any) -> None
 @_number
 @click.pass_obj
 def delete(client: Client, number: int) -> None:
-    """Delete a multicast session."""
+    """Delete a multicast session. Its stream stays off for as long as the source keeps sending."""
     client.call("DELETE", f"/sessions/{number}")
     click.echo(f"Multicast session {number} is removed.")
 
@@ -99,10 +124,12 @@ def _describe(session: dict[str, Any]) -> str:
     """Summarize a session in one line, followed by a line for each problem and warning."""
     protected = ", protected" if session["protected"] else ""
     served = ", ".join(session["served"]) or "nobody"
-    lines = [
-        f"{session['id']}: {session['source']} to {session['group']}, {session['mode']} at rate {session['rate']}, "
-        f"{session['state']}{protected}; serves {served}"
-    ]
+    if session["automatic"]:
+        how = f"automatic, {session['mode']} at {session['measured_mbps']:.3g} Mbit/s"
+    else:
+        how = f"{session['mode']} at rate {session['rate']}"
+    stream = f"{session['source']} to {session['group']}"
+    lines = [f"{session['id']}: {stream}, {how}, {session['state']}{protected}; serves {served}"]
     lines += [f"  {each['receiver'] or 'problem'}: {each['reason']}" for each in session["problems"]]
     return "\n".join(lines + [f"  warning: {warning}" for warning in session["warnings"]])
 
@@ -118,7 +145,8 @@ def _print(session: dict[str, Any], as_json: bool) -> None:
     click.echo(_describe(session))
     for plan in session["plans"]:
         if plan["mbps"]:
-            click.echo(f"  plan: {_objectives(plan)}, {plan['mbps']:g} Mbit/s on each link")
+            reserved = "" if session["automatic"] else f", {plan['mbps']:g} Mbit/s on each link"
+            click.echo(f"  plan: {_objectives(plan)}{reserved}")
     if unprotected := session["unprotected"]:
         click.echo(f"  without protection: {_objectives(unprotected)}")
     if counted := [f"{name} {count}" for name, count in session["counters"].items() if count]:
