@@ -8,7 +8,7 @@ import sys
 import threading
 
 from ncm_ryu.openflow.framework import ConfigError, cfg, log, ofp_event
-from ncm_ryu.openflow.listening import LOOPBACK, OPENFLOW_PORT, check_openflow_port
+from ncm_ryu.openflow.listening import LOOPBACK, choose_openflow_ports
 from ncm_ryu.openflow.loading import load_applications
 from ncm_ryu.openflow.tls import prepare_tls
 from topologies import BadInput, NcmError
@@ -45,8 +45,6 @@ def _configure(arguments: list[str]) -> None:
     options.set_default("ofp_listen_host", LOOPBACK)
     # The framework's help text names its own default, and has no public setter.
     options._get_opt_info("ofp_listen_host")["opt"].help = f"OpenFlow listen host (default {LOOPBACK})"
-    options.set_default("ofp_tcp_listen_port", OPENFLOW_PORT)
-    options.set_default("ofp_ssl_listen_port", OPENFLOW_PORT)
     version = f"ryu-manager of ncm-ryu {importlib.metadata.version('ncm-ryu')}"
     try:
         options(arguments, project="ryu", version=version, default_config_files=[], default_config_dirs=[])
@@ -64,8 +62,7 @@ def _run(applications: list[str]) -> None:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    tls = prepare_tls()
-    check_openflow_port(cfg.CONF.ofp_ssl_listen_port if tls else cfg.CONF.ofp_tcp_listen_port, tls=tls)
+    choose_openflow_ports(tls=prepare_tls())
     manager = load_applications(applications)
     try:
         manager.instantiate_apps(**manager.create_contexts())

@@ -1,6 +1,8 @@
 """One switch's connection, which turns the controller's changes and queries into OpenFlow 1.3 messages."""
 
 import asyncio
+import contextlib
+import socket
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -25,6 +27,11 @@ ANSWER_S = 5.0
 def port_state(port: Any, *, present: bool = True) -> PortState:
     down = port.config & ofp.OFPPC_PORT_DOWN or port.state & ofp.OFPPS_LINK_DOWN
     return PortState(port.port_no, port.name.decode(errors="replace"), present and not down, port.hw_addr)
+
+
+def ask_for_events(datapath: Any) -> None:
+    """Send SET_CONFIG. Until then, Open vSwitch sends no packet or port event over a connection that we opened."""
+    datapath.send_msg(parser.OFPSetConfig(datapath, ofp.OFPC_FRAG_NORMAL, ofp.OFPCML_NO_BUFFER))
 
 
 class OpenFlowChannel:
@@ -66,8 +73,27 @@ class OpenFlowChannel:
         request = parser.OFPPortStatsRequest(self._datapath, 0, ofp.OFPP_ANY)
         return {port.port_no: port.tx_bytes for port in await self._ask(request)}
 
+    async def answers(self, timeout_s: float) -> bool:
+        """Return whether the switch answers an echo request in time."""
+        try:
+            await self._ask(parser.OFPEchoRequest(self._datapath), timeout_s)
+        except DeviceError:
+            return False
+        return True
+
+    def is_same_switch(self, other: "OpenFlowChannel") -> bool:
+        """Return whether both have port numbers in common, and the same name and hardware address for each of them."""
+        ours, theirs = dict(self._datapath.ports), dict(other._datapath.ports)
+        pairs = [(ours[number], theirs[number]) for number in ours.keys() & theirs.keys()]
+        return bool(pairs) and all((a.name, a.hw_addr) == (b.name, b.hw_addr) for a, b in pairs)
+
+    def hang_up(self) -> None:
+        """End the connection. The framework's own `close` would wait for the switch to do so."""
+        with contextlib.suppress(OSError):
+            self._datapath.socket.shutdown(socket.SHUT_RDWR)
+
     def replied(self, message: Any) -> None:
-        """Take a barrier reply, or one part of a multipart reply."""
+        """Take a barrier or echo reply, or one part of a multipart reply."""
         if message.xid in self._awaited:
             future, body = self._awaited[message.xid]
             body.extend(getattr(message, "body", ()))
@@ -86,14 +112,14 @@ class OpenFlowChannel:
             if not future.done():
                 future.set_exception(DeviceError("it disconnected"))
 
-    async def _ask(self, request: Any) -> list[Any]:
+    async def _ask(self, request: Any, timeout_s: float = ANSWER_S) -> list[Any]:
         [xid] = self._send([request])
         future: asyncio.Future[list[Any]] = asyncio.get_running_loop().create_future()
         self._awaited[xid] = future, []
         try:
-            return await asyncio.wait_for(future, ANSWER_S)
+            return await asyncio.wait_for(future, timeout_s)
         except TimeoutError:
-            raise DeviceError(f"it did not answer in {ANSWER_S:g} s") from None
+            raise DeviceError(f"it did not answer in {timeout_s:g} s") from None
         finally:
             del self._awaited[xid]
 

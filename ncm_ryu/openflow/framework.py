@@ -22,10 +22,13 @@ ofp_event = module("controller.ofp_event")
 module("topology.switches")  # It registers --observe-links.
 
 App: Any = app_manager.RyuApp if IS_RYU else app_manager.OSKenApp
+HANDSHAKE_DISPATCHER, CONFIG_DISPATCHER = _handler.HANDSHAKE_DISPATCHER, _handler.CONFIG_DISPATCHER
 DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls = _handler.DEAD_DISPATCHER, _handler.MAIN_DISPATCHER, _handler.set_ev_cls
 
 __all__ = [
+    "CONFIG_DISPATCHER",
     "DEAD_DISPATCHER",
+    "HANDSHAKE_DISPATCHER",
     "IS_RYU",
     "MAIN_DISPATCHER",
     "PACKAGE",

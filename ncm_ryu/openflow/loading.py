@@ -7,6 +7,7 @@ from typing import Any
 
 from ncm_ryu.openflow.framework import app_manager, module
 from ncm_ryu.openflow.ryu_names import framework_name, provide_ryu
+from ncm_ryu.openflow.versions import version_name
 from topologies import BadInput
 
 
@@ -49,7 +50,5 @@ def _check_together(classes: list[Any]) -> None:
             raise BadInput(f"two applications have a class {name}; name each file once, or rename one class")
     choosy = [cls for cls in classes if cls.OFP_VERSIONS is not None]
     if not set(module("ofproto.ofproto_protocol")._versions).intersection(*(cls.OFP_VERSIONS for cls in choosy)):
-        spoken = "; ".join(
-            f"{cls.__name__} speaks {', '.join(f'1.{version - 1}' for version in cls.OFP_VERSIONS)}" for cls in choosy
-        )
+        spoken = "; ".join(f"{cls.__name__} speaks {', '.join(map(version_name, cls.OFP_VERSIONS))}" for cls in choosy)
         raise BadInput(f"the applications share no OpenFlow version ({spoken}); see their OFP_VERSIONS")

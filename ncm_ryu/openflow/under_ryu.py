@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterator
 
 from ncm_ryu.openflow.framework import ConfigError, app_manager, cfg, hub, module
-from ncm_ryu.openflow.listening import LOOPBACK, OPENFLOW_PORT, check_openflow_port
+from ncm_ryu.openflow.listening import LOOPBACK, choose_openflow_ports
 from topologies import BadInput, NcmError
 
 
@@ -40,8 +40,7 @@ def _check_flags() -> None:
 
 def _check_openflow() -> None:
     """Ryu binds with SO_REUSEPORT, so a second manager would silently get some of the switches."""
-    options = cfg.CONF
-    check_openflow_port(options.ofp_tcp_listen_port or OPENFLOW_PORT, tls=False)
+    choose_openflow_ports(tls=False)
     if _is_default("ofp_listen_host"):
         logging.warning("Ryu accepts switches on every address; --ofp-listen-host %s keeps it local", LOOPBACK)
 

@@ -83,9 +83,9 @@ def test_ryu_manager_serves_on_loopback_and_refuses_a_port_in_use(tmp_path, monk
         manager = Daemon([MANAGER, "ncm_ryu.app", "--observe-links"], tmp_path / "manager.log")
         try:
             assert wait_for(topology, "the controller")["switches"] == []
-            wait_for(lambda: ":6653" in run("ss", "-Hltn"), "the OpenFlow port")
+            wait_for(lambda: all(port in run("ss", "-Hltn") for port in (":6653", ":6633")), "the OpenFlow ports")
             listening = {line.split()[3] for line in run("ss", "-Hltn").splitlines()}
-            assert listening == {"127.0.0.1:6653", "127.0.0.1:8080"}
+            assert listening == {"127.0.0.1:6653", "127.0.0.1:6633", "127.0.0.1:8080"}
             second = subprocess.run([MANAGER, "ncm_ryu.app"], capture_output=True, text=True, timeout=60)
             assert (second.returncode, "--ofp-tcp-listen-port" in second.stderr) == (1, True)
             os.kill(manager.process.pid, signal.SIGTERM)

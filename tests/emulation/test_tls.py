@@ -78,13 +78,14 @@ def test_a_switch_without_one_is_refused(testbed, pki, number, scheme, reason):
     assert "Traceback" not in testbed.controller.log.read_text()
 
 
-def test_a_switch_that_leaves_is_missed_and_may_come_back(testbed):
+@pytest.mark.parametrize("port", [6633, 6653])
+def test_a_switch_that_leaves_is_missed_and_may_come_back(testbed, port):
     def connected():
         return sum(switch["connected"] for switch in testbed.api.call("GET", "/topology")["switches"])
 
     run("ovs-vsctl", "del-controller", "s2")
     wait_for(lambda: connected() == 1, "the switch to go")
-    run("ovs-vsctl", "set-controller", "s2", "ssl:127.0.0.1:6653")
+    run("ovs-vsctl", "set-controller", "s2", f"ssl:127.0.0.1:{port}")
     wait_for(lambda: connected() == 2, "the switch to come back")
 
 
