@@ -74,10 +74,7 @@ class PacketIn:
             return False
         link = self.topology.links.get(tail)
         known = link is not None and link.up and link.head == head
-        hosts = set() if known else self.topology.hosts_at(tail) | self.topology.hosts_at(head)
-        for address in hosts:
-            self.hosts.verify(address, now_s)
-        if not hosts:
+        if known or all([self.hosts.vacate(tail, now_s), self.hosts.vacate(head, now_s)]):
             self.discovery.heard(tail, head, data, now_s)
         if head in self.topology.edge_ports():
             self.flooding.looped(head, now_s)

@@ -60,6 +60,17 @@ class Hosts:
         questions = [arp_request(address, sender, to=host.mac) for sender in senders] or [solicitation(address)]
         self._emit((host.port, question) for question in questions)
 
+    def vacate(self, port: Port, now_s: float) -> bool:
+        """Check the hosts at a port that seems to lead to a switch. Return True if it has none."""
+        topology = self._topology
+        for address in topology.hosts_at(port):
+            if self._is_switch(topology.hosts[address]):  # It spoke before its switch had connected.
+                topology.remove_host(address)
+                topology.changed("host %s is only the port of a switch", address)
+            else:
+                self.verify(address, now_s)
+        return not topology.is_inhabited(port)
+
     def expect(self, address: str, port: Port, now_s: float) -> None:
         """Ask for an IPv6 address once its host has finished checking it for duplicates."""
         self._expected[address] = port, now_s + _DUPLICATE_CHECK_S
@@ -77,6 +88,8 @@ class Hosts:
         else:
             return None
         if topology.hosts.get(address) != host:
+            if self._is_switch(host):
+                return None
             claimed = (topology.addresses_of(host.mac) | {address}) & topology.hosts.keys()
             elsewhere = [other for other in claimed if topology.hosts[other].port != host.port]
             if contested := [other for other in elsewhere if topology.is_up(topology.hosts[other].port)]:
@@ -103,3 +116,8 @@ class Hosts:
             if due_s <= now_s:
                 del self._expected[address]
                 self.ask(address, [port])
+
+    def _is_switch(self, host: Host) -> bool:
+        """Whether this is a port of another switch. Linux gives each an IPv6 address, which speaks into the link."""
+        ports = (port for port, mac in self._topology.port_macs.items() if mac == host.mac)
+        return any(port.dpid != host.port.dpid and self._topology.is_up(port) for port in ports)

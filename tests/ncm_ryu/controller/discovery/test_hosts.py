@@ -45,6 +45,28 @@ def test_a_port_that_led_to_a_switch_takes_a_host(simulate, far_end):
     assert host.datagrams("10.255.255.255") == [b"all"]
 
 
+@pytest.mark.parametrize("connected", [True, False], ids=["its switch is connected", "it connects later"])
+def test_the_ipv6_packets_of_a_switchs_own_port_make_no_host_and_hide_no_link(simulate, connected):
+    sim = simulate(duplex("ab"), ["a"])
+    near, far = [(node, sim.add_port(node)) for node in "ab"]
+    if not connected:
+        sim.disconnect("b")
+    for node, number in (near, far) if connected else (near,):
+        sim.announce_port(node, number)
+    solicitation = IPv6(src="fe80::aa", dst="ff02::1:ff00:1") / ICMPv6ND_NS(tgt="fe80::1")
+    frame = bytes(Ether(src=sim.port_mac, dst="33:33:ff:00:00:01") / solicitation)
+    for step in range(10):
+        sim.loop.call_later(0.01 + 0.2 * step, sim.switches["a"].receive, near[1], frame)
+    sim.wait(0.1)
+    assert ("fe80::aa" in sim.controller.topology.hosts) != connected
+    sim.join_ports(near, far)
+    if not connected:
+        sim.connect("b")
+    sim.wait(0.5)
+    assert {Port(1, near[1]), Port(2, far[1])} <= sim.controller.topology.links.keys()
+    assert "fe80::aa" not in sim.controller.topology.hosts
+
+
 def test_a_second_network_with_the_same_ids_starts_afresh(simulate):
     sim = simulate(duplex("ab"), "ab")
     sim.hosts["b"].join()
