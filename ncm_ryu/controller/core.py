@@ -65,7 +65,7 @@ class Controller:
         self.rate_limiter = RateLimiter(self._mute, topology.label, ipv6=settings.ipv6)
         directory = self.directory = Directory(topology, self.hosts, store.saved.config, store.save_config)
 
-        self._unicast = Unicast(topology, directory, switches)
+        self._unicast = Unicast(topology, directory, switches, tasks)
         self.flooding = Flooding(topology, directory, switches, self.rate_limiter, settings)
         self._proxy = Proxy(topology, self.hosts, self._unicast, self.flooding, switches.emit, tasks, settings)
 

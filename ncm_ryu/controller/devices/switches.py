@@ -38,7 +38,7 @@ def cookie(rule: Rule, group: int | None) -> int:
 class _Connection:
     """A connected switch, and what it holds. `known` is false whenever that must be read from the switch again."""
 
-    channel: Channel
+    open_channel: Channel | None
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     known: bool = False
     cookies: set[int] = field(default_factory=set)
@@ -47,6 +47,13 @@ class _Connection:
     changed_ports: set[int] = field(default_factory=set)
     synced: tuple[int, bool] | None = None
     """The revision of the desired state that it was last brought to, and whether unknown rules were kept."""
+
+    @property
+    def channel(self) -> Channel:
+        """Work that was queued for a connection fails at once when that has ended, and does not wait for answers."""
+        if self.open_channel is None:
+            raise DeviceError("it disconnected")
+        return self.open_channel
 
     async def sync(self, desired: set[Rule], *, keep_unknown: bool) -> dict[Rule, str]:
         """Add groups, then add flows, then remove what is left over, with a barrier after each. Return refused rules.
@@ -123,13 +130,15 @@ class Switches:
         """While this is set, unicast rules from before a restart stay, until discovery has derived them again."""
 
     def connect(self, dpid: int, channel: Channel) -> None:
+        if dpid in self._connections:
+            self._connections[dpid].open_channel = None
         self._connections[dpid] = _Connection(channel)
 
     def disconnect(self, dpid: int, channel: Channel) -> bool:
         """Forget a connection. Return False if a newer one has already taken its place."""
         current = dpid in self._connections and self._connections[dpid].channel is channel
         if current:
-            del self._connections[dpid]
+            self._connections.pop(dpid).open_channel = None
         return current
 
     def lost(self, dpid: int, cookie: int) -> bool:

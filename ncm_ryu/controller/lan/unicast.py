@@ -9,11 +9,14 @@ from ncm_ryu.controller.devices.switches import Switches
 from ncm_ryu.controller.discovery.directory import Directory
 from ncm_ryu.controller.model.addresses import is_ipv6
 from ncm_ryu.controller.model.rules import IPV4, IPV6, Priority, Rule, Rules, match
+from ncm_ryu.controller.model.tasks import Tasks
 from ncm_ryu.controller.model.topology import Host, Topology
 from ncm_ryu.controller.model.view import View
 
 _NO_CAPACITY = 1000
 """A link configured with no capacity counts as this many hops. It is still used if replies have no other way back."""
+_PATIENCE_S = 0.5
+"""One switch that does not answer must not hold up everyone's ARP. Hosts repeat a request after a second."""
 
 _Hops = frozenset[tuple[int, int, int, int]]
 """Each link's weight, the switch and port number that it leaves by, and the switch that it leads to."""
@@ -62,19 +65,21 @@ def unicast_rules(hops: _Hops, destinations: _Destinations) -> Rules:
 
 
 class Unicast:
-    def __init__(self, topology: Topology, directory: Directory, switches: Switches) -> None:
-        self._topology, self._directory, self._switches = topology, directory, switches
-        self._lock = asyncio.Lock()
+    def __init__(self, topology: Topology, directory: Directory, switches: Switches, tasks: Tasks) -> None:
+        self._topology, self._directory, self._switches, self._tasks = topology, directory, switches, tasks
         self._view: View | None = None
         self._basis: tuple[_Hops, _Destinations] = frozenset(), frozenset()
+        self._installing: set[asyncio.Task[None]] = set()
 
     async def refresh(self) -> None:
-        """Return once the switches can reach every host that is known now."""
-        async with self._lock:
-            if self._view is self._directory.view:
-                return
+        """Return once the switches can reach every host that is known now, or have had long enough to confirm it."""
+        if self._view is not self._directory.view:
             self._view = self._directory.view
             basis = _hops(self._view), _destinations(self._topology)
             if basis != self._basis:
                 self._basis = basis
-                await self._switches.install("unicast", unicast_rules(*basis))
+                task = self._tasks.spawn(self._switches.install("unicast", unicast_rules(*basis)))
+                self._installing.add(task)
+                task.add_done_callback(self._installing.discard)
+        if self._installing:
+            await asyncio.wait(self._installing, timeout=_PATIENCE_S)

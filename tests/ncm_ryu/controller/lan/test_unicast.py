@@ -1,10 +1,13 @@
 """Unicast, and what it leaves for multicast sessions."""
 
+import asyncio
+
 import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import ICMPv6ND_NA, ICMPv6ND_NS, IPv6
 from scapy.layers.l2 import ARP, Ether
 
+from ncm_ryu.controller.model.errors import DeviceError
 from tests.ncm_ryu.controller.networks import duplex
 from topologies import Infeasible
 
@@ -124,3 +127,42 @@ def test_ipv6_hosts_find_and_reach_each_other(simulate):
     one.emit(IPv6(src=one.ipv6, dst=other.ipv6) / UDP() / b"six", other.mac)
     sim.wait(0.1)
     assert other.datagrams(other.ipv6) == [b"six"]
+
+
+def stop_answering(channel):
+    """Let every request time out, as over a connection whose far end is stuck or gone. Return the list of them."""
+    requests = []
+
+    async def time_out():
+        requests.append(channel)
+        await asyncio.sleep(5)
+        raise DeviceError("it did not answer")
+
+    channel._round_trip = time_out
+    return requests
+
+
+def test_a_switch_that_does_not_answer_holds_up_nobody_elsewhere(simulate):
+    sim = simulate(duplex("ab bc"), ["a"])
+    stop_answering(sim.channels["c"])
+    one, other = sim.add_host("a", "10.1.0.1"), sim.add_host("b", "10.1.0.2")
+    ask(one, other.address)
+    sim.wait(1.1)
+    assert [arp.psrc for arp in arps(one.frames, 2)] == [other.address]
+    one.links[0](packet(one, other))
+    sim.wait(0.1)
+    assert packet(one, other) in other.frames
+    assert packet(one, other) not in sim.packet_ins
+
+
+def test_work_that_was_queued_for_a_switch_is_dropped_when_it_disconnects(simulate):
+    sim = simulate(duplex("ab"), ["a"])
+    requests = stop_answering(sim.channels["b"])
+    for number in range(1, 4):
+        ask(sim.add_host("a", f"10.1.0.{number}"), "10.0.0.1")
+        sim.wait(0.3)
+    sim.disconnect("b")
+    sim.wait(0.01)
+    requests.clear()
+    sim.wait(20)
+    assert requests == []
