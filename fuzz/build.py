@@ -32,7 +32,7 @@ class Build:
     def frames(self) -> Path:
         """Link the fuzzer of frames.c, and return the program's path."""
         main = "-fsanitize=fuzzer" if self._guided else ROOT / "fuzz" / "replay.c"
-        self._compile(ROOT / "fuzz" / "frames.c", main, *self._objects, "-o", "frames")
+        self._compile(ROOT / "fuzz" / "frames.c", main, *self._objects, "-lm", "-o", "frames")
         return self._directory / "frames"
 
     def extension(self) -> dict[str, str]:

@@ -6,7 +6,7 @@ from ipaddress import ip_address
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 
-from ncm_ryu.relay.recipes import Encode, Mix
+from ncm_ryu.relay.recipes import Encode, Mix, Recover, Repair
 
 
 cdef extern from "gf256.h":
@@ -24,8 +24,9 @@ cdef extern from "loop.h":
         COUNTER_COUNT
         LINK_LOCAL
         OUT_OF_MEMORY
+        OPENING_MULTIPLE
     enum recipe_kind:
-        RECIPE_ENCODE, RECIPE_MIX, RECIPE_DECODE
+        RECIPE_ENCODE, RECIPE_MIX, RECIPE_DECODE, RECIPE_REPAIR, RECIPE_RECOVER
 
     struct channel:
         uint8_t *group
@@ -69,12 +70,30 @@ cdef extern from "loop.h":
         double unit_mbps
         unsigned input_count
         uint32_t *inputs
+    struct repair_recipe:
+        address address
+        uint32_t first_sequence
+        int64_t recovery_ns, round_trip_ns
+        double mbps, loss
+        int forwards, link
+        unsigned peer_count
+        uint8_t *peers
+    struct recover_recipe:
+        address address
+        int64_t recovery_ns, round_trip_ns
+        int peer, link
+        double feedback_mbps
+    struct segment_counts:
+        address address
+        uint64_t sent, lost, repaired
     struct c_recipe "recipe":
         recipe_kind kind
         uint16_t session
         encode_recipe encode
         mix_recipe mix
         decode_recipe decode
+        repair_recipe repair
+        recover_recipe recover
 
     struct sink:
         void (*emit)(void *, int, const uint8_t *, size_t, uint64_t *) noexcept
@@ -84,7 +103,7 @@ cdef extern from "loop.h":
         uint64_t *counters
     struct table:
         session *sessions
-        size_t session_count
+        size_t session_count, job_count
     struct coder:
         table table
         uint64_t *counters
@@ -98,6 +117,7 @@ cdef extern from "loop.h":
     void coder_feed(coder *, const uint8_t *, size_t, int64_t, sink)
     void coder_tick(coder *, int64_t, sink)
     int64_t coder_deadline(const coder *)
+    bint coder_segment_counts(coder *, size_t, segment_counts *)
     loop *loop_new(coder *, const int *, unsigned, int, int)
     void loop_free(loop *)
     int loop_run(loop *, int64_t) nogil
@@ -145,6 +165,24 @@ cdef _fill_mix(mix_recipe *out, recipe):
         out.inputs[index] = mix_input(stream, coefficient)
 
 
+cdef _fill_repair(repair_recipe *out, recipe, first_generation):
+    out.address = address(recipe.session, recipe.version, recipe.stream)
+    out.first_sequence = first_generation or int.from_bytes(os.urandom(2), "big") * <int>OPENING_MULTIPLE
+    out.recovery_ns, out.round_trip_ns = round(recipe.recovery_ms * 1e6), round(recipe.round_trip_ms * 1e6)
+    out.mbps, out.loss, out.link = recipe.mbps, recipe.loss or 0, recipe.link
+    out.forwards = -1 if recipe.forwards is None else recipe.forwards
+    out.peer_count = len(recipe.peers)
+    for index, peer in enumerate(recipe.peers):
+        out.peers[index] = peer
+
+
+cdef _fill_recover(recover_recipe *out, recipe):
+    out.address = address(recipe.session, recipe.version, recipe.stream)
+    out.recovery_ns, out.round_trip_ns = round(recipe.recovery_ms * 1e6), round(recipe.round_trip_ms * 1e6)
+    out.peer = -1 if recipe.peer is None else recipe.peer
+    out.link, out.feedback_mbps = recipe.link, recipe.feedback_mbps
+
+
 cdef _fill(c_recipe *out, recipe, first_generation):
     """Copy a Python recipe into its C struct."""
     out.session = recipe.session
@@ -154,6 +192,12 @@ cdef _fill(c_recipe *out, recipe, first_generation):
     elif isinstance(recipe, Mix):
         out.kind = RECIPE_MIX
         _fill_mix(&out.mix, recipe)
+    elif isinstance(recipe, Repair):
+        out.kind = RECIPE_REPAIR
+        _fill_repair(&out.repair, recipe, first_generation)
+    elif isinstance(recipe, Recover):
+        out.kind = RECIPE_RECOVER
+        _fill_recover(&out.recover, recipe)
     else:
         out.kind = RECIPE_DECODE
         _fill_channel(&out.decode.channel, recipe)
@@ -218,6 +262,16 @@ cdef class Core:
         for index in range(self.state.table.session_count):
             counters[sessions[index].id] = _named(sessions[index].counters)
         return counters
+
+    def segments(self):
+        cdef segment_counts counts
+        cdef size_t index
+        cdef list found = []
+        for index in range(self.state.table.job_count):
+            if coder_segment_counts(&self.state, index, &counts):
+                stream = counts.address.session, counts.address.version, counts.address.stream
+                found.append((*stream, counts.sent, counts.lost, counts.repaired))
+        return found
 
 
 cdef class Loop:

@@ -4,8 +4,17 @@ from collections.abc import Hashable, Iterable, Sequence
 from ipaddress import ip_address
 
 from ncm_ryu.relay._native import MAX_FOLLOWED, MAX_INPUTS, MAX_LANES, MAX_STREAMS
-from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
-from ncm_ryu.relay.wire import FORMATS, MAX_RATE, MAX_SESSION, MAX_STREAM, MAX_VERSION, MIN_MTU
+from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe, Recover, Repair
+from ncm_ryu.relay.wire import (
+    FORMATS,
+    MAX_PEERS,
+    MAX_RATE,
+    MAX_RECOVERY_MS,
+    MAX_SESSION,
+    MAX_STREAM,
+    MAX_VERSION,
+    MIN_MTU,
+)
 from topologies.errors import BadInput
 
 _MIN_MBPS, _MAX_MBPS = 1e-6, 1e6
@@ -29,6 +38,9 @@ def check_recipes(recipes: Sequence[Recipe], links: int) -> None:
         _check_distinct("Encode of source and group", ((encode.source, encode.group) for encode in encodes))
         _check_distinct("Mix of session, version and stream", ((m.session, m.version, m.stream) for m in mixes))
         _check_distinct("Decode of multicast session", (decode.session for decode in decodes))
+        for kind in (Repair, Recover):
+            streams = ((r.session, r.version, r.stream) for r in recipes if isinstance(r, kind))
+            _check_distinct(f"{kind.__name__} of session, version and stream", streams)
     except ValueError as error:
         raise BadInput(str(error)) from None
 
@@ -47,6 +59,8 @@ def _check(recipe: Recipe, links: int) -> None:
         _check_encode(recipe, links)
     if isinstance(recipe, Mix):
         _check_mix(recipe)
+    if isinstance(recipe, Repair | Recover):
+        _check_segment(recipe, links)
     if isinstance(recipe, Decode):
         _check_decode(recipe)
 
@@ -98,6 +112,26 @@ def _check_decode(decode: Decode) -> None:
     for version, stream in decode.inputs:
         _check_range("version", version, 0, MAX_VERSION)
         _check_range("stream", stream, 0, MAX_STREAM)
+
+
+def _check_segment(end: Repair | Recover, links: int) -> None:
+    _check_range("version", end.version, 0, MAX_VERSION)
+    _check_range("stream", end.stream, 0, MAX_STREAM)
+    _check_range("recovery_ms", end.recovery_ms, 0, MAX_RECOVERY_MS)
+    _check_range("mbps", end.mbps, _MIN_MBPS, _MAX_MBPS)
+    _check_range("round_trip_ms", end.round_trip_ms, 0, MAX_HOLD_MS)
+    _check_range("link", end.link, 0, links - 1)
+    if isinstance(end, Recover):
+        _check_range("feedback_mbps", end.feedback_mbps, 0 if end.peer is None else _MIN_MBPS, _MAX_MBPS)
+        _check_range("peer", end.peer or 0, 0, MAX_PEERS - 1)
+        return
+    _check_range("loss", end.loss or 0, 0, 1)
+    if end.forwards is not None:
+        _check_range("forwards", end.forwards, 0, MAX_STREAM)
+        _check_distinct("stream", (end.stream, end.forwards))
+    _check_distinct("peer", end.peers)
+    for peer in end.peers:
+        _check_range("peer", peer, 0, MAX_PEERS - 1)
 
 
 def _check_range(name: str, value: float, low: float, high: float) -> None:

@@ -4,14 +4,16 @@ from collections.abc import Iterable, Sequence
 
 from ncm_ryu.relay._native import MAX_LINKS, Core, Loop
 from ncm_ryu.relay.checks import check_recipes
+from ncm_ryu.relay.control.messages import SegmentCounts
 from ncm_ryu.relay.recipes import Recipe
 
 
 class Coder:
-    """Runs all the encoders, mixers and decoders of one relay.
+    """Runs all the encoders, mixers and decoders of one relay, and its ends of segments.
 
     `feed` and `tick` behave like a relay beside a switch, and return the (link, frame) pairs that it would send.
-    Times must not be negative or decrease. New encoders number their generations from `first_generation`.
+    Times must not be negative or decrease. New encoders number their generations from `first_generation`. Unless that
+    is 0, new segments number their frames from it too.
     """
 
     def __init__(self, links: int = MAX_LINKS, first_generation: int = 0) -> None:
@@ -41,6 +43,10 @@ class Coder:
     def counters(self) -> dict[int, dict[str, int]]:
         """Return the counters of each multicast session that has a recipe. Session 0 holds the relay-wide counters."""
         return self._core.counters()
+
+    def segments(self) -> tuple[SegmentCounts, ...]:
+        """Return what each `Recover` recipe has counted."""
+        return tuple(SegmentCounts(*counts) for counts in self._core.segments())
 
     def attach(self, links: Sequence[int], tap: int | None, wake: int) -> Loop:
         """Return an event loop that moves frames between this coder and non-blocking file descriptors.

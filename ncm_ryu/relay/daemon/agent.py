@@ -68,10 +68,11 @@ class Agent:
         self._nonces.clear()
         counters = self._coder.counters()
         counters[0] |= self._counts
+        segments = self._coder.segments()
         frames = []
         for link, mtu in enumerate(mtus):
             status = self._applied, self._challenge, counters, echoes
-            hello = Hello(self._name, link, len(mtus), mtu, self._address, *status, formats=FORMATS)
+            hello = Hello(self._name, link, len(mtus), mtu, self._address, *status, FORMATS, segments)
             frames += [(link, frame) for frame in self._sign(hello)]
         return frames
 
@@ -82,10 +83,12 @@ class Agent:
         return min(max(_FIRST_HELLO_S, now_s - self._started_s), _STARTUP_HELLO_S)
 
     def _sign(self, hello: Hello) -> list[bytes]:
-        """Sign a hello. While it is too large to send, leave out the counters of the higher half of its sessions."""
+        """Sign a hello. While it is too large, leave out the higher half of its segments, and then of its counters."""
         try:
             return sign(hello, self._key)
         except TooLarge:
+            if hello.segments:
+                return self._sign(replace(hello, segments=hello.segments[: len(hello.segments) // 2]))
             if len(hello.counters) == 1:
                 raise
             lower_half = sorted(hello.counters.items())[: len(hello.counters) // 2]

@@ -26,6 +26,12 @@ enum { LINK_LOCAL = -1 };
     X(GENERATIONS_LOST, "generations_lost")                                                                            \
     X(SURPLUS_FRAMES, "surplus_frames")                                                                                \
     X(INCONSISTENT, "inconsistent")                                                                                    \
+    X(REPAIR_FRAMES, "repair_frames")                                                                                  \
+    X(PROBE_FRAMES, "probe_frames")                                                                                    \
+    X(REPAIRS_OVER_RATE, "repairs_over_rate")                                                                          \
+    X(FRAMES_REPAIRED, "frames_repaired")                                                                              \
+    X(SURPLUS_REPAIRS, "surplus_repairs")                                                                              \
+    X(FEEDBACK_FRAMES, "feedback_frames")                                                                              \
     X(SEND_ERRORS, "send_errors")                                                                                      \
     X(OUT_OF_MEMORY, "out_of_memory")                                                                                  \
     X(MALFORMED, "malformed")                                                                                          \

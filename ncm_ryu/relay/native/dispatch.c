@@ -8,11 +8,13 @@
 #define AS_NAME(constant, name) name,
 const char *const COUNTER_NAMES[COUNTER_COUNT] = {COUNTERS(AS_NAME)};
 
-/* The running encoder, mixer or decoder of one recipe. Exactly one pointer is set. */
+/* The running state of one recipe. Exactly one pointer is set. */
 struct job {
     struct encoder *encoder;
     struct mixer *mixer;
     struct decoder *decoder;
+    struct repair *repair;
+    struct recover *recover;
     bool shared; /* true while both the old and the new table refer to it, during coder_apply */
 };
 
@@ -41,6 +43,10 @@ static bool job_serves(const struct job *job, const struct recipe *recipe)
         return job->mixer && mixer_serves(job->mixer, &recipe->mix);
     case RECIPE_DECODE:
         return job->decoder && decoder_serves(job->decoder, &recipe->decode.channel);
+    case RECIPE_REPAIR:
+        return job->repair && repair_serves(job->repair, recipe->repair.address);
+    case RECIPE_RECOVER:
+        return job->recover && recover_serves(job->recover, recipe->recover.address);
     }
     return false;
 }
@@ -72,6 +78,10 @@ static bool job_start(struct job *job, const struct recipe *recipe, const struct
         return (job->mixer = mixer_new(&recipe->mix));
     case RECIPE_DECODE:
         return (job->decoder = decoder_new(&recipe->decode));
+    case RECIPE_REPAIR:
+        return (job->repair = repair_new(&recipe->repair));
+    case RECIPE_RECOVER:
+        return (job->recover = recover_new(&recipe->recover));
     }
     return false;
 }
@@ -82,6 +92,10 @@ static void job_configure(struct job *job, const struct recipe *recipe, uint64_t
         encoder_configure(job->encoder, &recipe->encode, counters);
     else if (job->mixer)
         mixer_configure(job->mixer, &recipe->mix);
+    else if (job->repair)
+        repair_configure(job->repair, &recipe->repair);
+    else if (job->recover)
+        recover_configure(job->recover, &recipe->recover);
     else
         decoder_configure(job->decoder, &recipe->decode);
 }
@@ -97,6 +111,10 @@ static void table_free(struct table *table)
             encoder_free(job->encoder);
         else if (job->mixer)
             mixer_free(job->mixer);
+        else if (job->repair)
+            repair_free(job->repair);
+        else if (job->recover)
+            recover_free(job->recover);
         else
             decoder_free(job->decoder);
     }
@@ -124,6 +142,7 @@ static bool table_build(struct table *table, const struct table *old, const stru
         }
         if (!job_start(&table->jobs[i], &recipes[i], old, before))
             return false;
+        session->has_repairs |= recipes[i].kind == RECIPE_REPAIR;
         session->jobs_end = &table->jobs[++table->job_count];
     }
     return true;
@@ -164,27 +183,97 @@ bool coder_apply(struct coder *coder, const struct recipe *recipes, size_t count
     return built;
 }
 
-void coder_feed_coded(struct coder *coder, const uint8_t *bytes, size_t size, int64_t now_ns, struct sink sink)
+/* One call into a multicast session's jobs. */
+struct call {
+    struct coder *coder;
+    struct session *session; /* NULL if it has no recipes */
+    struct context direct;   /* its sink is the caller's */
+};
+
+static struct call call_of(struct coder *coder, struct session *session, int64_t now_ns, struct sink sink)
 {
+    return (struct call){coder, session, {now_ns, sink, session ? session->counters : coder->counters}};
+}
+
+/* A sink that sends a coded frame through the Repair of its stream, if there is one. */
+static void send_coded(void *self, int link, const uint8_t *frame, size_t size, uint64_t *counters)
+{
+    const struct call *call = self;
+    for (struct job *job = call->session->jobs; link != LINK_LOCAL && job < call->session->jobs_end; job++) {
+        if (job->repair && repair_serves(job->repair, address_of(frame))) {
+            repair_send(job->repair, frame, size, &call->direct);
+            return;
+        }
+    }
+    call->direct.sink.emit(call->direct.sink.self, link, frame, size, counters);
+}
+
+/* Returns the context for the session's encoder, mixers and decoder. */
+static struct context coding_context(struct call *call)
+{
+    struct context context = call->direct;
+    if (call->session->has_repairs)
+        context.sink = (struct sink){send_coded, call};
+    return context;
+}
+
+/* A sink that passes a coded frame to the session's mixers and decoder, and to the Repairs that forward it. */
+static void take_coded(void *self, int link, const uint8_t *bytes, size_t size, uint64_t *counters)
+{
+    (void)link, (void)counters;
+    struct call *call = self;
+    struct coder *coder = call->coder;
     struct frame frame;
     if (!frame_parse(&frame, bytes, size)) {
         coder->counters[MALFORMED]++;
         return;
     }
     bool matched = false;
-    struct session *session = find_session(&coder->table, frame.address.session);
+    struct session *session = call->session;
     if (session) {
-        struct context context = {now_ns, sink, session->counters};
+        struct context context = coding_context(call);
         for (struct job *job = session->jobs; job < session->jobs_end; job++) {
             if (job->mixer) {
                 matched |= mixer_feed(job->mixer, &frame, &context);
             } else if (job->decoder) {
                 decoder_feed(job->decoder, &frame, &context);
                 matched = true;
+            } else if (job->repair && repair_forwards(job->repair, frame.address)) {
+                repair_send(job->repair, bytes, size, &call->direct);
+                matched = true;
             }
         }
     }
     coder->counters[UNMATCHED] += !matched;
+}
+
+/* Passes a frame of loss recovery to the job for its segment. Returns false if there is none. */
+static bool take_segment_frame(struct call *call, const struct segment_frame *frame)
+{
+    struct sink onward = {take_coded, call};
+    for (struct job *job = call->session->jobs; job < call->session->jobs_end; job++) {
+        if (frame->kind == SEGMENT_FEEDBACK && job->repair && repair_serves(job->repair, frame->address))
+            return repair_hear(job->repair, frame, &call->direct);
+        if (frame->kind != SEGMENT_FEEDBACK && job->recover && recover_serves(job->recover, frame->address)) {
+            recover_feed(job->recover, frame, onward, &call->direct);
+            return true;
+        }
+    }
+    if (frame->kind == SEGMENT_SOURCE)
+        recover_unwrap(frame, onward, &call->direct);
+    return frame->kind == SEGMENT_SOURCE;
+}
+
+void coder_feed_coded(struct coder *coder, const uint8_t *bytes, size_t size, int64_t now_ns, struct sink sink)
+{
+    struct call call = call_of(coder, find_session(&coder->table, address_of(bytes).session), now_ns, sink);
+    struct segment_frame frame;
+    if (!is_segment_frame(bytes, size))
+        take_coded(&call, 0, bytes, size, NULL);
+    else if (!segment_parse(&frame, bytes, size))
+        coder->counters[MALFORMED]++;
+    else if (!call.session || !take_segment_frame(&call, &frame))
+        coder->counters[UNMATCHED]++;
 }
 
 bool coder_feed_plain(struct coder *coder, const uint8_t *bytes, size_t size, int64_t now_ns, struct sink sink)
@@ -197,7 +286,9 @@ bool coder_feed_plain(struct coder *coder, const uint8_t *bytes, size_t size, in
         struct session *session = &coder->table.sessions[i];
         for (struct job *job = session->jobs; job < session->jobs_end; job++) {
             if (job->encoder && encoder_serves(job->encoder, &packet.channel)) {
-                encoder_feed(job->encoder, &packet, &(struct context){now_ns, sink, session->counters});
+                struct call call = call_of(coder, session, now_ns, sink);
+                struct context context = coding_context(&call);
+                encoder_feed(job->encoder, &packet, &context);
                 return true;
             }
         }
@@ -219,16 +310,31 @@ void coder_tick(struct coder *coder, int64_t now_ns, struct sink sink)
 {
     for (size_t i = 0; i < coder->table.session_count; i++) {
         struct session *session = &coder->table.sessions[i];
-        struct context context = {now_ns, sink, session->counters};
+        struct call call = call_of(coder, session, now_ns, sink);
+        struct context context = coding_context(&call);
         for (struct job *job = session->jobs; job < session->jobs_end; job++) {
             if (job->encoder)
                 encoder_tick(job->encoder, &context);
             else if (job->mixer)
                 mixer_tick(job->mixer, &context);
-            else
+            else if (job->recover)
+                recover_tick(job->recover, &call.direct);
+            else if (job->decoder)
                 decoder_tick(job->decoder, &context);
         }
+        /* Repair frames come last, and take the tokens that source frames have left. */
+        for (struct job *job = session->jobs; session->has_repairs && job < session->jobs_end; job++)
+            if (job->repair)
+                repair_tick(job->repair, &call.direct);
     }
+}
+
+bool coder_segment_counts(struct coder *coder, size_t index, struct segment_counts *counts)
+{
+    struct recover *recover = coder->table.jobs[index].recover;
+    if (recover)
+        *counts = recover_counts(recover);
+    return recover;
 }
 
 int64_t coder_deadline(const struct coder *coder)
@@ -236,9 +342,11 @@ int64_t coder_deadline(const struct coder *coder)
     int64_t earliest = NEVER;
     for (size_t i = 0; i < coder->table.job_count; i++) {
         const struct job *job = &coder->table.jobs[i];
-        int64_t deadline = job->encoder ? encoder_deadline(job->encoder)
-                           : job->mixer ? mixer_deadline(job->mixer)
-                                        : decoder_deadline(job->decoder);
+        int64_t deadline = job->encoder   ? encoder_deadline(job->encoder)
+                           : job->mixer   ? mixer_deadline(job->mixer)
+                           : job->repair  ? repair_deadline(job->repair)
+                           : job->recover ? recover_deadline(job->recover)
+                                          : decoder_deadline(job->decoder);
         if (deadline < earliest)
             earliest = deadline;
     }

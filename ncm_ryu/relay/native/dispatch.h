@@ -2,14 +2,18 @@
 
    Calls between the C files go one way. loop.c calls ring.c and this; this calls encoder.c, mixer.c and decoder.c;
    those call packer.c, queue.c, unpacker.c, matrix.c, progress.c and window.c; and frame.c, ip.c and gf256.c call no
-   other file. */
+   other file.
+   For loss recovery, this calls repair.c, which calls peers.c and redundancy.c, and recover.c, which calls arrivals.c
+   and solver.c. Both call history.c and segment.c. */
 #pragma once
 
 #include "decoder.h"
 #include "encoder.h"
 #include "mixer.h"
+#include "recover.h"
+#include "repair.h"
 
-enum recipe_kind { RECIPE_ENCODE, RECIPE_MIX, RECIPE_DECODE };
+enum recipe_kind { RECIPE_ENCODE, RECIPE_MIX, RECIPE_DECODE, RECIPE_REPAIR, RECIPE_RECOVER };
 
 struct recipe {
     enum recipe_kind kind;
@@ -18,6 +22,8 @@ struct recipe {
         struct encode_recipe encode;
         struct mix_recipe mix;
         struct decode_recipe decode;
+        struct repair_recipe repair;
+        struct recover_recipe recover;
     };
 };
 
@@ -26,6 +32,7 @@ struct job;
 /* The jobs and counters of one multicast session. */
 struct session {
     uint16_t id;
+    bool has_repairs;
     struct job *jobs, *jobs_end;
     uint64_t counters[COUNTER_COUNT];
 };
@@ -53,7 +60,7 @@ void coder_clear(struct coder *);
    Returns false, with nothing changed, when out of memory. */
 bool coder_apply(struct coder *, const struct recipe *recipes, size_t count);
 
-/* Passes a frame with the coded EtherType to the mixers and the decoder of its multicast session. */
+/* Passes a frame with the coded EtherType to the jobs of its multicast session. */
 void coder_feed_coded(struct coder *, const uint8_t *frame, size_t size, int64_t now_ns, struct sink);
 
 /* Passes an uncoded frame to the encoder for its source and group. Returns false if there is none. */
@@ -65,6 +72,9 @@ void coder_feed(struct coder *, const uint8_t *frame, size_t size, int64_t now_n
 /* Sends the frames that are due, and handles timeouts. The feed functions never time anything out, so a relay that
    was kept off the CPU can read its backlog before it calls this. */
 void coder_tick(struct coder *, int64_t now_ns, struct sink);
+
+/* Fills in `counts` and returns true, if the job at `index`, below `table.job_count`, ends a segment. */
+bool coder_segment_counts(struct coder *, size_t index, struct segment_counts *counts);
 
 /* Returns the time at which coder_tick next has work, or NEVER. */
 int64_t coder_deadline(const struct coder *);

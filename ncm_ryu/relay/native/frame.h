@@ -22,7 +22,7 @@ enum {
     MAX_PACKET = 2000, /* and the longest symbol */
     ETHERNET_BYTES = 14,
     MIN_FRAME = 60,
-    MAX_FRAME = ETHERNET_BYTES + 14 + 3 * MAX_RATE + MAX_PACKET,
+    MAX_FRAME = ETHERNET_BYTES + 14 + 3 * MAX_RATE + MAX_PACKET + 24, /* 24 for the header of a repair frame */
 };
 
 /* The constants of format 2. */
