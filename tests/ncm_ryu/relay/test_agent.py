@@ -82,7 +82,7 @@ def test_nonces_cannot_make_a_hello_too_large(agent, length):
 def test_a_hello_leaves_out_the_counters_that_do_not_fit():
     rng, coder = random.Random(0), Coder()
     names = coder.counters()[0]
-    counters = {session: {name: rng.getrandbits(64) for name in names} for session in range(2400)}
+    counters = {session: {name: rng.getrandbits(64) for name in names} for session in range(1600)}
     coder.counters = counters.copy
     said = answer(Agent("h1", None, KEY, coder, 0))
-    assert said.counters == {session: counters[session] for session in range(1200)}
+    assert said.counters == {session: counters[session] for session in range(800)}
