@@ -56,7 +56,7 @@ def test_a_missing_relay_is_named(simulate):
 
 
 def test_a_small_mtu_and_a_source_over_its_rate_are_named(simulate):
-    sim = simulate("fig1", mtu=1500, capacity=0.1)
+    sim = simulate("fig1", mtu=1500, capacity=0.1, frame_format=1)
     sim.create(unit_mbps=0.1)
     sim.wait(3)
     assert causes(sim)["VH-t1"] == "no_sender"

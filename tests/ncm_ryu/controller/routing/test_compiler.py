@@ -92,8 +92,8 @@ def test_a_stream_may_leave_by_the_port_that_it_came_in_by(simulate):
     assert sim.hosts["t"].datagrams() == sent
 
 
-def test_a_core_with_a_small_mtu_lowers_the_largest_packet(simulate):
-    sim = simulate("fig1", mtu=1500)
+def test_in_format_1_a_core_with_a_small_mtu_lowers_the_largest_packet(simulate):
+    sim = simulate("fig1", mtu=1500, frame_format=1)
     assert sim.create().current.deployment.max_packet == 1482
     for size in (1455, 1454):
         sim.hosts["s"].send(bytes(size))
@@ -111,8 +111,19 @@ def test_a_delay_beyond_what_relays_can_wait_is_explained(simulate):
 
 
 def test_the_largest_packet_rises_once_the_mtu_is_mended(simulate):
-    sim = simulate("fig1", mtu=1500)
+    sim = simulate("fig1", mtu=1500, frame_format=1)
     session = sim.create()
     sim._far_ends = {port: (receive, delay_s, 1600) for port, (receive, delay_s, _) in sim._far_ends.items()}
     sim.wait(8)
     assert session.current.deployment.max_packet == 1500
+
+
+@pytest.mark.parametrize("recovery_ms", [0, 100])
+def test_links_with_an_ordinary_mtu_carry_full_size_packets(simulate, recovery_ms):
+    sim = simulate("fig1", mtu=1500)
+    sim.create(recovery_ms=recovery_ms)
+    sent = [sim.random.randbytes(1472) for _ in range(20)]
+    for payload in sent:
+        sim.hosts["s"].send(payload)
+    sim.wait(1)
+    assert sim.hosts["t1"].datagrams() == sim.hosts["t2"].datagrams() == sent
