@@ -8,8 +8,9 @@ const dialog = byId("delete-dialog");
 const button = byId("really-delete");
 
 /** Opens the confirmation dialog, and calls `onDeleted` once the controller has deleted the session. */
-export function offerToDelete({ id, group }, onDeleted) {
-  setText(byId("delete-title"), `Delete session ${id}, to ${group}?`);
+export function offerToDelete({ id, group, automatic }, onDeleted) {
+  setText(byId("delete-title"), `${automatic ? "Switch off automatic" : "Delete"} session ${id}, to ${group}?`);
+  setText(button, automatic ? "Switch it off" : "Delete it");
   setText(byId("delete-error"), "");
   button.onclick = async () => {
     if (button.ariaDisabled) return;

@@ -68,7 +68,8 @@ function edgeElements(scene, arrangement, zoom) {
 
 function role(scene, host) {
   if (host.kind !== "host") return "";
-  return host.name === scene.source ? "source" : scene.receivers?.has(host.name) ? "receiver" : "";
+  if (host.names.includes(scene.source)) return "source";
+  return host.names.some((name) => scene.receivers?.has(name)) ? "receiver" : "";
 }
 
 function nodeElement(scene, node, { x, y }, offset) {

@@ -48,8 +48,15 @@ function sessionChanges(view, earlier) {
     const verb = isBroken(before.routing, view.network) ? "was repaired" : "moved to another plan";
     changes.push([`Session ${now.id} ${verb}: cost ${figure(now.routing.cost)}, ${figure(now.routing.delayMs)} ms`]);
   }
-  const states = new Map(earlier.sessions.map(({ id, state }) => [id, state]));
-  for (const { id, state } of view.sessions) {
+  // Automatic sessions come and go by the hundred, so only their faults are counted.
+  const degraded = ({ automatic }) => automatic.filter(({ state }) => state === "degraded").length;
+  const count = degraded(view);
+  if (count !== degraded(earlier)) {
+    changes.push([`${counted(count, "automatic session is", "automatic sessions are")} degraded`, count > 0]);
+  }
+  const requested = ({ sessions }) => sessions.filter(({ automatic }) => !automatic);
+  const states = new Map(requested(earlier).map(({ id, state }) => [id, state]));
+  for (const { id, state } of requested(view)) {
     if (!states.has(id)) changes.push([`Session ${id} was created`]);
     else if (states.get(id) !== state) changes.push([`Session ${id} is ${state}`, state === "degraded"]);
     states.delete(id);

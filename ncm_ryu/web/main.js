@@ -3,10 +3,12 @@
 import { offerToDelete } from "./deletion.js";
 import { byId } from "./dom.js";
 import { logChanges } from "./events.js";
-import { showHeader, showLinks, showSessions, showStatus } from "./overview.js";
+import { showHeader, showLinks, showStatus } from "./overview.js";
 import { Planner } from "./planner.js";
 import { MapPanel } from "./mappanel.js";
 import { Poller } from "./poller.js";
+import { showSessions } from "./sessionlist.js";
+import { explainGroup } from "./why.js";
 
 const poller = new Poller((view, earlier) => {
   logChanges(view, earlier);
@@ -24,6 +26,7 @@ function redraw() {
   byId("new").disabled = !network.hosts.size;
   showSessions(view.sessions, poller.watchedId);
   showStatus(status, network);
+  byId("why-group").placeholder = status?.group ?? "group";
   planner.show();
   const scene = { network, layout, ...watchedScene(status), ...planner.scene() };
   mapPanel.show(scene);
@@ -67,5 +70,10 @@ byId("delete").addEventListener("click", () =>
     poller.watch(null);
   }),
 );
+byId("why").addEventListener("submit", (event) => {
+  event.preventDefault();
+  explainGroup(poller.view.status?.group);
+});
+byId("session-filter").addEventListener("input", () => showSessions(poller.view.sessions, poller.watchedId));
 byId("link-list").addEventListener("toggle", redraw);
 poller.refresh();

@@ -23,7 +23,11 @@ export function readNetwork(topology, earlier, nowMs) {
     const plain = port !== null;
     const id = plain ? `host ${name}` : nodeId(node);
     const relay = plain ? undefined : relays.get(node);
-    nodes.set(id, { id, kind: "host", name, address, node, plain, up: true, relay, seenMs: nowMs });
+    // A host is listed once for each address. A node keeps the entry with its own name, and answers to all of them.
+    const other = nodes.get(id);
+    const names = [...(other?.names ?? []), name];
+    const entry = other && name !== node ? other : { name, address };
+    nodes.set(id, { ...entry, id, kind: "host", names, node, plain, up: true, relay, seenMs: nowMs });
     if (plain) {
       const access = { id: `to ${id}`, ends: [id, nodeId(node)], links: [], up: true, seenMs: nowMs };
       duplexLinks.set(access.id, access);

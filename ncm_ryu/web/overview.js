@@ -1,10 +1,10 @@
-// Shows the header, the list of multicast sessions, the selected session's status, and the table of links.
+// Shows the header, the selected multicast session's status, and the table of links.
 
-import { badge, byId, fill, html, setText, tableRow } from "./dom.js";
+import { byId, fill, html, setText, tableRow } from "./dom.js";
 import { counted, figure, linkName, mbps, sentence } from "./format.js";
 
 const NO_HOST =
-  "No host is known yet. A host appears once it sends something, such as a ping, " +
+  "No host is known yet. A host appears once it joins a group or sends something, such as a ping, " +
   "or once [hosts] in the controller's configuration names it.";
 
 export function showHeader({ network, failure }) {
@@ -40,27 +40,13 @@ export function showHeader({ network, failure }) {
   setText(byId("counts"), counts.join(" · "));
 }
 
-export function showSessions(sessions, watched) {
-  const rows = sessions.map(({ id, source, group, state, served }) => [id, source, group, state, served.length]);
-  fill(byId("sessions"), rows, () =>
-    rows.map(([id, source, group, state, served]) => {
-      const name = html(
-        "span",
-        { class: "name" },
-        `${id}: ${group}`,
-        html("small", {}, `${source} → ${counted(served, "host")}`),
-      );
-      return html("label", {}, html("input", { type: "radio", name: "session", value: id }), name, badge(state, state));
-    }),
-  );
-  for (const radio of byId("sessions").querySelectorAll("input")) radio.checked = Number(radio.value) === watched;
-  byId("no-sessions").hidden = sessions.length > 0;
-}
-
 export function showStatus(status, network) {
   byId("status").hidden = !status;
   if (!status) return;
-  setText(byId("status-title"), `Session ${status.id}`);
+  setText(byId("status-title"), `${status.automatic ? "Automatic session" : "Session"} ${status.id}`);
+  setText(byId("change"), status.automatic ? "Take over" : "Change plan");
+  setText(byId("delete"), status.automatic ? "Switch off" : "Delete");
+  byId("automatic-hint").hidden = !status.automatic;
   setText(byId("state"), stateInWords(status));
   const problems = status.problems.map(({ receiver, reason }) =>
     receiver ? `${receiver} is not served: ${reason}.` : sentence(reason),
@@ -87,7 +73,8 @@ export function showStatus(status, network) {
 
 function stateInWords(status) {
   if (status.state === "idle") return `Idle: nobody has joined ${status.group}.`;
-  const rate = status.mode === "ncm" ? `at rate ${status.served_rate}` : `in mode ${status.mode}`;
+  const requested = status.mode === "ncm" ? `at rate ${status.served_rate}` : `in mode ${status.mode}`;
+  const rate = status.automatic ? `on ${status.group}` : requested;
   const protection = status.protected
     ? ", protected against any one cut"
     : status.protect

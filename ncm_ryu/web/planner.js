@@ -40,15 +40,19 @@ export class Planner {
     byId("request-box").addEventListener("toggle", redraw);
   }
 
-  /** Opens the planner for a new multicast session, or for a running one, for which it searches at once. */
+  /**
+   * Opens the planner for a new multicast session, or for a requested one, for which it searches at once. An automatic
+   * session cannot be changed, so it fills in the new request that takes it over.
+   */
   open(session) {
-    [this.isOpen, this.sessionId] = [true, session?.id ?? null];
+    const changing = Boolean(session) && !session.automatic;
+    [this.isOpen, this.sessionId] = [true, changing ? session.id : null];
     this.#form.reset(session);
     this.#panel.reset(session?.weights);
-    this.#form.isOpen = !session;
+    this.#form.isOpen = !changing;
     this.#discard();
-    byId(session ? "planner-title" : "source").focus();
-    if (session) this.#search();
+    byId(changing ? "planner-title" : "source").focus();
+    if (changing) this.#search();
   }
 
   close() {

@@ -9,17 +9,24 @@ const PAUSE_MS = 500;
 const NETWORK_MS = 950;
 const LAYOUT_MS = 15_000;
 
+/** Each automatic session adds this to the time between two fetches of them all, so 1,000 are fetched every 10 s. */
+const AUTOMATIC_MS = 10;
+
 /** The pause after a poll is this many times as long as the poll took, to spare a busy controller. */
 const BACKOFF_FACTOR = 3;
 const LONGEST_PAUSE_MS = 5000;
 
 export class Poller {
-  /** The latest state. `status` is the watched session, with its `routing` and each delivery's `perSecond`, or null. */
-  view = { network: null, layout: null, sessions: [], status: null, failure: null };
+  /**
+   * The latest state. `sessions` has the requested sessions and then the `automatic` ones. `status` is the watched
+   * session, with its `routing` and each delivery's `perSecond`, or null.
+   */
+  view = { network: null, layout: null, sessions: [], automatic: [], status: null, failure: null };
   #onChange;
   #watchedId = null;
   #meters = new Map();
   #networkMs = -Infinity;
+  #automaticMs = -Infinity;
   #layoutMs = -Infinity;
   #lastLayout = null;
   #shape = "";
@@ -38,6 +45,7 @@ export class Poller {
   /** Selects the multicast session whose status is polled. */
   watch(id) {
     this.#watchedId = id;
+    if (!this.view.sessions.some((session) => session.id === id)) this.#automaticMs = -Infinity;
     return this.refresh();
   }
 
@@ -60,6 +68,7 @@ export class Poller {
     const pauseMs = Math.min(LONGEST_PAUSE_MS, Math.max(PAUSE_MS, BACKOFF_FACTOR * tookMs));
     this.#timer = setTimeout(() => document.hidden || this.#poll(), view.failure ? 2 * PAUSE_MS : pauseMs);
     if (view.network !== this.view.network) this.#networkMs = startMs;
+    if (view.automatic !== this.view.automatic) this.#automaticMs = startMs;
     if (!view.failure) this.#watchedId = view.status?.id ?? null;
     const earlier = this.view;
     this.view = view;
@@ -68,17 +77,20 @@ export class Poller {
 
   /** Fetches the watched session's status, and also the network and the session list if they are due. */
   async #fetchView(nowMs) {
-    let { network, layout, sessions } = this.view;
+    let { network, layout, sessions, automatic } = this.view;
     let status = await this.#status(this.#watchedId);
     // A new plan or state is usually caused by a change in the network, so fetch that too and show both together.
     const fingerprint = (each) => `${each?.id} ${each?.state} ${each?.routing.signature}`;
     if (nowMs - this.#networkMs >= NETWORK_MS || fingerprint(status) !== fingerprint(this.view.status)) {
-      const [topology, list] = await Promise.all([call("GET", "topology"), call("GET", "sessions")]);
+      const all = !status || nowMs - this.#automaticMs >= AUTOMATIC_MS * automatic.length;
+      const path = all ? "sessions?automatic=true" : "sessions";
+      const [topology, list] = await Promise.all([call("GET", "topology"), call("GET", path)]);
       network = readNetwork(topology, network, nowMs);
-      sessions = list.sessions;
+      if (all) automatic = list.sessions.filter((session) => session.automatic);
+      sessions = [...list.sessions.filter((session) => !session.automatic), ...automatic];
       [layout, status] = await Promise.all([this.#layout(topology, nowMs), status ?? this.#status(sessions[0]?.id)]);
     }
-    return { network, layout, sessions, status, failure: null };
+    return { network, layout, sessions, automatic, status, failure: null };
   }
 
   /** Returns the layout. It is fetched when the topology changes, and periodically in case only coordinates did. */
@@ -104,6 +116,8 @@ export class Poller {
       delivery.perSecond = meters.get(key).read(delivery.datagrams_out, performance.now());
     }
     this.#meters = meters;
-    return { ...status, routing: readRouting(status.installed, status.served_rate, status.unit_mbps) };
+    const routing = readRouting(status.installed, status.served_rate, status.unit_mbps);
+    if (status.automatic) routing.rateMbps = status.measured_mbps; // It reserves no unit flows.
+    return { ...status, routing };
   }
 }

@@ -45,16 +45,26 @@ export class RequestForm {
     byId("request-box").open = open;
   }
 
-  /** Fills the form from a running multicast session's status, or clears it if `session` is null. */
+  /**
+   * Fills the form from a running multicast session's status, or clears it if `session` is null. An automatic session
+   * gives a new request for its stream, which names its present members.
+   */
   reset(session) {
-    this.#session = session;
-    this.source = session?.source_host ?? "";
-    this.receivers = new Set(session?.deliveries.filter((each) => each.named).map((each) => each.receiver));
-    byId("filter").value = byId("group").value = byId("unit_mbps").value = "";
+    const automatic = session?.automatic ? session : null;
+    this.#session = automatic ? null : session;
+    // A host's name stands for a global address, which would make it another stream.
+    this.source = automatic?.source.startsWith("fe80:") ? automatic.source : (session?.source_host ?? "");
+    const named = session?.deliveries.filter((each) => automatic || each.named);
+    this.receivers = new Set(named?.map((each) => each.receiver));
+    byId("filter").value = "";
+    byId("group").value = automatic?.group ?? "";
+    byId("unit_mbps").value = automatic?.unit_mbps ?? "";
+    byId("igmp").checked = Boolean(session?.igmp);
+    byId("more").open ||= Boolean(automatic);
     byId("rate").value = session?.rate ?? 1;
     byId("protect").checked = Boolean(session?.protect);
     byId("mode").value = session?.mode ?? "ncm";
-    byId("source").disabled = byId("more").hidden = Boolean(session);
+    byId("source").disabled = byId("more").hidden = byId("igmp-label").hidden = Boolean(this.#session);
     this.clearErrors();
   }
 
@@ -82,7 +92,7 @@ export class RequestForm {
     const [group, unit] = [byId("group").value.trim(), byId("unit_mbps").value.trim()];
     const problem = [
       [!this.source, "source", "Pick a source."],
-      [!this.receivers.size && !this.#session?.igmp, "receivers", "Pick at least one receiver."],
+      [!this.receivers.size && !byId("igmp").checked, "receivers", "Pick at least one receiver."],
       [!Number.isInteger(rate) || rate < 1, "rate", "The rate is a whole number of unit flows, from 1."],
       [protect && mode !== "ncm", "protect", "Only mode ncm can protect."],
       [!Number.isFinite(Number(unit)), "unit_mbps", "The unit flow is a number, such as 2.5."],
@@ -97,6 +107,7 @@ export class RequestForm {
     return {
       ...change,
       source: this.source,
+      igmp: byId("igmp").checked,
       mode,
       group: group || undefined,
       unit_mbps: unit ? Number(unit) : undefined,
@@ -133,10 +144,12 @@ export class RequestForm {
     ]);
     if (byId("source").value !== this.source) byId("source").value = this.source;
     byId("receiver-tools").hidden = sources.length <= FEW_HOSTS && !byId("filter").value;
-    const rows = this.#listed().map((name) => [
-      name,
-      network.hosts.get(name)?.up ? network.hosts.get(name).address : "not attached",
-    ]);
+    const rows = this.#listed().map((name) => {
+      const host = network.hosts.get(name);
+      // The topology never lists a link-local or MAC address, so its absence says nothing.
+      const unlisted = !host && name.includes(":");
+      return [name, unlisted ? name : host?.up ? host.address : "not attached"];
+    });
     fill(byId("receiver-list"), rows, () =>
       rows.map(([name, address]) => {
         const box = html("input", { type: "checkbox", name: "receiver", value: name });
