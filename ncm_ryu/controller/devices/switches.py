@@ -86,7 +86,9 @@ class _Connection:
         gone = {self.flows.pop(rule).cookie for rule in removed}
         new_flows = [_flow(rule, ids[rule.outputs] if rule.needs_group else None) for rule in added]
         self.flows |= {flow.rule: flow for flow in new_flows}
-        refused |= await self._apply(flow for flow in new_flows if flow.cookie not in self.cookies)
+        missing = [flow for flow in new_flows if flow.cookie not in self.cookies]
+        self.cookies.update(flow.cookie for flow in missing)  # Someone may delete one before the barrier is answered.
+        refused |= await self._apply(missing)
 
         ours = {flow.cookie for flow in self.flows.values()}
         unknown = self.cookies - ours - gone

@@ -21,6 +21,8 @@ class Hosts:
         """`address` is the controller's IPv4 address."""
         self._topology, self._emit, self._address = topology, emit, address
         self._verifying: dict[str, float] = {}
+        self._claims: dict[IPv4Address | IPv6Address, tuple[Host, list[str]]] = {}
+        """Addresses claimed at a new port, with the entries that are being verified on that account."""
         self._expected: dict[str, tuple[Port, float]] = {}
 
     def ask(self, address: str, ports: Iterable[Port]) -> None:
@@ -95,6 +97,8 @@ class Hosts:
             if contested := [other for other in elsewhere if topology.is_up(topology.hosts[other].port)]:
                 for other in contested:
                     self.verify(other, now_s)
+                if source and not source.is_unspecified:
+                    self._claims[source] = host, contested
                 return None
             if address not in claimed and len(topology.hosts_at(host.port)) >= MAX_ADDRESSES_PER_PORT:
                 return None
@@ -112,6 +116,12 @@ class Hosts:
             if address in self._topology.hosts:
                 self._topology.remove_host(address)
                 self._topology.changed("host %s no longer answers", address)
+        for source, (host, contested) in list(self._claims.items()):
+            if self._verifying.keys().isdisjoint(contested):
+                del self._claims[source]
+                # A host that has moved may announce that only once.
+                if self._topology.hosts.keys().isdisjoint(contested) and host.port in self._topology.host_ports():
+                    self.learn(source, host, now_s)
         for address, (port, due_s) in list(self._expected.items()):
             if due_s <= now_s:
                 del self._expected[address]

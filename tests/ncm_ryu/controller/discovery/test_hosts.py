@@ -137,3 +137,14 @@ def test_tagged_frames_get_one_warning_and_count_towards_the_limit(simulate, cap
     assert sim.packet_ins.count(frame) == BURST + 10
     assert [rule.outputs for rule in sim.switches["b"].rules() if rule.priority == Priority.MUTE] == [()]
     assert (caplog.text.count("VLAN tag"), "10.1.0.1" in sim.controller.topology.hosts) == (1, False)
+
+
+def test_a_host_that_moves_and_announces_it_once_is_found(simulate):
+    sim = simulate(duplex("ab"), "ab")
+    before = sim.add_host("a", "10.1.0.1", name="before")
+    announce(before)
+    sim.wait(1)
+    before.address = None
+    announce(sim.add_host("b", "10.1.0.1"))
+    sim.wait(1.2)
+    assert sim.controller.topology.hosts["10.1.0.1"].port.dpid == sim.dpids["b"]

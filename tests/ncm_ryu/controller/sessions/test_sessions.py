@@ -6,6 +6,7 @@ from ncm_ryu.controller.model.errors import Conflict, DeviceError, NotFound
 from ncm_ryu.controller.model.spec import BadField
 from ncm_ryu.controller.routing.planning import read_front
 from optimizer.coding.code import build_code
+from tests.ncm_ryu.controller.flow_table import TableChannel
 from tests.ncm_ryu.controller.networks import duplex, instance
 from topologies import Infeasible, NcmError
 
@@ -115,3 +116,28 @@ def test_parallel_links_each_carry_a_stream(simulate):
     sent = sim.stream("a", 30, gap_s=0.0001)
     sim.wait(1)
     assert sim.hosts["b"].datagrams() == sent
+
+
+def test_a_rule_that_is_deleted_while_it_is_being_installed_is_restored(simulate):
+    sim = simulate(duplex("ab"), ["a"])
+    table, install = sim.switches["b"], sim.switches["b"].change
+    rules = table.rules()
+
+    def install_and_lose(change):
+        table.change = install
+        sim.loop.call_soon(sim.controller.flow_removed, sim.dpids["b"], change.cookie)
+
+    sim.disconnect("b")
+    table.table.clear()
+    table.change = install_and_lose
+    apply = TableChannel.apply
+
+    async def apply_slowly(changes):
+        refused = await apply(sim.channels["b"], changes)
+        await asyncio.sleep(0.001)
+        return refused
+
+    sim.connect("b")
+    sim.channels["b"].apply = apply_slowly
+    sim.wait(3)
+    assert table.rules() == rules
