@@ -41,7 +41,11 @@ DEFAULT_ALGORITHM = "moead-pbil-ls"
 
 
 def search(
-    network: Network, request: Request, algorithm: str = DEFAULT_ALGORITHM, seed: int = 0, budget: Budget | None = None
+    network: Network,
+    request: Request,
+    algorithm: str | Algorithm = DEFAULT_ALGORITHM,
+    seed: int = 0,
+    budget: Budget | None = None,
 ) -> Front:
     """Find a front of at least one plan. The same seed gives the same plans, unless time runs out.
 
@@ -52,17 +56,15 @@ def search(
     >>> [plan.point for plan in search(butterfly, butterfly.request).plans]
     [(9.0, 1, 16.0)]
     """
-    if algorithm not in ALGORITHMS:
-        raise BadInput(f"there is no algorithm {algorithm!r}; choose from {', '.join(ALGORITHMS)}")
-    if seed < 0:
-        raise BadInput(f"the seed must be 0 or more, not {seed}")
+    check_search(algorithm, seed)
     check_request(network, request)
     # To an algorithm, a spare path is one more unit flow.
     indexed = index_network(network, replace(request, rate=request.path_count, protect=0))
     check_rate(indexed, request.protect)
     archive: Archive[Plan] = Archive()
     budget = budget or Budget()
-    found = ALGORITHMS[algorithm](indexed, np.random.default_rng(seed), budget)
+    run = algorithm if callable(algorithm) else ALGORITHMS[algorithm]
+    found = run(indexed, np.random.default_rng(seed), budget)
     front = found if isinstance(found, Front) else Front(tuple(found))
     if request.protect:
         front = protected_front(network, request, front)
@@ -117,6 +119,14 @@ def without_protection(
     except NoPlanFound:
         return None
     return plans[choose(plans, weights)]
+
+
+def check_search(algorithm: str | Algorithm, seed: int) -> None:
+    """Raise BadInput unless `search` can use this algorithm and this seed."""
+    if not callable(algorithm) and algorithm not in ALGORITHMS:
+        raise BadInput(f"there is no algorithm {algorithm!r}; choose from {', '.join(ALGORITHMS)}")
+    if seed < 0:
+        raise BadInput(f"the seed must be 0 or more, not {seed}")
 
 
 def check_weights(weights: Sequence[float]) -> None:

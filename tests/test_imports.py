@@ -29,6 +29,7 @@ LAYERS = {
         "search": "budget model coding evolution exact",
         "study": "budget model evolution export search",
         "*": "budget model coding evolution exact",
+        "bandwidth": "budget model coding evolution packing search *",
     },
     "optimizer.coding": {
         "gf256": "",

@@ -32,9 +32,9 @@ class Graph:
         useful = self.downstream([self.source])[self.tail] & self.upstream(self.receivers)[self.head]
         self.links = [link for link, keep in zip(links, useful, strict=True) if keep]
         self.tail, self.head = self.tail[useful], self.head[useful]
-        self._leaving: list[list[tuple[int, int, int]]] = [[] for _ in number]
+        self.leaving: list[list[tuple[int, int, int]]] = [[] for _ in number]
         for link, (tail, head) in enumerate(zip(self.tail.tolist(), self.head.tolist(), strict=True)):
-            self._leaving[tail].append((link, tail, head))
+            self.leaving[tail].append((link, tail, head))
 
     def downstream(self, starts: list[int], over: Mask | slice = np.s_[:]) -> Mask:
         """The nodes that the starts reach over these links."""
@@ -69,7 +69,7 @@ class Graph:
                     link, node = entered_by[node]
                     tree.append(link)
                 continue
-            for link, tail, head in self._leaving[node]:
+            for link, tail, head in self.leaving[node]:
                 if (further := reach + weight[link]) < distance[head]:
                     distance[head], entered_by[head] = further, (link, tail)
                     heappush(heap, (further, head))
