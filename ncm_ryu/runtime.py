@@ -12,7 +12,8 @@ from ncm_ryu.api.server import listen
 from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.deployment import Routing
 from ncm_ryu.controller.model.settings import Settings
-from ncm_ryu.controller.routing.planning import Job, route
+from ncm_ryu.controller.routing.jobs import Job
+from ncm_ryu.controller.routing.planning import route
 from ncm_ryu.controller.routing.worker import Worker
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.control.keys import read_or_create_key

@@ -98,6 +98,7 @@ class SessionSummary(SessionSpec, Answer):
     state: Literal["active", "degraded", "idle"]
     served: list[str]
     served_rate: int
+    served_mbps: Mbps | None = Field(description="The IP rate that its plan carries, if it was planned in Mbit/s.")
     protected: bool = Field(description="Whether the loss of any one link would now cost no datagram.")
     unprotected: Objectives | None = Field(description="For a protected plan: the one chosen with no spare path.")
     problems: list[Problem]
@@ -126,12 +127,20 @@ class Mix(BaseModel):
     coefficients: list[int]
 
 
+class Copy(BaseModel):
+    """A plan in Mbit/s can put several units on one link. Each further unit has a key of its own."""
+
+    link: LinkName
+    real: LinkName
+
+
 class Plan(Objectives):
     field: Literal["GF(2)", "GF(2^8)"] | None = Field(description="Null if no code was found; it has no vectors then.")
     paths: dict[str, list[list[LinkName]]]
     vectors: list[Vector]
     mixes: list[Mix]
     mbps: Mbps = Field(description="The Mbit/s that it takes of each of its links; 0 unless it is installed.")
+    copies: list[Copy]
 
 
 class Session(SessionSummary):
@@ -165,6 +174,7 @@ class Preview(Answer):
 
     rate: int
     unit_mbps: Mbps
+    mbps: Mbps | None = Field(description="The IP rate that it would carry, for a request in Mbit/s.")
     chosen: int | None = Field(description="The index in `plans` that the weights choose; null if there is none.")
     search_s: float
     plans: list[Plan]

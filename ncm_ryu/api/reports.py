@@ -11,7 +11,7 @@ from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.deployment import FULL_PACKET, Routing
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.session import Session
-from ncm_ryu.controller.routing.planning import read_front
+from ncm_ryu.controller.routing.jobs import read_front
 from ncm_ryu.controller.sessions.admission import Preview
 from ncm_ryu.relay.wire import CORE_MTU
 from optimizer.coding.code import Code, build_codes
@@ -81,6 +81,7 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
         state=session.state,
         served=[receiver.name for receiver in session.served],
         served_rate=routing.rate,
+        served_mbps=routing.mbps,
         protected=bool(routing.protect) and deployment.dependencies <= directory.view.resources,
         unprotected=_unprotected(routing),
         problems=[
@@ -128,10 +129,10 @@ def with_front(session: answers.SessionSummary, routing: Routing) -> answers.Ses
 
 
 def preview(found: Preview) -> answers.Preview:
-    assert found.spec.unit_mbps, "the controller fills in its default"
     return answers.Preview(
         rate=found.routing.rate,
-        unit_mbps=found.spec.unit_mbps,
+        unit_mbps=found.spec.unit_mbps or max((each.mbps for each in found.routing.subflows), default=0.0),
+        mbps=found.routing.mbps,
         unprotected=_unprotected(found.routing),
         tree=next(iter(installed_plans(found.tree)), None),
         **_front(found.routing),
@@ -139,7 +140,7 @@ def preview(found: Preview) -> answers.Preview:
 
 
 def installed_plans(routing: Routing) -> list[answers.Plan]:
-    return [_plan(subflow.plan, subflow.code, subflow.mbps) for subflow in routing.subflows]
+    return [_plan(subflow.plan, subflow.code, subflow.mbps, routing) for subflow in routing.subflows]
 
 
 def _front(routing: Routing) -> dict[str, Any]:
@@ -148,13 +149,15 @@ def _front(routing: Routing) -> dict[str, Any]:
     front, chosen, plans = read_front(routing), 0 if installed else None, installed
     if front:
         chosen = front.index(routing.subflows[0].plan)
-        plans = [_plan(plan, code, 0.0) for plan, code in zip(front, build_codes(front, None), strict=True)]
+        plans = [_plan(plan, code, 0.0, routing) for plan, code in zip(front, build_codes(front, None), strict=True)]
         plans[chosen] = installed[0]
     return {"chosen": chosen, "search_s": round(routing.search_s, 3), "plans": plans}
 
 
-def _plan(plan: Plan, code: Code | None, mbps: float) -> answers.Plan:
-    return answers.Plan(**plan_document(plan, code), mbps=mbps)
+def _plan(plan: Plan, code: Code | None, mbps: float, routing: Routing) -> answers.Plan:
+    used = {link for paths in plan.paths.values() for path in paths for link in path} if routing.copies else set()
+    copies = [answers.Copy(link=link, real=routing.copies[link]) for link in sorted(used & routing.copies.keys())]
+    return answers.Plan(**plan_document(plan, code), mbps=mbps, copies=copies)
 
 
 def _unprotected(routing: Routing) -> answers.Objectives | None:

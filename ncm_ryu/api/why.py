@@ -17,6 +17,8 @@ from topologies.wording import counted
 MAX_SENDERS = 50
 """An answer has a verdict for each host and sender, so it covers only this many senders."""
 _SENDING_S = 5.0
+_ETHERNET = 1.02
+"""The measured rate counts Ethernet headers, and a rate in Mbit/s does not."""
 _Finding = tuple[Cause, str]
 
 
@@ -160,6 +162,8 @@ def _of_served(controller: Controller, session: Session, receiver: Endpoint) -> 
 def _limit_mbps(controller: Controller, session: Session, receiver: Endpoint) -> float:
     """What the source's relay lets through, or for a plain tree the capacity of the narrowest link on the way."""
     routing, links = session.current.routing, controller.directory.view.links
+    if routing.mbps and not routing.plain:
+        return _ETHERNET * routing.mbps
     if session.current.deployment.recipes:
         share = routing.rate if session.spec.mode == "ncm" else 1
         return share * sum(subflow.mbps for subflow in routing.subflows)

@@ -31,6 +31,7 @@ from ncm_ryu.controller.model.traffic import base_rules
 from ncm_ryu.controller.packet_in import PacketIn
 from ncm_ryu.controller.sessions.admission import Admission, Router
 from ncm_ryu.controller.sessions.automatic import Automatic
+from ncm_ryu.controller.sessions.following import RateFollower
 from ncm_ryu.controller.sessions.measuring import measure
 from ncm_ryu.controller.sessions.registry import Sessions
 from ncm_ryu.controller.sessions.supervisor import Supervisor
@@ -76,6 +77,7 @@ class Controller:
         self.sessions: Sessions = Sessions(directory, admission, self.rollout, store, settings)
         self.supervisor = Supervisor(self.sessions, directory, self.membership)
         self.automatic = Automatic(self.sessions, directory, self.membership, switches, self.meter, tasks, settings)
+        self._follower = RateFollower(self.meter, self.load.carried_mbps)
 
         learners = self.discovery, self.relays, self.hosts, self.membership
         self.packet_in = PacketIn(topology, *learners, self.flooding, self._proxy, self.automatic, self.rate_limiter)
@@ -173,6 +175,7 @@ class Controller:
         counters = await self.switches.audit()
         measure(counters, self.directory.view, self.sessions, self.automatic.senders, self.meter, self.load)
         self.loss.update(self.sessions.all(automatic=True), self.topology.relays, _now_s())
+        self._follower.update(self.automatic.without_policy(), self.directory.view, _now_s())
         self.automatic.expire(_now_s())
         self.supervisor.wake()
 

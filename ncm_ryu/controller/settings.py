@@ -12,7 +12,15 @@ from pydantic import AfterValidator, Field
 
 from ncm_ryu.controller.model.addresses import canonical, is_host_address, is_ipv6, is_routable_group
 from ncm_ryu.controller.model.settings import Settings
-from ncm_ryu.controller.model.spec import DescriptionSpec, GroupPolicy, Model, SessionSpec, Strict, parse
+from ncm_ryu.controller.model.spec import (
+    DescriptionSpec,
+    GroupPolicy,
+    Model,
+    SessionSpec,
+    Strict,
+    check_one_way_to_give_the_rate,
+    parse,
+)
 from ncm_ryu.controller.model.view import TopologyConfig
 from topologies import BadInput, load_network
 
@@ -112,6 +120,10 @@ def _group(title: str, values: Mapping[str, str], config: TopologyConfig, where:
             fields[name] = [host(part) for part in parts]
         else:
             fields[name] = [_scalar(part) for part in parts] if name == "weights" else _scalar(text)
+    try:
+        check_one_way_to_give_the_rate(fields)
+    except ValueError as error:
+        raise BadInput(f"{where} {error}") from None
     if "/" in title or "source" not in fields:
         return _policy(title, fields, where)
     spec = _section(SessionSpec, fields, where)

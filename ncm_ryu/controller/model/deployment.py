@@ -10,6 +10,7 @@ from ncm_ryu.relay.recipes import Encode, Mix, Recipe
 from ncm_ryu.relay.wire import DATA_ETHERTYPE
 from optimizer.coding.code import Code
 from optimizer.model.plan import Plan, Point
+from topologies import LinkId
 
 FULL_PACKET = 1500
 """The longest IP packet that an ordinary Ethernet link carries."""
@@ -45,6 +46,12 @@ class Routing:
     unprotected: Point | None = None
     given: bool = False
     """Whether the user chose the paths."""
+    plain: bool = False
+    """Whether it is one tree that carries the packets as they are, with no relay."""
+    mbps: float | None = None
+    """The IP rate that it carries, if it was planned in Mbit/s."""
+    copies: Mapping[LinkId, LinkId] = field(default_factory=dict)
+    """In such plans, each further unit on a wide link has a key of its own. This gives the real link."""
 
     @property
     def protect(self) -> int:

@@ -36,6 +36,8 @@ class SessionVersion:
     routing: Routing = field(default_factory=Routing)
     deployment: Deployment = field(default_factory=Deployment)
     needs_search: bool = False
+    followed_mbps: float | None = field(default=None, compare=False)
+    """The session's `following_mbps` when this version was planned."""
 
     @property
     def addresses(self) -> set[str]:
@@ -64,6 +66,8 @@ class Session:
     """False while it is being created or deleted, when the API does not show it."""
     automatic: bool = False
     """Whether the controller made it by itself, for traffic that nobody had requested."""
+    following_mbps: float | None = None
+    """The rate to plan an automatic session for while one tree cannot carry it. `RateFollower` sets this."""
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     _in_transit: Deployment | None = None
     _released: asyncio.Event = field(default_factory=asyncio.Event)
@@ -112,9 +116,9 @@ class Session:
         if self.is_changing:
             await self._released.wait()
 
-    def keep_current(self) -> None:
+    def keep_current(self, instead_of: SessionVersion) -> None:
         """Give up the reserved version, because a search found nothing better than the current one."""
-        self.current = replace(self.current, needs_search=False)
+        self.current = replace(self.current, needs_search=False, followed_mbps=instead_of.followed_mbps)
         self.release()
 
     def redeclare(self, spec: SessionSpec) -> None:

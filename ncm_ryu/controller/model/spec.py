@@ -1,5 +1,7 @@
 """What a user may ask for. Everything is validated here, once."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -15,6 +17,8 @@ from pydantic import (
     StrictStr,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -78,6 +82,20 @@ def _algorithm(name: str) -> str:
     return name
 
 
+def _mbps(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError('must be a number of Mbit/s from 0.01 to 1,000,000, or "max"') from None
+
+
+def check_one_way_to_give_the_rate(fields: Mapping[str, object]) -> None:
+    """`fields` are those that the user has written."""
+    for other in ("rate", "unit_mbps", "paths") if fields.get("mbps") is not None else ():
+        if fields.get(other) is not None:
+            raise ValueError(f"give either mbps or {other}; with mbps, the planner chooses the units and the paths")
+
+
 def _some_weight(weights: tuple[float, float, float]) -> tuple[float, float, float]:
     if not any(weights):
         raise ValueError("at least one weight must be above 0")
@@ -102,6 +120,11 @@ Protect = Annotated[StrictInt, Field(ge=0, le=1, description="With 1, the loss o
 RecoveryMs = Annotated[
     StrictFloat, Field(ge=0, le=MAX_RECOVERY_MS, description="The delay that the stream may add to repair loss.")
 ]
+Mbps = Annotated[
+    Annotated[StrictFloat, Field(ge=0.01, le=1e6)] | Literal["max"],
+    Field(description="The IP rate, in place of `rate` and `unit_mbps`; `max` for the most that all can get."),
+    WrapValidator(_mbps),
+]
 _Algorithm = Annotated[StrictStr, Field(json_schema_extra={"enum": [*ALGORITHMS]}), AfterValidator(_algorithm)]
 _Link = tuple[Name, Name, Annotated[StrictInt, Field(ge=0, lt=2**63)]]
 _Path = Annotated[tuple[_Link, ...], Field(min_length=1, max_length=_MAX_PATH_LINKS)]
@@ -118,6 +141,7 @@ class _Stream(Strict):
     protect: Protect = 0
     group: Annotated[_AddressText, AfterValidator(_group)] | None = None
     unit_mbps: Unit | None = None
+    mbps: Mbps | None = None
 
 
 class Method(Strict):
@@ -141,6 +165,14 @@ class Method(Strict):
 
 class SessionSpec(Method, _Stream):
     """What a multicast session is to do."""
+
+    @property
+    def wanted_mbps(self) -> float | None:
+        return math.inf if self.mbps == "max" else self.mbps
+
+    def as_tree(self) -> Self:
+        """The same request, for one traditional tree at rate 1."""
+        return self.model_copy(update={"mode": "tm", "rate": 1, "protect": 0, "recovery_ms": 0.0, "mbps": None})
 
     def method(self) -> Method:
         return Method.model_construct(**{name: getattr(self, name) for name in Method.model_fields})
@@ -180,6 +212,11 @@ class GroupPolicy:
 class _WithPaths(Strict):
     paths: Annotated[_Paths, Field(max_length=MAX_RECEIVERS)] | None = None
 
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        check_one_way_to_give_the_rate({name: getattr(self, name) for name in self.model_fields_set})
+        return self
+
     def given(self) -> Paths | None:
         return None if self.paths is None else as_paths(self.paths)
 
@@ -196,12 +233,20 @@ class SessionChange(_WithPaths):
 
     receivers: Receivers | None = None
     rate: Rate | None = None
+    mbps: Mbps | None = None
     protect: Protect | None = None
     weights: Weights | None = None
     recovery_ms: RecoveryMs | None = None
 
     def applied_to(self, spec: SessionSpec) -> SessionSpec:
-        return parse(SessionSpec, spec.model_dump() | self.model_dump(exclude={"paths"}, exclude_none=True))
+        """A new `rate` takes the place of `mbps`, and a new `mbps` that of `rate` and `unit_mbps`."""
+        replaced = {"mbps": None} if self.rate else {"rate": 1, "unit_mbps": None} if self.mbps else {}
+        changed = parse(
+            SessionSpec, spec.model_dump() | replaced | self.model_dump(exclude={"paths"}, exclude_none=True)
+        )
+        if changed.mbps and self.paths is not None:
+            raise BadField("paths", "with mbps, the planner chooses the paths; steer it by weights")
+        return changed
 
 
 class DescriptionSpec(Strict):

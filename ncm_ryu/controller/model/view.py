@@ -99,6 +99,14 @@ class View:
         """The name of each address that has one."""
         return {address: name for name, address in reversed(list(self.addresses.items()))}
 
+    def with_copies(self, copies: Mapping[LinkId, LinkId]) -> "View":
+        """The same view, in which each of these further ids also stands for its real link."""
+        return (
+            replace(self, links={**self.links, **{copy: self.links[real] for copy, real in copies.items()}})
+            if copies
+            else self
+        )
+
     def access_port(self, host: Endpoint) -> Port:
         """The switch port that a host's uncoded traffic passes. For a relay host, that is its first link."""
         return host.port or self._first_links[host.node]

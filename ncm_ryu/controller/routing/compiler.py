@@ -151,7 +151,7 @@ class _CodedStreams:
             mtus += [view.relays[arrival.node].mtu, *(view.links[link].mtu for link in arrival.way)]
         encode = Encode(draft.session, draft.version, draft.source.address, draft.group, lanes)
         if self._format == 1:
-            rate = len(lanes[0].streams[0].vector)
+            rate = max(len(lane.streams[0].vector) for lane in lanes)
             return replace(encode, max_packet=min(FULL_PACKET, min(mtus) - header_bytes(rate)))
         if min(mtus) < MIN_MTU:
             raise Infeasible(f"a relay on the way has an MTU of {min(mtus)}; it needs at least {MIN_MTU}")

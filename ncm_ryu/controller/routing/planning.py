@@ -1,94 +1,26 @@
 """Searches for the plan to install. Every function is pure, and `route` runs in the worker process."""
 
-import json
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass, replace
-from statistics import fmean
+from collections.abc import Sequence
+from dataclasses import replace
 
 from ncm_ryu.controller.model.deployment import Routing, Subflow
-from ncm_ryu.controller.model.spec import BadField, Method, SessionSpec
-from ncm_ryu.controller.model.view import PortPair, View
+from ncm_ryu.controller.model.spec import BadField
+from ncm_ryu.controller.routing.bandwidth import route_mbps
+from ncm_ryu.controller.routing.jobs import FAST_REROUTE_S, Job, front_text, with_loss_as_length
 from ncm_ryu.controller.routing.recovery import LEAST_HEADROOM
 from optimizer.budget import Budget
 from optimizer.coding.code import build_code
-from optimizer.model.plan import Paths, Plan, as_paths, check_paths, make_plan
+from optimizer.model.plan import Plan, check_paths, make_plan
 from optimizer.model.rates import receiver_rates
 from optimizer.search import DEFAULT_ALGORITHM, choose_with_code, search, without_protection
 from optimizer.trees import TREES
 from topologies import Network, NoPlanFound, Request
 
-FAST_REROUTE_S = 0.02
-_LINKS_PER_LOSS = 10
-"""To a stream with loss recovery, a loss of p counts as 10 p / (1 - p) further links of average cost and delay."""
-
-
-@dataclass(frozen=True)
-class PlanOptions:
-    """What sets one run of planning apart from another for the same request."""
-
-    given: Paths | None = None
-    """The plan to install, in place of a search."""
-    best_effort: bool = False
-    """Give up protection, lower the rate or leave receivers out, rather than fail."""
-    fast_reroute: bool = False
-    """Search only for `FAST_REROUTE_S`, because the running plan is broken."""
-    keep_routing: bool = False
-    """Do not search, but compile the running plan again, because only its links' loss has changed."""
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that the search needs, in terms of nodes and links."""
-
-    network: Network
-    request: Request
-    method: Method
-    options: PlanOptions
-    newcomers: frozenset[str]
-    """Receivers that have just joined. Best effort never takes anything from the others for their sake."""
-    earlier: Paths
-    """The tree that runs now. A new tree keeps its branches, since plain datagrams cannot be put back in order."""
-
-
-def usable_network(
-    view: View,
-    spec: SessionSpec,
-    source: str,
-    receivers: Sequence[str],
-    loads_mbps: Mapping[PortPair, float],
-    losses: Mapping[PortPair, float],
-) -> tuple[Network, Request]:
-    """Return the links that this request may use, and the request in terms of nodes.
-
-    Hosts do not forward, and uncoded traffic uses only a host's first link.
-    """
-    assert spec.unit_mbps, "the controller fills in its default"
-    links = tuple(
-        replace(mapped.link, load_mbps=loads_mbps[mapped.ports], loss=losses.get(mapped.ports, 0.0))
-        for mapped in view.links.values()
-        if mapped.up
-        and mapped.link.capacity_mbps
-        and (mapped.ports.tail or mapped.link.tail == source)
-        and (mapped.ports.head or mapped.link.head in receivers)
-        and not (spec.mode == "tm" and mapped.host_link)
-    )
-    network = Network("the network", tuple(dict.fromkeys((*view.switches.values(), source, *receivers))), links)
-    without_relay = frozenset(view.switches.values()) - view.relays.keys()
-    return network, Request(source, tuple(receivers), spec.rate, spec.unit_mbps, without_relay, spec.protect)
-
-
-def tree_network(view: View, source: str, receivers: Sequence[str], without: Container[PortPair]) -> Network:
-    """Return the links that an automatic session's tree may use. It reserves nothing, so they all have room."""
-    links = tuple(
-        link
-        for ports, link in view.unlimited_links.items()
-        if ports not in without and (ports.tail or link.tail == source) and (ports.head or link.head in receivers)
-    )
-    return Network("the network", tuple(dict.fromkeys((*view.switches.values(), source, *receivers))), links)
-
 
 def route(job: Job) -> Routing:
     """Find a routing for the whole request, or with best effort for as much of it as the network allows."""
+    if job.mbps and job.request.receivers:
+        return route_mbps(job)
     if not job.options.best_effort or not job.request.receivers:
         return _route(job, job.request)
     flows = receiver_rates(job.network, job.request)
@@ -128,13 +60,13 @@ def _route(job: Job, request: Request) -> Routing:
     if options.given is not None and method.mode == "tm-multi":
         raise BadField("paths", "mode tm-multi chooses its own trees")
     if method.recovery_ms and options.given is None:
-        network = _as_recovery_sees_it(network, request)
+        network = _with_room_for_repair(with_loss_as_length(network), request)
 
     def true(plan: Plan) -> Plan:
         """The plan with the objectives that it has on the real links."""
         return plan if network is job.network else make_plan(job.network, plan.paths, plan.protect)
 
-    budget = Budget(FAST_REROUTE_S if options.fast_reroute else method.time_limit_s)
+    budget = job.budget()
     if method.mode == "tm-multi":
         from optimizer.packing import time_share  # SciPy is slow to import, and few requests need it.
 
@@ -153,35 +85,18 @@ def _route(job: Job, request: Request) -> Routing:
     search_s = budget.elapsed_s
     chosen, code = choose_with_code(plans, method.weights)
     plans = list(map(true, plans))
-    front = json.dumps([(plan.paths, *plan.point) for plan in plans], separators=(",", ":"))
     bare = None
     if request.protect and not options.fast_reroute and options.given is None:
         rest = Budget(max(FAST_REROUTE_S, budget.remaining_s))
         bare = without_protection(network, request, method.algorithm, method.seed, rest, method.weights)
     subflows = (Subflow(plans[chosen], code, request.unit_mbps),)
     unprotected = true(bare).point if bare else None
-    return Routing(subflows, front, request.rate, {}, search_s, unprotected, given=options.given is not None)
+    given, plain = options.given is not None, method.mode == "tm"
+    return Routing(subflows, front_text(plans), request.rate, {}, search_s, unprotected, given, plain)
 
 
-def _as_recovery_sees_it(network: Network, request: Request) -> Network:
-    """Make lossy links dearer and slower, and leave out those with no room for repair if the rate allows that."""
-    mean_cost = fmean(link.cost for link in network.links) if network.links else 0.0
-    mean_delay_ms = fmean(link.delay_ms for link in network.links) if network.links else 0.0
-    links = []
-    for link in network.links:
-        extra = _LINKS_PER_LOSS * link.loss / (1 - link.loss)
-        links.append(replace(link, cost=link.cost + extra * mean_cost, delay_ms=link.delay_ms + extra * mean_delay_ms))
-    roomy = replace(
-        network, links=tuple(link for link in links if link.has_room((1 + LEAST_HEADROOM) * request.unit_mbps))
-    )
-    return (
-        roomy
-        if min(receiver_rates(roomy, request).values()) >= request.path_count
-        else replace(network, links=tuple(links))
-    )
-
-
-def read_front(routing: Routing) -> list[Plan]:
-    return [
-        replace(Plan(as_paths(paths), *point), protect=routing.protect) for paths, *point in json.loads(routing.front)
-    ]
+def _with_room_for_repair(network: Network, request: Request) -> Network:
+    """Leave out the links that have no room for repair traffic, if the rate can be had without them."""
+    needed_mbps = (1 + LEAST_HEADROOM) * request.unit_mbps
+    roomy = replace(network, links=tuple(link for link in network.links if link.has_room(needed_mbps)))
+    return roomy if min(receiver_rates(roomy, request).values()) >= request.path_count else network

@@ -15,11 +15,11 @@ from ncm_ryu.controller.model.session import Session, SessionVersion
 from ncm_ryu.controller.model.spec import SessionSpec
 from ncm_ryu.controller.model.view import Endpoint, PortPair, View
 from ncm_ryu.controller.routing.compiler import compile_session
-from ncm_ryu.controller.routing.planning import Job, PlanOptions, route, tree_network, usable_network
+from ncm_ryu.controller.routing.jobs import Job, PlanOptions, usable_network
 from ncm_ryu.controller.routing.recovery import Transport
 from ncm_ryu.controller.sessions.yielding import Leftovers
 from optimizer.model.plan import Paths
-from topologies import Infeasible, Request
+from topologies import Infeasible
 
 Router = Callable[[Job], Awaitable[Routing]]
 """Runs `planning.route`, usually in a worker process."""
@@ -53,7 +53,6 @@ class Admission:
         self._loss, self.frame_format = loss, frame_format
         self._directory, self._route, self._sessions = directory, route, sessions
         self._background_mbps, self._meter = load.background_mbps, meter
-        self._tree_turn = asyncio.Lock()
         # Searches take turns, so that each sees what the last reserved. Fast reroutes have a queue of their own.
         self._turns = {fast_reroute: asyncio.Lock() for fast_reroute in (False, True)}
 
@@ -93,58 +92,13 @@ class Admission:
                     await other.wait_for_release()
         raise Conflict(f"the network changed during each of {_ATTEMPTS} searches; try again")
 
-    async def admit_automatic(
-        self, session: Session, receivers: Sequence[str], options: PlanOptions
-    ) -> tuple[SessionVersion, Problems]:
-        """Plan an automatic session. It gets a tree first, and also whenever its own mode cannot serve everyone."""
-        wants_relays, fallback = session.spec.mode != "tm", None
-        if wants_relays and receivers and session.current.receivers:
-            hurry = options.fast_reroute or not session.current.addresses >= set(receivers)
-            try:
-                version, problems = await self.admit(
-                    session, session.spec, receivers, replace(options, fast_reroute=hurry)
-                )
-                if not problems:
-                    return version, problems
-                fallback = next(iter(problems.values()))
-                session.release()
-            except Infeasible as error:
-                fallback = str(error)
-        async with self._tree_turn:
-            await asyncio.sleep(0)  # When many trees are due, the loop serves the switches between any two.
-            version, problems = self._automatic_tree(session, receivers)
-        if fallback:
-            problems[""] = f"it runs on one tree, not in mode {session.spec.mode}: {fallback}"
-        return replace(version, needs_search=wants_relays and not fallback and bool(version.receivers)), problems
-
-    def _automatic_tree(self, session: Session, receivers: Sequence[str]) -> tuple[SessionVersion, Problems]:
-        """Plan on the loop itself, as a new stream must not wait for the worker. Try the best links first."""
-        view, leftovers = self._directory.view, self.leftovers()
-        spec = session.spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0, "recovery_ms": 0.0})
-        options = PlanOptions(best_effort=True)
-        source, hosts, problems = self._endpoints(session, spec, receivers, options)
-        nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
-        assert spec.unit_mbps, "the controller fills in its default"
-        request, earlier = Request(source.node, nodes, 1, spec.unit_mbps), _tree_paths(session)
-        closed = leftovers.closed_to(session)
-        poor = leftovers.crowded | {ports for ports, mbps in view.capacities_mbps.items() if mbps <= 0}
-        for without in dict.fromkeys((closed | (poor - session.current.deployment.reserved_mbps.keys()), closed)):
-            network = tree_network(view, source.node, nodes, without)
-            routing = route(Job(network, request, spec.method(), options, frozenset(), earlier))
-            if not routing.left_out:
-                break
-            earlier = routing.subflows[0].plan.paths if routing.subflows else {}
-        reason = "no path leads to it" + " but over links that requests have reserved" * bool(closed)
-        routing = replace(routing, left_out=dict.fromkeys(routing.left_out, reason))
-        return _version(view, session, hosts, routing, problems, None)
-
     async def preview(
         self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
     ) -> Preview:
         """Plan without reserving. The links that `session` holds count as free, and it need not be registered."""
         job, _, _ = self.prepare(session, spec, receivers, options)
         routing = await self._route(job)
-        tree_spec = spec.model_copy(update={"mode": "tm", "rate": 1, "protect": 0, "recovery_ms": 0.0})
+        tree_spec = spec.as_tree().model_copy(update={"mbps": "max"} if spec.mbps else {})
         try:
             job, _, _ = self.prepare(session, tree_spec, receivers, PlanOptions())
             tree = await self._route(replace(job, earlier={}))
@@ -157,19 +111,31 @@ class Admission:
     ) -> tuple[Job, tuple[Endpoint, ...], Problems]:
         """Return the job for the search, the receivers that it covers, and why each of the others is left out."""
         view = self._directory.view
-        source, hosts, problems = self._endpoints(session, spec, receivers, options)
+        if spec.mbps and not (spec.protect or spec.recovery_ms) and self._lacks_relay(session, spec, receivers):
+            spec = spec.model_copy(update={"mode": "tm"})  # One tree may still be enough.
+        source, hosts, problems = self.endpoints(session, spec, receivers, options)
         nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
         established = session.current.addresses | set(session.named)
         newcomers = frozenset(nodes) - {host.node for host in hosts if host.address in established}
         losses = self.losses() if spec.recovery_ms else {}
         network, request = usable_network(view, spec, source.node, nodes, self._loads_mbps(session, view), losses)
-        earlier = _tree_paths(session) if spec.mode == "tm" else {}
-        return Job(network, request, spec.method(), options, newcomers, earlier), hosts, problems
+        earlier = tree_paths(session) if spec.mode == "tm" or spec.mbps else {}
+        # A plain tree can use only the first of a relay host's links.
+        needs_relays = spec.mode != "tm" and bool(spec.recovery_ms or any(not host.port for host in (source, *hosts)))
+        job = Job(network, request, spec.method(), options, newcomers, earlier, spec.wanted_mbps, needs_relays)
+        return job, hosts, problems
+
+    def _lacks_relay(self, session: Session, spec: SessionSpec, receivers: Sequence[str]) -> str | None:
+        """Say which of the attached hosts has no relay that this mode needs, if any."""
+        view = self._directory.view
+        source = view.endpoints.get(session.source)
+        attached = (view.endpoints[address] for address in receivers if address in view.endpoints)
+        return next(filter(None, (_obstacle(view, spec, source, host) for host in attached)), None) if source else None
 
     def _requests(self) -> Iterator[Session]:
         return (session for session in self._sessions() if not session.automatic)
 
-    def _endpoints(
+    def endpoints(
         self, session: Session, spec: SessionSpec, receivers: Sequence[str], options: PlanOptions
     ) -> tuple[Endpoint, tuple[Endpoint, ...], Problems]:
         """Return the source, the receivers that a plan might serve, and why no plan can serve each of the others."""
@@ -193,11 +159,16 @@ class Admission:
         """Search for a plan, and compile it into rules and recipes."""
         view = self._directory.view
         job, hosts, problems = self.prepare(session, spec, receivers, options)
-        routing = session.current.routing if options.keep_routing else await self._route(job)
-        coded = spec.mode != "tm"
-        transport = self._transport(session, spec, view) if coded else None
-        version, problems = _version(view, session, hosts, routing, problems, transport)
-        return replace(version, needs_search=options.fast_reroute and coded), problems
+        try:
+            routing = session.current.routing if options.keep_routing else await self._route(job)
+        except Infeasible as error:
+            if job.method.mode == spec.mode:
+                raise
+            missing = self._lacks_relay(session, spec, receivers)
+            raise Infeasible(f"{error}. More than one tree needs relays, and {missing}") from None
+        transport = None if routing.plain else self._transport(session, spec, view)
+        version, problems = compile_version(view, session, hosts, routing, problems, transport)
+        return replace(version, needs_search=options.fast_reroute and job.method.mode != "tm"), problems
 
     def _transport(self, session: Session, spec: SessionSpec, view: View) -> Transport:
         if not spec.recovery_ms:
@@ -226,13 +197,13 @@ class Admission:
         )
 
 
-def _tree_paths(session: Session) -> Paths:
+def tree_paths(session: Session) -> Paths:
     """The paths of the plain tree that the session runs on now, if it does."""
-    version = session.current
-    return version.routing.subflows[0].plan.paths if version.routing.subflows and not version.deployment.recipes else {}
+    routing = session.current.routing
+    return routing.subflows[0].plan.paths if routing.plain else {}
 
 
-def _version(
+def compile_version(
     view: View,
     session: Session,
     hosts: Sequence[Endpoint],
@@ -243,9 +214,8 @@ def _version(
     """Compile a routing for the hosts that it reaches, and add the others to the problems."""
     problems = problems | {host.address: routing.left_out[host.node] for host in hosts if host.node in routing.left_out}
     served = tuple(host for host in hosts if host.address not in problems)
-    return SessionVersion(
-        served, routing, compile_session(view, session, served, routing.subflows, transport)
-    ), problems
+    deployment = compile_session(view.with_copies(routing.copies), session, served, routing.subflows, transport)
+    return SessionVersion(served, routing, deployment), problems
 
 
 def _obstacle(view: View, spec: SessionSpec, source: Endpoint, receiver: Endpoint | None) -> str | None:

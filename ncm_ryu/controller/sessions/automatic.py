@@ -127,11 +127,17 @@ class Automatic:
         self._install(stream)
         return session is None or session.listed  # A request that is under way may still fail.
 
+    def without_policy(self) -> list[Session]:
+        """The automatic sessions that no `[group]` section covers. Those follow their measured rate."""
+        automatic = (session for session in self._sessions.all(automatic=True) if session.automatic)
+        return [session for session in automatic if self._policy(session.stream) is None]
+
+    def _policy(self, stream: Stream) -> SessionSpec | None:
+        fitting = (each for each in self._policies if ip_address(stream.group) in each.groups)
+        return next((each.spec for each in fitting if each.source in (None, stream.source)), None)
+
     def _spec(self, stream: Stream) -> SessionSpec:
-        group = ip_address(stream.group)
-        fitting = (each for each in self._policies if group in each.groups and each.source in (None, stream.source))
-        spec = next((each.spec for each in fitting), _TREE)
-        return spec.model_copy(update={"source": stream.source, "group": stream.group})
+        return (self._policy(stream) or _TREE).model_copy(update={"source": stream.source, "group": stream.group})
 
     def _switch_off(self, session: Session) -> None:
         """After a deletion, the stream gets no automatic session until its sender has paused for the time-out."""

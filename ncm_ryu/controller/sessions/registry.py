@@ -16,7 +16,7 @@ from ncm_ryu.controller.model.errors import Conflict, GroupTaken, NotFound
 from ncm_ryu.controller.model.session import Session, SessionVersion, Stream
 from ncm_ryu.controller.model.settings import Settings
 from ncm_ryu.controller.model.spec import BadField, SessionChange, SessionRequest, SessionSpec
-from ncm_ryu.controller.routing.planning import PlanOptions
+from ncm_ryu.controller.routing.jobs import PlanOptions
 from ncm_ryu.controller.sessions.admission import Admission, Preview
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.wire import MAX_SESSION
@@ -230,7 +230,7 @@ class Sessions:
                 f"multicast session {session.id} is automatic; "
                 f"to take it over, request one from {session.source} to {session.group}"
             )
-        spec, named = change.applied_to(session.spec), session.named
+        spec, named = self._with_defaults(change.applied_to(session.spec), session.id, session.source), session.named
         self._check_format(spec)
         if change.receivers is not None:
             await self._directory.look_for(change.receivers)
@@ -269,7 +269,8 @@ class Sessions:
 
     def _with_defaults(self, spec: SessionSpec, number: int, source: str) -> SessionSpec:
         group = spec.group or str((_FIRST_IPV6_GROUP if is_ipv6(source) else _FIRST_IPV4_GROUP) + number)
-        return spec.model_copy(update={"group": group, "unit_mbps": spec.unit_mbps or self._settings.unit_mbps})
+        unit_mbps = None if spec.mbps else spec.unit_mbps or self._settings.unit_mbps
+        return spec.model_copy(update={"group": group, "unit_mbps": unit_mbps})
 
     def _find_receivers(self, source: str, names: Iterable[str]) -> tuple[str, ...]:
         addresses = tuple(dict.fromkeys(self._directory.find("receivers", name).address for name in names))

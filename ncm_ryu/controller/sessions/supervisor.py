@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,15 +11,19 @@ from ncm_ryu.controller.discovery.membership import Membership
 from ncm_ryu.controller.model.deployment import FULL_PACKET
 from ncm_ryu.controller.model.errors import Conflict, DeviceError, StateError, WorkerError
 from ncm_ryu.controller.model.session import Session, SessionVersion
-from ncm_ryu.controller.routing.planning import PlanOptions
+from ncm_ryu.controller.routing.jobs import PlanOptions
+from ncm_ryu.controller.sessions.automatic_routing import AutomaticRouting
 from ncm_ryu.controller.sessions.registry import Sessions
 from ncm_ryu.controller.sessions.yielding import Leftovers
 from topologies import NcmError
 
 log = logging.getLogger(__name__)
 
+_SAME_RATE, _WORTH_A_CHANGE = 0.999, 1.02
 _RETRY_S = 0.5
 _MAX_RETRY_S = 30.0
+_LOAD_STEPS = 20
+"""A request in Mbit/s can use any free capacity, and is tried again when a link's load moves to another step."""
 _WORTH_A_SEARCH = 0.05
 """When a link's loss has grown by this much, another way may be better."""
 
@@ -41,6 +46,7 @@ class Supervisor:
 
     def __init__(self, sessions: Sessions, directory: Directory, membership: Membership) -> None:
         self._sessions, self._directory, self._membership = sessions, directory, membership
+        self._automatic = AutomaticRouting(directory, sessions.admission)
         self._retries: dict[Session, _RetryState] = {}
         self._woken = asyncio.Event()
         self._due_groups: set[str | None] = set()
@@ -91,6 +97,8 @@ class Supervisor:
             bool(session.problems)
             or version.needs_search
             or version.addresses != set(self._receivers(session))
+            or session.spec.mbps == "max"
+            or version.followed_mbps != session.following_mbps
             or self._wants_other_frames(session)
             or bool(self._loss_changes(session))
             or self._is_broken(session)
@@ -128,7 +136,7 @@ class Supervisor:
             return self._search_inputs(session)
         tree = self._directory.view.resources, self._receivers(session), leftovers.closed_to(session)
         search = self._search_inputs(session) if session.spec.mode != "tm" else None
-        return tree, search, session.current.needs_search
+        return tree, search, session.current.needs_search, session.following_mbps
 
     def _search_inputs(self, session: Session) -> object:
         try:
@@ -138,13 +146,18 @@ class Supervisor:
         except NcmError as error:
             return str(error)
         view = self._directory.view
-        links = [replace(link, load_mbps=0) for link in job.network.links if link.has_room(job.request.unit_mbps)]
+        links = [
+            replace(link, load_mbps=round(_LOAD_STEPS * link.load_mbps / link.capacity_mbps) if job.mbps else 0)
+            for link in job.network.links
+            if link.has_room(job.request.unit_mbps)
+        ]
         conditions = [mapped.mtu for mapped in view.links.values()], view.relays, self._loss_changes(session)
         source = view.endpoints[session.source]
         return (
             links,
             conditions,
             job.request,
+            job.mbps,
             job.method,
             job.options,
             source,
@@ -181,14 +194,14 @@ class Supervisor:
         repair = options.fast_reroute
         admission, retry.searching = self._sessions.admission, not repair
         if session.automatic:
-            new, problems = await admission.admit_automatic(session, receivers, options)
+            new, problems = await self._automatic.plan(session, receivers, options)
         else:
             new, problems = await admission.admit(session, session.spec, receivers, options)
         retry.searching = False
         if session.automatic and not repair and (new.receivers, new.deployment) == (old.receivers, old.deployment):
-            session.keep_current()
+            session.keep_current(instead_of=new)
         elif _is_no_gain(session, new, receivers, repair=repair):
-            session.keep_current()
+            session.keep_current(instead_of=new)
             unserved = set(receivers) - (set() if repair else old.addresses)
             problems = {address: problems.get(address, "no plan was found for it") for address in unserved}
         else:
@@ -211,7 +224,10 @@ def _shortfall(session: Session) -> dict[str, str]:
     version, spec = session.current, session.spec
     if session.automatic and not version.deployment.recipes:
         return {}  # Admission says why, if it should have more than a tree.
-    if version.receivers and version.routing.rate < spec.rate:
+    mbps = version.routing.mbps
+    if mbps and isinstance(spec.mbps, float) and mbps < _SAME_RATE * spec.mbps:
+        return {"": f"the network can carry {mbps:.3g} Mbit/s to these receivers, not {spec.mbps:g}"}
+    if version.receivers and not spec.mbps and version.routing.rate < spec.rate:
         return {"": f"the network can carry rate {version.routing.rate} to these receivers, not {spec.rate}"}
     if version.routing.subflows and version.routing.protect < spec.protect:
         return {"": "it is not protected: the network has no spare link-disjoint path to every receiver"}
@@ -229,7 +245,13 @@ def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str],
         return bool(staying) and not new.receivers
     if session.automatic:
         return False  # It may have to give way to a request.
-    slower = new.routing.rate < min(old.routing.rate, spec.rate)
+    if spec.wanted_mbps:
+        slower = (new.routing.mbps or math.inf) < _SAME_RATE * min(old.routing.mbps or 0.0, spec.wanted_mbps)
+        is_whole = not (session.problems or old.needs_search) and old.addresses == new.addresses
+        if spec.mbps == "max" and is_whole and new.deployment.recovery == old.deployment.recovery:
+            return (new.routing.mbps or 0.0) < _WORTH_A_CHANGE * (old.routing.mbps or math.inf)
+    else:
+        slower = new.routing.rate < min(old.routing.rate, spec.rate)
     exposed = bool(new.routing.subflows) and new.routing.protect < min(old.routing.protect, spec.protect)
     return bool(staying) and (not staying <= new.addresses or slower or exposed)
 

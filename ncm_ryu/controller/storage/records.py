@@ -86,6 +86,8 @@ def session_record(session: Session) -> Record:
         "max_packet": deployment.max_packet,
         "drain_ms": deployment.drain_ms,
         "given": routing.given,
+        "mbps": routing.mbps,
+        "copies": list(routing.copies.items()),
         "warnings": deployment.warnings,
         "recovery": deployment.recovery and [list(each.items()) for each in deployment.recovery],
     }
@@ -121,10 +123,12 @@ def read_session(number: int, record: Record, *, automatic: bool) -> Session:
         subflows,
         record["front"],
         record["rate"],
-        {},
-        record["search_s"],
-        bare and tuple(bare),
-        record.get("given", False),
+        search_s=record["search_s"],
+        unprotected=bare and tuple(bare),
+        given=record.get("given", False),
+        plain=bool(subflows) and not record["recipes"],
+        mbps=record.get("mbps"),
+        copies={LinkId(*copy): LinkId(*real) for copy, real in record.get("copies", ())},
     )
     receivers = tuple(Endpoint(name, address, node, _port(port)) for name, address, node, port in record["receivers"])
     version = SessionVersion(receivers, routing, deployment, record["provisional"])

@@ -217,7 +217,8 @@ class Simulation:
         """The network's own request, with these changes. Hosts may be given by their node."""
         request = self.request
         body = {"source": request.source, "receivers": request.receivers, "rate": request.rate} if request else {}
-        return parse(SessionRequest, body | {"group": GROUP} | fields)
+        body |= {"group": GROUP} | fields
+        return parse(SessionRequest, {name: value for name, value in body.items() if value is not None})
 
     def create(self, **fields):
         return self.run(self.controller.sessions.create(self.spec(**fields)))

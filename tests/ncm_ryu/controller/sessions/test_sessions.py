@@ -4,7 +4,7 @@ import pytest
 
 from ncm_ryu.controller.model.errors import Conflict, DeviceError, NotFound
 from ncm_ryu.controller.model.spec import BadField
-from ncm_ryu.controller.routing.planning import read_front
+from ncm_ryu.controller.routing.jobs import read_front
 from optimizer.coding.code import build_code
 from tests.ncm_ryu.controller.flow_table import TableChannel
 from tests.ncm_ryu.controller.networks import duplex, instance
