@@ -35,6 +35,7 @@ from topologies import BadInput, NcmError
 def main(
     duration_s: float,
     unit_mbps: float | None,
+    recovery_ms: float,
     out: Path,
     modes: tuple[str, ...],
     tree: str,
@@ -60,15 +61,16 @@ def main(
             duration_s,
             tree,
             losses,
+            recovery_ms,
             out,
         )
         return
     scenario = select(name, unit_mbps, **choices)
     if cli:
-        with Testbed(scenario.layout(unit_mbps or scenario.units_mbps()[0], losses)) as testbed:
+        with Testbed(scenario.layout(unit_mbps or scenario.units_mbps()[0], losses, recovery_ms)) as testbed:
             open_prompt(testbed, scenario.request, listener, paths=scenario.paths)
     else:
-        report_comparison(_run(scenario, unit_mbps, modes or MODES, duration_s, tree, losses), out)
+        report_comparison(_run(scenario, unit_mbps, modes or MODES, duration_s, tree, losses, recovery_ms), out)
 
 
 def _run(
@@ -78,18 +80,21 @@ def _run(
     duration_s: float,
     tree: str,
     losses: Sequence[str],
+    recovery_ms: float,
 ) -> Results:
     """Measure the modes on one network. Without `--unit`, try a smaller unit flow if the CPU cannot keep up."""
     units_mbps = scenario.units_mbps()
     for unit in [unit_mbps] if unit_mbps else units_mbps:
-        print(f"{scenario.network.name}: {len(scenario.network.nodes)} switches, links of {unit:g} Mbit/s", flush=True)
-        with Testbed(scenario.layout(unit, losses), heavy=unit > 3 * units_mbps[0]) as testbed:
+        layout = scenario.layout(unit, losses, recovery_ms)
+        links = f"links of {layout.link_mbps:g} Mbit/s"
+        print(f"{scenario.network.name}: {len(scenario.network.nodes)} switches, {links}", flush=True)
+        with Testbed(layout, heavy=unit > 3 * units_mbps[0]) as testbed:
             fields: dict[str, dict[str, Any]] = {"tm": {"tree": tree}, "ncm": {"paths": scenario.paths}}
             runs = [measure(testbed, scenario.request, mode, duration_s, **fields.get(mode, {})) for mode in modes]
             results = Results(setting(testbed), runs)
         if not any(run.cpu_limited for run in runs):
             break
-        print(f"The CPU could not keep up with links of {unit:g} Mbit/s.", flush=True)
+        print(f"The CPU could not keep up with {links}.", flush=True)
     return results
 
 
@@ -99,6 +104,7 @@ def _run_all(
     duration_s: float,
     tree: str,
     losses: Sequence[str],
+    recovery_ms: float,
     out: Path,
 ) -> None:
     """Measure every network, updating the summary after each. Failures are reported together at the end."""
@@ -106,7 +112,7 @@ def _run_all(
     for scenario in scenarios:
         folder = out / scenario.network.name.replace("/", "-")
         try:
-            done.append(_run(scenario, unit_mbps, MODES, duration_s, tree, losses))
+            done.append(_run(scenario, unit_mbps, MODES, duration_s, tree, losses, recovery_ms))
         except NcmError as error:
             failed.append(f"{scenario.network.name}: {error}")
             continue

@@ -27,6 +27,7 @@ from emulation.testbed.network import Testbed
 def main(
     duration_s: float,
     unit_mbps: float | None,
+    recovery_ms: float,
     out: Path,
     name: str | None,
     fault: str,
@@ -45,7 +46,7 @@ def main(
     runs = []
     for mode in possible:
         variant = scenario.with_protection(int(mode == "protect"))
-        with Testbed(variant.layout(unit_mbps or default_mbps)) as testbed:
+        with Testbed(variant.layout(unit_mbps or default_mbps, recovery_ms=recovery_ms)) as testbed:
             runs.append(
                 measure_failover(
                     testbed, variant.request, fault, duration_s, unattended=stop_controller, paths=variant.paths

@@ -24,18 +24,24 @@ from topologies import load_network
 @cli_option
 @web_option
 def main(
-    duration_s: float, unit_mbps: float, out: Path, losses: tuple[str, ...], cli: bool, web_port: int | None
+    duration_s: float,
+    unit_mbps: float,
+    recovery_ms: float,
+    out: Path,
+    losses: tuple[str, ...],
+    cli: bool,
+    web_port: int | None,
 ) -> None:
     """Compare traditional and coded multicast on the butterfly: 7 switches, and 3 hosts on two links each."""
     network = load_network("fig1")
     request = network.request
     assert request
-    layout = lay_out(network, [request.source, *request.receivers], unit_mbps, host_links=2)
+    layout = lay_out(network, [request.source, *request.receivers], unit_mbps, host_links=2).with_recovery(recovery_ms)
     layout = replace(layout, losses=parse_losses(network, losses))
     cli = cli or web_port is not None
     listener = enter_namespaces(None if cli else out, web_port)
     with Testbed(layout) as testbed:
-        print(f"7 switches on the {testbed.datapath} datapath, with links of {unit_mbps:g} Mbit/s", flush=True)
+        print(f"7 switches on the {testbed.datapath} datapath, with links of {layout.link_mbps:g} Mbit/s", flush=True)
         if cli:
             open_prompt(testbed, request, listener)
         else:

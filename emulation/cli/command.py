@@ -13,6 +13,7 @@ from emulation.reports.files import prepare_folder
 from emulation.system.isolation import isolate
 from emulation.system.port_forward import inherited_descriptors, open_listener
 from ncm_ryu.cli import Command
+from ncm_ryu.relay.wire import MAX_RECOVERY_MS
 
 
 class Finite(click.FloatRange):
@@ -23,8 +24,10 @@ class Finite(click.FloatRange):
         return self.fail("must be a number", param, ctx) if math.isnan(number) else number
 
 
-def script(name: str, *, unit_mbps: float | None, duration_s: float = 5.0) -> Callable[..., click.Command]:
-    """Return a decorator that turns a function into a command with `--duration`, `--unit` and `--out`."""
+def script(
+    name: str, *, unit_mbps: float | None, duration_s: float = 5.0, recovery_ms: float | None = 0.0
+) -> Callable[..., click.Command]:
+    """Return a decorator that makes a command with `--duration`, `--unit`, `--recovery-ms` and `--out`."""
     options = [
         click.option(
             "--duration",
@@ -40,7 +43,14 @@ def script(name: str, *, unit_mbps: float | None, duration_s: float = 5.0) -> Ca
             type=Finite(0.1, 10_000),
             default=unit_mbps,
             metavar="MBIT",
-            help="The unit flow and each link's rate, in Mbit/s.",
+            help="The unit flow in Mbit/s. Without recovery, it is also each link's rate.",
+        ),
+        click.option(
+            "--recovery-ms",
+            type=Finite(0, MAX_RECOVERY_MS),
+            default=recovery_ms,
+            metavar="MS",
+            help="The delay that a stream may add to repair loss. Links then get room for the repair frames.",
         ),
         click.option(
             "--out",

@@ -1,6 +1,7 @@
 """One run: request a multicast session, send, and measure what each receiver gets."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,14 +13,14 @@ import numpy as np
 from emulation.experiments.prediction import Prediction, predict
 from emulation.testbed.meters import SATURATED, Meters, Usage
 from emulation.testbed.network import Testbed
-from emulation.testbed.traffic import PAYLOAD_BYTES, PAYLOAD_MBIT, Arrivals, Receiver, Sender
+from emulation.testbed.traffic import HEADER_BYTES, PAYLOAD_BYTES, PAYLOAD_MBIT, Arrivals, Receiver, Sender
 from ncm_ryu.relay.wire import header_bytes
 from topologies import Request
 
 MODES = ("tm", "tm-multi", "ncm")
 GROUP = "239.1.1.1"
 WARM_UP_S = 0.5
-_FRAME_BYTES = 14 + 20 + 8 + PAYLOAD_BYTES
+_FRAME_BYTES = HEADER_BYTES + PAYLOAD_BYTES
 _FULL_LOAD = 0.94
 _LIGHT_LOAD, _LIGHT_S = 0.8, 1.5
 """A plan's delay leaves queueing out, so it is checked in a separate run at a load that keeps the queues short."""
@@ -130,7 +131,12 @@ def open_session(testbed: Testbed, request: Request, **fields: object) -> Any:
         "protect": request.protect if fields.get("mode", "ncm") == "ncm" else 0,
         "group": GROUP,
     }
-    return testbed.api.call("POST", "/sessions", body | fields)
+    if testbed.layout.recovery_ms and fields.get("mode") != "tm":
+        body["recovery_ms"] = testbed.layout.recovery_ms
+    session = testbed.api.call("POST", "/sessions", body | fields)
+    for warning in session["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr, flush=True)
+    return session
 
 
 def measure(testbed: Testbed, request: Request, mode: str, duration_s: float, **fields: object) -> Run:
@@ -187,7 +193,13 @@ def _send(testbed: Testbed, request: Request, mbps: float, duration_s: float, *,
 
 @contextlib.contextmanager
 def stream(
-    testbed: Testbed, request: Request, mbps: float, duration_s: float, *, first_link: bool = False
+    testbed: Testbed,
+    request: Request,
+    mbps: float,
+    duration_s: float,
+    *,
+    first_link: bool = False,
+    sizes: Sequence[int] = (PAYLOAD_BYTES,),
 ) -> Iterator[tuple[Sender, dict[str, Receiver]]]:
     """Send from the source to all receivers while the `with` block runs. Leaving it waits for the stream to end."""
     host_at = testbed.layout.host_at
@@ -196,13 +208,17 @@ def stream(
             node: stack.enter_context(Receiver(testbed, host_at(node).name, GROUP, first_link=first_link))
             for node in request.receivers
         }
-        with Sender(testbed, host_at(request.source).name, GROUP, mbps, duration_s, first_link=first_link) as sender:
+        source = host_at(request.source).name
+        with Sender(testbed, source, GROUP, mbps, duration_s, sizes=sizes, first_link=first_link) as sender:
             yield sender, receivers
-            collect(sender, list(receivers.values()))
+            collect(sender, list(receivers.values()), testbed.layout.recovery_ms)
 
 
-def collect(sender: Sender, receivers: list[Receiver]) -> None:
-    """Read until the sender has finished, and either everything has come or nothing more comes."""
+def collect(sender: Sender, receivers: list[Receiver], held_ms: float = 0.0) -> None:
+    """Read until the sender has finished, and either everything has come or nothing more comes.
+
+    `held_ms` is how long a datagram may be held back on its way.
+    """
     count, progress_s = 0, time.monotonic()
     while True:
         finished, before = sender.finished, count
@@ -210,7 +226,7 @@ def collect(sender: Sender, receivers: list[Receiver]) -> None:
         if count > before or not finished:
             progress_s = time.monotonic()
         all_arrived = count == len(sender.sent_s) * len(receivers)
-        if finished and (all_arrived or time.monotonic() - progress_s > _QUIET_S):
+        if finished and (all_arrived or time.monotonic() - progress_s > _QUIET_S + held_ms / 1000):
             return
         time.sleep(_READ_EVERY_S)
 

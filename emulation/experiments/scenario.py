@@ -51,11 +51,12 @@ class Scenario:
             return self
         return Scenario(self.network, replace(self.request, protect=protect))
 
-    def layout(self, unit_mbps: float, losses: Sequence[str] = ()) -> Layout:
+    def layout(self, unit_mbps: float, losses: Sequence[str] = (), recovery_ms: float = 0.0) -> Layout:
         """Lay the network out, without the links that lack a free unit flow and the relays that the request forbids."""
         request = self.request
         links = tuple(link for link in self.network.links if link.has_room(request.unit_mbps))
         layout = lay_out(replace(self.network, links=links), [request.source, *request.receivers], unit_mbps)
+        layout = layout.with_recovery(recovery_ms)
         relays = layout.relays - (request.forward_only - {request.source, *request.receivers})
         return replace(layout, relays=relays, losses=parse_losses(layout.network, losses))
 
@@ -84,11 +85,11 @@ def default_request(network: Network, unit_mbps: float) -> Request:
 
 
 def parse_losses(network: Network, options: Sequence[str]) -> dict[LinkId, float]:
-    """Turn `--loss` options into a loss fraction for each link.
+    """Turn `--loss` options into a loss fraction for each link. Other links keep their own.
 
     An option is PERCENT for every link, or TAIL,HEAD=PERCENT for the links from one node to another.
     """
-    losses: dict[LinkId, float] = {}
+    losses = {link.id: link.loss for link in network.links if link.loss}
     for option in options:
         ends, _, percent = option.rpartition("=")
         try:

@@ -18,7 +18,7 @@ def report_comparison(results: Results, out: Path, *, quiet: bool = False) -> No
     pictures = [Picture("Goodput", goodput), Picture("Delay", delay_plot(runs)), Picture("Link use", link_plot(runs))]
     method = (
         f"{setting['switches']} switches on the {setting['datapath']} datapath, with links of "
-        f"{setting['unit_mbps']:g} Mbit/s and delay by {setting['delay_by']}. Every mode was offered "
+        f"{setting['link_mbps']:g} Mbit/s and delay by {setting['delay_by']}. Every mode was offered "
         f"{runs[0].offered_mbps:.3g} Mbit/s of payload; one that cannot carry that much fills its queues, "
         "which shows as loss and as delay."
     )

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from emulation.experiments.experiment import Reception, Run
 
 COLOURS = {"tm": "#999999", "tm-multi": "#e69f00", "ncm": "#0072b2", "replan": "#d55e00", "protect": "#009e73"}
+COLOURS |= {"ends": "#56b4e9", "hops": "#0072b2", "srt": "#d55e00"}
 matplotlib.rcParams["text.parse_math"] = False  # A dollar sign in a name must not start a formula.
 
 
@@ -22,8 +23,9 @@ def new_axes(width: float = 7.0) -> tuple[Figure, Axes]:
 
 
 def png(figure: Figure) -> bytes:
-    """Add the legend, and render the figure as PNG."""
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    """Add the legend if anything has a label, and render the figure as PNG."""
+    if figure.axes[0].get_legend_handles_labels()[0]:
+        figure.legend(loc="outside upper center", ncols=4, frameon=False)
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -26,7 +26,8 @@ _READS_AT_ONCE = 64
 class Direction:
     """One direction of a link: a token bucket like `tbf`, followed by a fixed delay.
 
-    `full_s` is the time at which the bucket will be full again.
+    It loses a frame with the chance `loss_after_loss` if it lost the one before, and otherwise with the chance
+    `loss_after_delivery`. That is Gilbert's model. `full_s` is the time at which the bucket will be full again.
     """
 
     read_fd: int
@@ -35,8 +36,10 @@ class Direction:
     burst_bytes: int
     queue_bytes: int
     delay_s: float
-    loss: float
+    loss_after_delivery: float
+    loss_after_loss: float
     full_s: float = 0.0
+    lost_last: bool = False
 
     def due_s(self, size: int, now_s: float, draw: float) -> float | None:
         """Return the time at which a frame sent now reaches the far end, or None if it is dropped.
@@ -48,7 +51,8 @@ class Direction:
         if wait_s * self.bytes_per_s > self.queue_bytes:
             return None
         self.full_s = full_s
-        return None if draw < self.loss else now_s + wait_s + self.delay_s
+        self.lost_last = draw < (self.loss_after_loss if self.lost_last else self.loss_after_delivery)
+        return None if self.lost_last else now_s + wait_s + self.delay_s
 
 
 def forward(directions: list[Direction]) -> None:

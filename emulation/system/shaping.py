@@ -28,6 +28,16 @@ class LinkEnd:
     mbps: float
     delay_ms: float = 0.0
     loss: float = 0.0
+    loss_burst: float | None = None
+    """The mean number of frames lost in a row, or None if each frame is lost independently."""
+    mtu: int = LINK_MTU
+
+    @property
+    def loss_chances(self) -> tuple[float, float]:
+        """The chance of losing a frame after one that was delivered, and after one that was lost."""
+        if self.loss_burst is None or not self.loss:
+            return self.loss, self.loss
+        return self.loss / (self.loss_burst * (1 - self.loss)), 1 - 1 / self.loss_burst
 
     @property
     def burst_bytes(self) -> int:
@@ -47,8 +57,15 @@ class LinkEnd:
 
         The delay comes before the token bucket, so that frames in flight take no room in the queue.
         """
-        netem = f"netem delay {self.delay_ms:f}ms loss {100 * self.loss:f}% limit 100000"
+        start, stay = self.loss_chances
+        loss = f"{100 * self.loss:f}%" if start == stay else f"gemodel {100 * start:f}% {100 * (1 - stay):f}% 100% 0%"
+        netem = f"netem delay {self.delay_ms:f}ms loss {loss} limit 100000"
         return f"qdisc replace dev {self.interface} root handle 1: {netem}\n{self.token_bucket('parent 1:1')}"
+
+    def direction(self, read_fd: int, write_fd: int) -> Direction:
+        """Return the same rate, delay and loss for the delay line."""
+        shape = self.mbps * 125_000, self.burst_bytes, self.queue_bytes, self.delay_ms / 1000
+        return Direction(read_fd, write_fd, *shape, *self.loss_chances)
 
 
 def create_veth_links(links: Sequence[tuple[LinkEnd, LinkEnd]]) -> None:
@@ -71,19 +88,7 @@ def create_tap_links(links: Sequence[tuple[LinkEnd, LinkEnd]], directory: Path) 
         for end in ends:
             fds[end] = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
             fcntl.ioctl(fds[end], _TUNSETIFF, struct.pack("16sH22x", end.interface.encode(), _TAP_WITHOUT_HEADER))
-        directions = [
-            Direction(
-                fds[near],
-                fds[far],
-                near.mbps * 125_000,
-                near.burst_bytes,
-                near.queue_bytes,
-                near.delay_ms / 1000,
-                near.loss,
-            )
-            for link in links
-            for near, far in (link, link[::-1])
-        ]
+        directions = [near.direction(fds[near], fds[far]) for link in links for near, far in (link, link[::-1])]
         file = directory / "delayline.json"
         file.write_text(json.dumps([asdict(direction) for direction in directions]))
         _bring_up(ends)
@@ -97,4 +102,4 @@ def create_tap_links(links: Sequence[tuple[LinkEnd, LinkEnd]], directory: Path) 
 
 
 def _bring_up(ends: Sequence[LinkEnd]) -> None:
-    run("ip", "-batch", "-", lines=(f"link set dev {end.interface} mtu {LINK_MTU} up" for end in ends))
+    run("ip", "-batch", "-", lines=(f"link set dev {end.interface} mtu {end.mtu} up" for end in ends))

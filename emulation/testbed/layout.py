@@ -7,18 +7,20 @@ from ipaddress import IPv4Address
 from itertools import zip_longest
 from typing import Any
 
+from emulation.system.shaping import LINK_MTU
 from topologies import Link, LinkId, Network
 from topologies.nodelink import to_node_link
 
 _FIRST_ADDRESS = IPv4Address("10.0.0.1")
+_UNITS_WITH_REPAIR = 1.5
 
 
 @dataclass(frozen=True)
 class Host:
     """A host attached to the switch `node`.
 
-    A host with one link is a plain host. A host with more runs its own relay, and each of its links is limited to one
-    unit flow.
+    A host with one link is a plain host. A host with more runs its own relay, and each of its links is limited to the
+    layout's `link_mbps`.
     """
 
     name: str
@@ -37,7 +39,7 @@ class DuplexLink:
 
 @dataclass(frozen=True)
 class Layout:
-    """Everything that a `Testbed` builds. Each link carries one unit flow of `unit_mbps` in each direction."""
+    """Everything that a `Testbed` builds. Each link carries `link_units` flows of `unit_mbps` in each direction."""
 
     network: Network
     hosts: tuple[Host, ...]
@@ -45,10 +47,33 @@ class Layout:
     """The switches that have a relay beside them."""
     unit_mbps: float
     losses: Mapping[LinkId, float] = field(default_factory=dict)
-    """The fraction of frames that each lossy link drops."""
+    """The fraction of frames that each lossy link drops. The controller is told only of the network's own `loss`."""
+    loss_burst: float | None = None
+    """The mean number of frames that a link drops in a row, or None if it drops each independently."""
+    link_units: float = 1.0
+    mtu: int = LINK_MTU
+    """The MTU of the links between switches and to relays."""
+    recovery_ms: float = 0.0
+    """What the multicast sessions on this testbed ask for, unless their mode is `tm`."""
+
+    @property
+    def link_mbps(self) -> float:
+        return self.link_units * self.unit_mbps
 
     def host_at(self, node: str) -> Host:
-        return next(host for host in self.hosts if host.node == node)
+        """Return the first host at this switch. Where a switch has several, give the host's own name."""
+        return next(host for host in self.hosts if node in (host.node, host.name))
+
+    def with_link_units(self, units: float) -> "Layout":
+        links = tuple(replace(link, capacity_mbps=units * self.unit_mbps) for link in self.network.links)
+        return replace(self, network=replace(self.network, links=links), link_units=units)
+
+    def with_recovery(self, recovery_ms: float) -> "Layout":
+        """Unless `recovery_ms` is 0, give every switch a relay and every link room for repair frames."""
+        if not recovery_ms:
+            return self
+        roomy = self.with_link_units(max(self.link_units, _UNITS_WITH_REPAIR))
+        return replace(roomy, relays=frozenset(self.network.nodes), recovery_ms=recovery_ms)
 
     def duplex_links(self) -> Iterator[DuplexLink]:
         """Pair each directed link with its reverse.
@@ -68,7 +93,7 @@ class Layout:
     def topology_config(self) -> dict[str, Any]:
         """Return the body of `PUT /network`, which gives the controller the names and the links' attributes."""
         access_links = [
-            Link(tail, head, key, cost=0.0, delay_ms=0.0, capacity_mbps=self.unit_mbps)
+            Link(tail, head, key, cost=0.0, delay_ms=0.0, capacity_mbps=self.link_mbps)
             for host in self.hosts
             if host.links > 1
             for key in range(host.links)
@@ -83,7 +108,7 @@ class Layout:
 
 
 def lay_out(network: Network, host_nodes: Iterable[str], unit_mbps: float, host_links: int = 1) -> Layout:
-    """Put a host at each of `host_nodes`, and give every link the capacity of one unit flow.
+    """Put a host at each of `host_nodes`, and give every link the capacity of one unit flow and its own loss.
 
     A switch gets a relay if it could code, having several incoming links, or if a plain host is attached to it.
     """
@@ -97,4 +122,6 @@ def lay_out(network: Network, host_nodes: Iterable[str], unit_mbps: float, host_
     relays = {link.tail for link in network.links if in_degree[link.tail] > 1}
     relays |= {host.node for host in hosts if host.links == 1}
     links = tuple(replace(link, capacity_mbps=unit_mbps, load_mbps=0.0) for link in network.links)
-    return Layout(replace(network, links=links, request=None, terminals=None), hosts, frozenset(relays), unit_mbps)
+    losses = {link.id: link.loss for link in links if link.loss}
+    emulated = replace(network, links=links, request=None, terminals=None)
+    return Layout(emulated, hosts, frozenset(relays), unit_mbps, losses)

@@ -10,6 +10,7 @@ from topologies import LinkId
 
 SATURATED = 0.85
 """From this value of `Usage.cpu` on, the processors may have limited a run."""
+_RECEIVED, _SENT = 0, 8  # Columns of /proc/net/dev.
 
 
 @dataclass(frozen=True)
@@ -28,18 +29,28 @@ class Meters:
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
-        self._start_s, self._bytes = time.monotonic(), _received_bytes()
+        self._start_s, self._bytes = time.monotonic(), _interface_bytes(_RECEIVED)
+        self._sent = _interface_bytes(_SENT)
         self._machine, self._processes = _machine_ticks(), self._process_ticks()
 
     def read(self) -> Usage:
-        seconds, received = time.monotonic() - self._start_s, _received_bytes()
-        full_bytes = self._testbed.layout.unit_mbps * 125_000 * seconds
+        seconds, received = time.monotonic() - self._start_s, _interface_bytes(_RECEIVED)
+        full_bytes = self._testbed.layout.link_mbps * 125_000 * seconds
         use = {
             link: (received[far] - self._bytes[far]) / full_bytes for link, (_, far) in self._testbed.interfaces.items()
         }
         idle, total = (now - then for now, then in zip(_machine_ticks(), self._machine, strict=True))
         busiest = max(now - then for now, then in zip(self._process_ticks(), self._processes, strict=True))
         return Usage(use, max(1 - idle / max(total, 1), busiest / os.sysconf("SC_CLK_TCK") / seconds))
+
+    def busiest_link_bytes(self) -> float:
+        """Return the most bytes sent into any one link, in both directions together, lost frames included."""
+        testbed, now = self._testbed, _interface_bytes(_SENT)
+        sent = {name: float(now[name] - self._sent[name]) for ends in testbed.interfaces.values() for name in ends}
+        if testbed.delay_by == "netem":  # It drops frames before the interface counts them.
+            for link, (near, _) in testbed.interfaces.items():
+                sent[near] /= 1 - testbed.layout.losses.get(link, 0.0)
+        return max(sent[near] + sent[far] for near, far in testbed.interfaces.values())
 
     def _process_ticks(self) -> list[int]:
         daemons = (*self._testbed.forwarders, *self._testbed.relays.values())
@@ -54,9 +65,9 @@ def cpu_ticks(pid: int) -> int:
     return int(user) + int(kernel)
 
 
-def _received_bytes() -> dict[str, int]:
+def _interface_bytes(column: int) -> dict[str, int]:
     rows = (line.split(":") for line in Path("/proc/thread-self/net/dev").read_text().splitlines()[2:])
-    return {name.strip(): int(counts.split()[0]) for name, counts in rows}
+    return {name.strip(): int(counts.split()[column]) for name, counts in rows}
 
 
 def _machine_ticks() -> tuple[int, int]:

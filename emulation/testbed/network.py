@@ -21,6 +21,7 @@ from emulation.testbed.layout import Layout
 from emulation.testbed.nodes import Nodes
 from ncm_ryu.client import Client, Unreachable
 from ncm_ryu.doctor.machine import OPEN_VSWITCH, TOOLS, has_kernel_datapath, has_netem
+from ncm_ryu.relay.wire import CORE_MTU
 from topologies import BadInput, NcmError
 
 CONTROLLER = "tcp:127.0.0.1:6653"
@@ -152,13 +153,14 @@ class Testbed:
         links = len(list(layout.duplex_links())) + sum(host.links for host in layout.hosts if host.links > 1)
         expected = {"links": 2 * links, "hosts": len(layout.hosts), "relays": len(self.relays)}
         found: dict[str, int] = {}
+        mtu = CORE_MTU if layout.mtu >= CORE_MTU else 0
 
         def complete() -> bool:
             for daemon in (*self.forwarders, *self.relays.values()):
                 daemon.check()
             if topology := self._topology():
                 found.update({kind: len(topology[kind]) for kind in expected})
-                found["links"] = sum(link["up"] and link["mtu"] > 1500 for link in topology["links"])
+                found["links"] = sum(link["up"] and link["mtu"] >= mtu for link in topology["links"])
             return all(found.get(kind, 0) >= count for kind, count in expected.items())
 
         try:

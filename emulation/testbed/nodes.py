@@ -13,7 +13,7 @@ from mininet.net import Mininet
 
 from emulation.system.openvswitch import Bridge
 from emulation.system.processes import network_namespace, run
-from emulation.system.shaping import LINK_MTU, LinkEnd
+from emulation.system.shaping import LinkEnd
 from emulation.testbed.layout import Host, Layout
 from topologies import LinkId
 
@@ -21,14 +21,16 @@ from topologies import LinkId
 def link_ends(layout: Layout) -> dict[LinkId, tuple[LinkEnd, LinkEnd]]:
     """Return the ends at the tail and the head of each link, with the interface names that Mininet would choose."""
     names = {node: _interface_names(dpid) for dpid, node in enumerate(layout.network.nodes, 1)}
+
+    def end(node: str, delay_ms: float, loss: float) -> LinkEnd:
+        return LinkEnd(next(names[node]), layout.link_mbps, delay_ms, loss, layout.loss_burst, layout.mtu)
+
     ends = {}
     for duplex in layout.duplex_links():
         forward, backward = duplex.forward, duplex.backward
-        near = LinkEnd(
-            next(names[forward.tail]), layout.unit_mbps, forward.delay_ms, layout.losses.get(forward.id, 0.0)
-        )
+        near = end(forward.tail, forward.delay_ms, layout.losses.get(forward.id, 0.0))
         loss_back = layout.losses.get(backward.id, 0.0) if backward else 0.0
-        far = LinkEnd(next(names[forward.head]), layout.unit_mbps, (backward or forward).delay_ms, loss_back)
+        far = end(forward.head, (backward or forward).delay_ms, loss_back)
         ends[forward.id] = near, far
         if backward:
             ends[backward.id] = far, near
@@ -73,7 +75,7 @@ class Nodes:
             self._add_host(f"h{number}", host)
         switches = [self.by_name[name] for name in sorted(self._layout.relays)]
         pair = "link add {0}-coder mtu {1} type veth peer {0}-relay mtu {1}\nlink set dev {0}-relay up"
-        run("ip", "-batch", "-", lines=(pair.format(switch.name, LINK_MTU) for switch in switches))
+        run("ip", "-batch", "-", lines=(pair.format(switch.name, self._layout.mtu) for switch in switches))
         for switch in switches:
             _checksum_in_software(Intf(f"{switch.name}-coder", node=switch).name)
 
@@ -95,9 +97,9 @@ class Nodes:
         links[0].intf1.ip = host.address
 
     def _shape(self, interfaces: list[str]) -> None:
-        """Limit each of these interfaces to one unit flow."""
-        run("ip", "-batch", "-", lines=(f"link set dev {name} mtu {LINK_MTU}" for name in interfaces))
-        run("tc", "-batch", "-", lines=(LinkEnd(name, self._layout.unit_mbps).token_bucket() for name in interfaces))
+        """Limit each of these interfaces to the rate of a link."""
+        run("ip", "-batch", "-", lines=(f"link set dev {name} mtu {self._layout.mtu}" for name in interfaces))
+        run("tc", "-batch", "-", lines=(LinkEnd(name, self._layout.link_mbps).token_bucket() for name in interfaces))
 
 
 class _ExistingLink(Link):

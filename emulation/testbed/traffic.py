@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Self
 
@@ -15,6 +16,8 @@ from emulation.testbed.network import Testbed
 
 PORT = 5004
 PAYLOAD_BYTES = 1470
+HEADER_BYTES = 14 + 20 + 8
+"""What Ethernet, IPv4 and UDP add to a payload."""
 PAYLOAD_MBIT = PAYLOAD_BYTES * 8e-6
 _NUMBER = struct.Struct("!I")
 _TIMESPEC = struct.Struct("ll")
@@ -42,7 +45,7 @@ class Sender:
     """A context manager that sends numbered datagrams from a thread, for at most `limit_s` seconds.
 
     The payload sizes cycle through `sizes`. With `first_link`, it sends on the host's first link and so bypasses the
-    host's relay.
+    host's relay. Each of `ports` gets a copy. `group` may also be a unicast address.
     """
 
     def __init__(
@@ -55,11 +58,13 @@ class Sender:
         *,
         sizes: Sequence[int] = (PAYLOAD_BYTES,),
         first_link: bool = False,
+        ports: Sequence[int] = (PORT,),
     ) -> None:
         self._socket, membership = _socket(testbed, host, group, first_link=first_link)
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, membership)
         self._socket.setblocking(False)
         self._group, self._bytes_per_s, self._limit_s, self._sizes = group, mbps * 125_000, limit_s, sizes
+        self._ports = ports
         self.sent_s: list[float] = []
         """When each datagram was sent, by the wall clock, which the kernel's arrival stamps also use."""
         self._stop = threading.Event()
@@ -87,7 +92,8 @@ class Sender:
             payload = self.datagram(len(self.sent_s))
             self.sent_s.append(time.time())
             with contextlib.suppress(BlockingIOError):  # If the host's own link is full, the datagram counts as lost.
-                self._socket.sendto(payload, (self._group, PORT))
+                for port in self._ports:
+                    self._socket.sendto(payload, (self._group, port))
             due_s += len(payload) / self._bytes_per_s
 
 
@@ -103,7 +109,10 @@ class Arrivals:
 
 
 class Receiver:
-    """An ordinary member of the multicast group. The kernel timestamps and queues datagrams until `read`."""
+    """An ordinary member of the multicast group, or a listener on a unicast address.
+
+    The kernel timestamps and queues datagrams until `read`.
+    """
 
     def __init__(self, testbed: Testbed, host: str, group: str, *, first_link: bool = False) -> None:
         self._socket, membership = _socket(testbed, host, group, first_link=first_link)
@@ -112,7 +121,8 @@ class Receiver:
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self._socket.bind((group, PORT))
         with testbed.inside(host):
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+            if IPv4Address(group).is_multicast:
+                self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
             # A host's relay turns reverse-path filtering on, which would drop packets that bypass the relay.
             if first_link:
                 for interface in ("all", testbed.node(host).intfNames()[0]):

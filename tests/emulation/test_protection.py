@@ -59,7 +59,7 @@ def test_the_controller_restores_protection_under_load_with_no_loss():
 
 def test_the_spare_stream_repairs_random_loss(tmp_path):
     script = ROOT / "emulation/run_loss.py"
-    run(sys.executable, script, "--loss", "3", "--duration", "2", "--unit", "2", "--out", tmp_path)
+    run(sys.executable, script, "--rate", "2", "--loss", "3", "--duration", "2", "--unit", "2", "--out", tmp_path)
     runs = json.loads((tmp_path / "results.json").read_text())["runs"]
     loss = {each["mode"]: sum(got["loss"] for got in each["receivers"].values()) for each in runs}
     assert 0 < 2 * loss["protect"] < min(loss["tm"], loss["ncm"])
