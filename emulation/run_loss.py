@@ -68,6 +68,8 @@ def main(
     on_line = not (name or choices["source"] or choices["receivers"] or choices["rate"])
     if not on_line and (one_way or modes):
         raise BadInput("--one-way and --mode are for the line; leave them out, or the NETWORK and its request")
+    if one_way and "srt" in modes:
+        raise BadInput("SRT needs links in both directions; leave out --mode srt or --one-way")
     enter_namespaces(out)
     levels = sorted(set(percents))
     if on_line:
@@ -88,7 +90,7 @@ def _possible_modes(asked: Sequence[str], one_way: bool) -> list[str]:
         return modes
     cause = "SRT needs links in both directions" if one_way else f"{srt.PROGRAM} is not installed; install srt-tools"
     if asked:
-        raise (BadInput if one_way else NcmError)(f"mode srt cannot run: {cause}")
+        raise NcmError(f"mode srt cannot run: {cause}")
     click.echo(f"note: mode srt is left out: {cause}", err=True)
     return [mode for mode in modes if mode != "srt"]
 

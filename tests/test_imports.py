@@ -80,7 +80,7 @@ LAYERS = {
     "emulation": {
         "system": "",
         "testbed": "system",
-        "experiments": "testbed",
+        "experiments": "system testbed",
         "reports": "system experiments",
         "cli": "system testbed experiments reports",
         "*": "system testbed experiments reports cli",
