@@ -54,8 +54,10 @@ export class RequestForm {
     this.#session = automatic ? null : session;
     // A host's name stands for a global address, which would make it another stream.
     this.source = automatic?.source.startsWith("fe80:") ? automatic.source : (session?.source_host ?? "");
-    const named = session?.deliveries.filter((each) => automatic || each.named);
-    this.receivers = new Set(named?.map((each) => each.receiver));
+    const named = session?.deliveries.filter((each) => automatic || each.named).map((each) => each.receiver);
+    // A request cannot mix IPv4 and IPv6 addresses. If it would, it names nobody, and keeps the members as they joined.
+    const isOtherFamily = (name) => (automatic.group.includes(":") ? /^[\d.]+$/.test(name) : name.includes("::"));
+    this.receivers = new Set(automatic && named.some(isOtherFamily) ? [] : named);
     byId("filter").value = "";
     byId("group").value = automatic?.group ?? "";
     byId("unit_mbps").value = automatic?.unit_mbps ?? "";

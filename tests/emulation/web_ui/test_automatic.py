@@ -1,5 +1,6 @@
 """Automatic sessions and the "Why?" box in the web UI, with real streams on a ring of switches."""
 
+import contextlib
 import json
 import re
 import socket
@@ -92,13 +93,19 @@ def test_a_stream_appears_by_itself_is_explained_and_is_switched_off(tab, page, 
         expect(page.locator("#why-answer li")).to_have_count(0)
 
 
+@contextlib.contextmanager
+def joined(testbed, host, interface, group):
+    with testbed.inside(host):
+        member, index = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM), socket.if_nametoindex(str(interface))
+    with member:
+        request = struct.pack("16sI", socket.inet_pton(socket.AF_INET6, group), index)
+        member.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
+        yield
+
+
 @pytest.fixture
 def link_local_member(site):
-    with site[0].inside("VH-c"):
-        member, index = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM), socket.if_nametoindex("bare")
-    with member:
-        request = struct.pack("16sI", socket.inet_pton(socket.AF_INET6, "ff15::1"), index)
-        member.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
+    with joined(site[0], "VH-c", "bare", "ff15::1"):
         yield
 
 
@@ -124,6 +131,19 @@ def test_an_ipv6_stream_to_a_member_that_the_topology_omits_is_taken_over(tab, p
         "ff15::1",
         "active",
     )
+
+
+def test_an_ipv6_stream_is_taken_over_although_its_member_goes_by_an_ipv4_address(tab, page, site, iperf, request):
+    testbed = site[0]
+    testbed.api.call("PUT", "/network", testbed.layout.topology_config() | {"hosts": {}})
+    request.addfinalizer(testbed.send_topology_config)
+    with joined(testbed, "VH-b", testbed.node("VH-b").intf(), "ff15::2"):
+        iperf("VH-a", "-V", "-c", f"ff15::2%{testbed.node('VH-a').intf()}", "-b", "1m")
+        tab.expect_text("#deliveries", r"10\.0\.0\.2")
+        for name in ("Take over", "Find plans", "Create with plan 0"):
+            tab.button(name).click()
+        expect(tab.button("Change plan")).to_be_visible()
+        assert [(each["automatic"], each["served"]) for each in sessions(testbed)] == [(False, ["10.0.0.2"])]
 
 
 def test_a_list_of_1000_is_capped_filtered_and_fetched_less_often(tab, page, site, iperf):
