@@ -1,4 +1,7 @@
-"""A Mininet network of your own for a running controller. The argument is the controller's key file."""
+"""A triangle of switches with a host each, in stock Mininet, for a running controller.
+
+If the controller's key file is given as an argument, each switch also gets a relay, for coded streams.
+"""
 
 import subprocess
 import sys
@@ -10,7 +13,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
 
-def main(key_file: str) -> None:
+def main(key_file: str | None = None) -> None:
     setLogLevel("output")
     Mininet.inited = True  # Skips raising limits of the whole machine, which three switches do not need.
     # The userspace datapath needs no kernel module; leave `datapath` out if you have one.
@@ -19,15 +22,18 @@ def main(key_file: str) -> None:
     switches = [net.addSwitch(f"s{number}") for number in (1, 2, 3)]
     for index, switch in enumerate(switches):
         link = net.addLink(switch, switches[index - 1])
-        for interface in (link.intf1, link.intf2):
-            interface.ifconfig("mtu", 1600)
+        if key_file:
+            for interface in (link.intf1, link.intf2):
+                interface.ifconfig("mtu", 1600)
         net.addLink(net.addHost(f"h{index + 1}"), switch)
     net.start()
     for host in net.hosts:
         host.cmd("ethtool -K", host.defaultIntf(), "tx off")
         host.cmd("ip route add 224.0.0.0/4 dev", host.defaultIntf())
-    relay = [sys.executable, "-m", "ncm_ryu.cli", "relay", "--key-file", key_file, "--bridge"]
-    relays = [subprocess.Popen([*relay, switch.name], start_new_session=True) for switch in switches]
+    relays = []
+    if key_file:
+        relay = [sys.executable, "-m", "ncm_ryu.cli", "relay", "--key-file", key_file, "--bridge"]
+        relays = [subprocess.Popen([*relay, switch.name], start_new_session=True) for switch in switches]
     try:
         CLI(net)
     finally:
@@ -38,4 +44,4 @@ def main(key_file: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -1,13 +1,16 @@
 """The docs' examples that need switches."""
 
+import doctest
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from emulation.system.processes import run
+from emulation.system.openvswitch import Vswitch
+from emulation.system.processes import run, succeeds, wait_for
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
 from tests.manual import ROOT, blocks, commands, lay_out_checkout
@@ -15,6 +18,36 @@ from topologies import load_network
 
 pytestmark = pytest.mark.mininet
 BIN = Path(sys.executable).parent
+
+
+def test_the_tutorial_starts_with_a_stream_that_nobody_has_requested(tmp_path):
+    page = ROOT / "docs/tutorial.md"
+    [script] = [words[1] for words, _ in commands(page) if words[0] == "python" and "examples" in words[1]]
+    questions = [(words[1:], shown) for words, shown in commands(page) if words[:2] == ["ncm", "sessions"]]
+    assert [words[1] for words, _ in questions] == ["list", "why"]
+    testbed = Testbed(lay_out(load_network("fig1"), [], 10.0))
+    with testbed.empty() as stack, (tmp_path / "mininet.log").open("w") as log:
+        Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("0")  # As on a user's machine.
+        Vswitch(testbed.directory, 0, stack)
+        testbed.start_controller()
+        wait_for(lambda: succeeds(BIN / "ncm", "sessions", "list"), "the controller")
+        mininet = subprocess.Popen([sys.executable, ROOT / script], stdin=subprocess.PIPE, stdout=log, stderr=log)
+        try:
+            mininet.stdin.write(
+                blocks(page, "text")[0].replace("mininet> ", "").replace("/tmp", str(tmp_path)).encode()
+            )
+            mininet.stdin.flush()
+            for words, shown in questions:
+                wait_until_shown(words, shown)
+            for name in ("h2.log", "h3.log"):
+                wait_for(lambda name=name: re.search(r" 0/ *\d+ \(0%\)", (tmp_path / name).read_text()), name)
+        finally:
+            mininet.communicate(b"exit\n", timeout=30)
+
+
+def wait_until_shown(words, shown):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    wait_for(lambda: doctest.OutputChecker().check_output(shown, run(BIN / "ncm", *words), flags), shown)
 
 
 def test_the_tutorial_emulates_its_saved_plan_and_carries_iperf(tmp_path, monkeypatch):
@@ -25,12 +58,12 @@ def test_the_tutorial_emulates_its_saved_plan_and_carries_iperf(tmp_path, monkey
         if "--save" in arguments:
             run(BIN / program, *arguments)
         elif "--cli" in arguments:
-            typed = blocks(page, "text")[0].replace("mininet> ", "").replace("/tmp", str(tmp_path)) + "exit\n"
+            typed = blocks(page, "text")[1].replace("mininet> ", "").replace("/tmp", str(tmp_path)) + "exit\n"
             shown = subprocess.run(
                 [BIN / program, *arguments], input=typed, text=True, capture_output=True, timeout=120
             )
             assert "serves VH-library, VH-lab" in shown.stdout, shown
-        elif program == "python":
+        elif program == "python" and arguments[0].startswith("emulation/"):
             run(BIN / program, *arguments, "--duration", "1")
     modes = {
         name: [each["mode"] for each in json.loads(Path("results", name, "results.json").read_text())["runs"]]
