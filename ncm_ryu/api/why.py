@@ -40,6 +40,8 @@ def explain(controller: Controller, text: str, host: str | None) -> Group:
     members = len(controller.membership.members(group))
     sending = sum(_is_sending(controller, stream) for stream in streams)
     summary = f"{group} has {counted(sending, 'active sender')}, and {counted(members, 'host')} joined it."
+    if named := {address for each in controller.sessions.all() if each.group == group for address in each.named}:
+        summary += f" Requests name {counted(len(named), 'receiver')}."
     if len(streams) > MAX_SENDERS:
         summary += f" Only the first {MAX_SENDERS} senders are shown."
     return Group(group=group, summary=summary, senders=senders, hosts=verdicts)
@@ -146,8 +148,9 @@ def _of_served(controller: Controller, session: Session, receiver: Endpoint) -> 
             f"It misses the IP packets above {version.deployment.max_packet} bytes, of which {source} has sent "
             f"{counters['dropped_oversize']}. Give the links between switches and to relays an MTU of {CORE_MTU}."
         )
-    mbps, limit_mbps = controller.meter.mbps(session.stream), _limit_mbps(controller, session, receiver)
-    if mbps > limit_mbps or (counters["dropped_over_rate"] and mbps > 0.9 * limit_mbps):
+    reading, limit_mbps = controller.meter.readings[session.stream], _limit_mbps(controller, session, receiver)
+    mbps = reading.mbps
+    if reading.steady_mbps > limit_mbps or (counters["dropped_over_rate"] and mbps > 0.9 * limit_mbps):
         return "over_rate", (
             f"It misses packets, because {source} sends {mbps:.3g} Mbit/s, which is over its rate of {limit_mbps:.3g}. "
             "Send less, or request a higher rate."

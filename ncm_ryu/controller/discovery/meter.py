@@ -17,6 +17,8 @@ class Reading:
     at_s: float
     counts: Mapping[tuple[int, Match], int] = field(default_factory=dict)
     mbps: float = 0.0
+    steady_mbps: float = 0.0
+    """The lower of the last two rates. A switch updates a counter only twice a second, so one alone can be too high."""
     peak_mbps: float = 0.0
     active_s: float | None = None
     """When a packet was last known to have come."""
@@ -52,6 +54,7 @@ class StreamMeter:
         elif at_s > last.at_s:
             earlier = {slot: last.counts.get(slot, 0) for slot in counts}
             sent = sum(count - earlier[slot] if count >= earlier[slot] else count for slot, count in counts.items())
-            last.mbps = 8e-6 * sent / (at_s - last.at_s)
+            mbps = 8e-6 * sent / (at_s - last.at_s)
+            last.mbps, last.steady_mbps = mbps, min(mbps, last.mbps)
             last.peak_mbps = max(last.mbps, _DECAY * last.peak_mbps * (last.peak_mbps > _SILENT_MBPS))
             last.at_s, last.counts, last.active_s = at_s, counts, at_s if sent else last.active_s

@@ -21,6 +21,7 @@ from ncm_ryu.controller.sessions.admission import Admission, Preview
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.wire import MAX_SESSION
 from topologies import BadInput, Infeasible
+from topologies.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -293,7 +294,8 @@ def _outline(session: Session) -> str:
     version = session.current
     plans = [subflow.plan for subflow in version.routing.subflows]
     return (
-        f"{session.source} to {session.group}, {len(version.receivers)} receivers, rate {version.routing.rate}"
+        f"{session.source} to {session.group}, {counted(len(version.receivers), 'receiver')}, "
+        f"rate {version.routing.rate}"
         f"{' protected' * version.routing.protect}, "
         f"cost {sum(plan.link_cost for plan in plans):g}, {sum(plan.coding_links for plan in plans)} coding links"
     )
