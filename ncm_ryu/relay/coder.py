@@ -46,6 +46,6 @@ class Coder:
         """Return an event loop that moves frames between this coder and non-blocking file descriptors.
 
         The loop stops when `wake` is readable. It releases the interpreter lock, so no other thread may use the
-        coder while it runs.
+        coder while it runs. With a TAP, each frame on it and on the links follows a virtio header (native/offload.h).
         """
         return Loop(self._core, links, -1 if tap is None else tap, wake)

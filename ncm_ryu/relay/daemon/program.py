@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from ipaddress import IPv4Interface
 
 from ncm_ryu.relay._native import MAX_LINKS
 from ncm_ryu.relay.coder import Coder
@@ -16,7 +15,7 @@ from ncm_ryu.relay.daemon.agent import Agent
 from ncm_ryu.relay.daemon.bridge import add_bridge_port
 from ncm_ryu.relay.daemon.carrier import raise_carrier
 from ncm_ryu.relay.daemon.cleanup import cleanup_process
-from ncm_ryu.relay.daemon.host import check_tap_name, detach_ip_stack, host_interface
+from ncm_ryu.relay.daemon.host import HostAddresses, check_tap_name, detach_ip_stack, detach_ipv6, host_interface
 from ncm_ryu.relay.daemon.links import Link, interface_index, packet_socket
 from ncm_ryu.relay.daemon.lock import acquire_lock
 from ncm_ryu.relay.daemon.privileges import User, drop_privileges
@@ -27,19 +26,19 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class Placement:
-    """How a relay is attached: beside a switch, by one interface or a bridge, or on an end host, with an address."""
+    """How a relay is attached: beside a switch, by one interface or a bridge, or on an end host, with addresses."""
 
     interfaces: tuple[str, ...]
     bridge: str | None
-    address: IPv4Interface | None
+    addresses: HostAddresses | None
     tap: str
 
     def __post_init__(self) -> None:
         if bool(self.interfaces) == (self.bridge is not None):
             raise BadInput("give either --interface or --bridge")
-        if self.address and self.bridge is not None:
+        if self.addresses and self.bridge is not None:
             raise BadInput("--bridge puts the relay beside a switch, where it has no --address")
-        if not self.address and len(self.interfaces) > 1:
+        if not self.addresses and len(self.interfaces) > 1:
             raise BadInput("beside a switch a relay has one interface; on an end host, give --address")
         if len(set(self.interfaces)) < len(self.interfaces) or len(self.interfaces) > MAX_LINKS:
             raise BadInput(f"give each --interface once, and at most {MAX_LINKS} of them")
@@ -52,11 +51,12 @@ def run_relay(name: str, placement: Placement, key: bytes, user: User) -> None:
         with ExitStack() as undo:
             interfaces = _prepare(placement, stack, undo)
             stack.enter_context(cleanup_process(undo))
-        links = [stack.enter_context(closing(Link(interface))) for interface in interfaces]
+        offloads = placement.addresses is not None
+        links = [stack.enter_context(closing(Link(interface, offloads=offloads))) for interface in interfaces]
         tap = address = None
-        if placement.address:
-            tap = stack.enter_context(host_interface(placement.tap, placement.address, links))
-            address = str(placement.address.ip)
+        if placement.addresses:
+            tap = stack.enter_context(host_interface(placement.tap, placement.addresses, links))
+            address = str(placement.addresses.ipv4.ip)
         drop_privileges(user)
         _log.info("relay %s is on %s", name, ", ".join(interfaces))
         coder = Coder(len(links))
@@ -70,11 +70,13 @@ def _prepare(placement: Placement, locks: ExitStack, undo: ExitStack) -> Sequenc
         interfaces = (add_bridge_port(placement.bridge, locks, undo),)
     indexes = [interface_index(interface) for interface in interfaces]
     packet_socket().close()  # Without root, this fails with a clearer message than the steps below would.
-    if placement.address:
+    if placement.addresses:
         check_tap_name(placement.tap)
     for interface, index in zip(interfaces, indexes, strict=True):
         locks.enter_context(acquire_lock(f"interface {interface}", f"ncm-interface-{index}"))
-        if placement.address:
+        if placement.addresses:
+            if placement.addresses.ipv6:
+                detach_ipv6(interface, undo)
             detach_ip_stack(interface, undo)
         else:
             raise_carrier(interface, undo)

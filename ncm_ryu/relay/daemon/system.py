@@ -42,9 +42,18 @@ def set_rp_filter(interface: str, mode: str) -> str:
     return _replace(_SETTINGS / "ipv4" / "conf" / interface / "rp_filter", mode)
 
 
+def set_ipv6_option(interface: str, option: str, value: str) -> str:
+    """Set one of the interface's IPv6 options, and return what it was."""
+    return _replace(_SETTINGS / "ipv6" / "conf" / interface / option, value)
+
+
+def has_ipv6() -> bool:
+    return (_SETTINGS / "ipv6").exists()
+
+
 def disable_ipv6(interface: str) -> None:
-    if (_SETTINGS / "ipv6").exists():
-        _replace(_SETTINGS / "ipv6" / "conf" / interface / "disable_ipv6", "1")
+    if has_ipv6():
+        set_ipv6_option(interface, "disable_ipv6", "1")
 
 
 def _replace(setting: Path, value: str) -> str:

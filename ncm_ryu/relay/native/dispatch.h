@@ -1,7 +1,7 @@
 /* The coder: owns all of a relay's encoders, mixers and decoders, and dispatches each frame to the right ones.
 
-   Calls between the C files go one way. loop.c calls ring.c and this; this calls encoder.c, mixer.c and decoder.c;
-   those call queue.c, matrix.c and window.c; and frame.c, ip.c and gf256.c call no other file. */
+   Calls between the C files go one way. loop.c calls ring.c, offload.c and this; this calls encoder.c, mixer.c and
+   decoder.c; those call queue.c, matrix.c and window.c; and frame.c, ip.c and gf256.c call no other file. */
 #pragma once
 
 #include "decoder.h"

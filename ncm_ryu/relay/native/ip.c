@@ -10,6 +10,14 @@ enum { PROTOCOL_MOBILITY = 135, PROTOCOL_HIP = 139, PROTOCOL_SHIM6 = 140 };
 /* ICMPv6 types. MLDv1 and neighbour discovery together have all from the first to the second. */
 enum { MLD_QUERY = 130, REDIRECT = 137, MLDV2_REPORT = 143 };
 
+/* Stores an IPv4 address as one word, because same_channel reads words and would stall on a narrower store. */
+static void store_ipv4(uint8_t *field, const uint8_t *address)
+{
+    uint64_t word = 0;
+    memcpy(&word, address, 4);
+    memcpy(field, &word, sizeof word);
+}
+
 static bool parse_ipv4(struct ip_packet *packet, const uint8_t *bytes, size_t size)
 {
     *packet = (struct ip_packet){
@@ -22,8 +30,8 @@ static bool parse_ipv4(struct ip_packet *packet, const uint8_t *bytes, size_t si
         .first = !(get16(bytes + 6) & 0x1FFF),
         .last = !(get16(bytes + 6) & 0x2000),
     };
-    memcpy(packet->channel.source, bytes + 12, 4);
-    memcpy(packet->channel.group, bytes + 16, 4);
+    store_ipv4(packet->channel.source, bytes + 12);
+    store_ipv4(packet->channel.group, bytes + 16);
     return packet->header_bytes >= IPV4_MIN_BYTES && packet->header_bytes <= packet->size && packet->size <= size &&
            packet->protocol != IPPROTO_IGMP;
 }

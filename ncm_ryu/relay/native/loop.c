@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "bytes.h"
+#include "offload.h"
 #include "ring.h"
 
 enum {
@@ -27,7 +28,7 @@ struct outbox {
     struct mmsghdr messages[BATCH];
     struct iovec vectors[BATCH];
     uint64_t *counters[BATCH];
-    uint8_t frames[BATCH][MAX_FRAME];
+    uint8_t frames[BATCH][VIRTIO_BYTES + MAX_FRAME]; /* the virtio header, if there is one, stays zero */
 };
 
 struct control_frame {
@@ -40,12 +41,14 @@ struct loop {
     struct sink sink;
     unsigned link_count, control_count;
     int tap;
+    size_t prefix_bytes; /* before each frame: the virtio header on an end host, else nothing */
     bool tap_mac_known;
     uint8_t tap_mac[6];
     struct ring ring;                   /* of link 0 */
     struct pollfd polls[MAX_LINKS + 2]; /* the links, the TAP, the wake-up pipe */
     struct mmsghdr messages[BATCH];
     struct iovec vectors[BATCH];
+    struct auxdata auxdata[BATCH];
     uint8_t inbox[BATCH][RECEIVE_BYTES];
     struct control_frame control[MAX_CONTROL_FRAMES];
     struct outbox outboxes[];
@@ -85,7 +88,7 @@ static void send_frame(void *self, int link, const uint8_t *frame, size_t size, 
 {
     struct loop *loop = self;
     if (link == LINK_LOCAL && loop->tap >= 0) {
-        counters[SEND_ERRORS] += write(loop->tap, frame, size) < 0;
+        counters[SEND_ERRORS] += !tap_write(loop->tap, frame, size, (struct offloads){0});
         return;
     }
     unsigned index = link == LINK_LOCAL ? 0 : (unsigned)link;
@@ -94,8 +97,8 @@ static void send_frame(void *self, int link, const uint8_t *frame, size_t size, 
         return;
     }
     struct outbox *outbox = &loop->outboxes[index];
-    memcpy(outbox->frames[outbox->count], frame, size);
-    outbox->vectors[outbox->count].iov_len = size;
+    memcpy(outbox->frames[outbox->count] + loop->prefix_bytes, frame, size);
+    outbox->vectors[outbox->count].iov_len = loop->prefix_bytes + size;
     outbox->counters[outbox->count] = counters;
     if (++outbox->count == BATCH)
         flush(loop, index);
@@ -106,11 +109,14 @@ static bool is_ordinary(uint16_t type)
     return type != TYPE_CODED && type != TYPE_CONTROL && type != TYPE_LLDP;
 }
 
-/* Forwards an ordinary frame unchanged between the TAP and a link. */
-static void pass(struct loop *loop, int link, const uint8_t *frame, size_t size)
+/* Forwards an ordinary frame unchanged from a link to the TAP. `message` is how it was received. */
+static void pass_in(struct loop *loop, const uint8_t *frame, size_t size, struct msghdr *message)
 {
+    /* The network floods the host's own broadcasts back to its other links. */
+    if (loop->tap_mac_known && !memcmp(frame + 6, loop->tap_mac, sizeof loop->tap_mac))
+        return;
     loop->coder->counters[PASSED]++;
-    send_frame(loop, link, frame, size, loop->coder->counters);
+    loop->coder->counters[SEND_ERRORS] += !tap_write(loop->tap, frame, size, offloads_of(message));
 }
 
 /* Stores a control frame for Python to fetch after this run. */
@@ -125,8 +131,8 @@ static void keep_control(struct loop *loop, const uint8_t *frame, size_t size)
     memcpy(kept->bytes, frame, size);
 }
 
-/* Handles a frame that arrived from the network. */
-static void from_link(struct loop *loop, const uint8_t *frame, size_t size, int64_t now_ns)
+/* Handles a frame that arrived from the network. Only an end host needs `message`. */
+static void from_link(struct loop *loop, const uint8_t *frame, size_t size, struct msghdr *message, int64_t now_ns)
 {
     if (size < ETHERNET_BYTES) {
         loop->coder->counters[MALFORMED]++;
@@ -138,10 +144,7 @@ static void from_link(struct loop *loop, const uint8_t *frame, size_t size, int6
     } else if (type == TYPE_CODED || loop->tap < 0) {
         coder_feed(loop->coder, frame, size, now_ns, loop->sink);
     } else if (is_ordinary(type)) {
-        /* The network floods the host's own broadcasts back to its other links. */
-        bool own = loop->tap_mac_known && !memcmp(frame + 6, loop->tap_mac, sizeof loop->tap_mac);
-        if (!own)
-            pass(loop, LINK_LOCAL, frame, size);
+        pass_in(loop, frame, size, message);
     }
 }
 
@@ -152,8 +155,10 @@ static void from_tap(struct loop *loop, const uint8_t *frame, size_t size, int64
         return;
     memcpy(loop->tap_mac, frame + 6, sizeof loop->tap_mac);
     loop->tap_mac_known = true;
-    if (!coder_feed_plain(loop->coder, frame, size, now_ns, loop->sink))
-        pass(loop, 0, frame, size);
+    if (coder_feed_plain(loop->coder, frame, size, now_ns, loop->sink))
+        return;
+    loop->coder->counters[PASSED]++;
+    send_frame(loop, 0, frame, size, loop->coder->counters);
 }
 
 static bool read_ring(struct loop *loop, int64_t now_ns)
@@ -165,7 +170,7 @@ static bool read_ring(struct loop *loop, int64_t now_ns)
         const uint8_t *frame = ring_peek(&loop->ring, &size, loop->inbox[0], RECEIVE_BYTES);
         if (!frame)
             return false;
-        from_link(loop, frame, size, now_ns);
+        from_link(loop, frame, size, NULL, now_ns);
         ring_advance(&loop->ring);
     }
     return true;
@@ -178,8 +183,14 @@ static bool read_link(struct loop *loop, unsigned link, int64_t now_ns)
     if (link == 0 && loop->ring.slots)
         return read_ring(loop, now_ns);
     int count = recvmmsg(loop->polls[link].fd, loop->messages, BATCH, MSG_DONTWAIT, NULL);
-    for (int i = 0; i < count; i++)
-        from_link(loop, loop->inbox[i], loop->messages[i].msg_len, now_ns);
+    /* Linux drops a merged frame that a virtio header cannot describe. */
+    loop->coder->counters[SEND_ERRORS] += count < 0 && errno == EINVAL;
+    for (int i = 0; i < count; i++) {
+        struct mmsghdr *message = &loop->messages[i];
+        size_t size = message->msg_len > loop->prefix_bytes ? message->msg_len - loop->prefix_bytes : 0;
+        from_link(loop, loop->inbox[i] + loop->prefix_bytes, size, &message->msg_hdr, now_ns);
+        message->msg_hdr.msg_controllen = sizeof(struct auxdata);
+    }
     return count == BATCH;
 }
 
@@ -187,9 +198,10 @@ static bool read_tap(struct loop *loop, int64_t now_ns)
 {
     for (int i = 0; i < BATCH; i++) {
         ssize_t size = read(loop->tap, loop->inbox[0], RECEIVE_BYTES);
-        if (size < 0)
+        if (size < VIRTIO_BYTES)
             return false;
-        from_tap(loop, loop->inbox[0], (size_t)size, now_ns);
+        /* The TAP offers the host no offloads, so the header says nothing. */
+        from_tap(loop, loop->inbox[0] + VIRTIO_BYTES, (size_t)size - VIRTIO_BYTES, now_ns);
     }
     return true;
 }
@@ -264,8 +276,12 @@ struct loop *loop_new(struct coder *coder, const int *links, unsigned link_count
     loop->sink = (struct sink){send_frame, loop};
     loop->link_count = link_count;
     loop->tap = tap;
-    for (int i = 0; i < BATCH; i++)
+    loop->prefix_bytes = tap < 0 ? 0 : VIRTIO_BYTES;
+    for (int i = 0; i < BATCH; i++) {
         set_buffer(&loop->messages[i], &loop->vectors[i], loop->inbox[i], RECEIVE_BYTES);
+        loop->messages[i].msg_hdr.msg_control = &loop->auxdata[i];
+        loop->messages[i].msg_hdr.msg_controllen = sizeof(struct auxdata);
+    }
     for (unsigned link = 0; link < link_count; link++) {
         struct outbox *outbox = &loop->outboxes[link];
         for (int i = 0; i < BATCH; i++)

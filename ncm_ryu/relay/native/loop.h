@@ -8,7 +8,7 @@ enum { MAX_LINKS = 64 };
 struct loop;
 
 /* Creates a loop, or returns NULL when out of memory. The descriptors must be non-blocking, and the caller still
-   owns them. `tap` is -1 for a relay beside a switch. */
+   owns them. `tap` is -1 for a relay beside a switch. With a TAP, all frames have the header of offload.h. */
 struct loop *loop_new(struct coder *, const int *links, unsigned link_count, int tap, int wake);
 
 /* Frees the loop, which may be NULL. It closes no descriptor. */
