@@ -1,8 +1,8 @@
 /* The coder: owns all of a relay's encoders, mixers and decoders, and dispatches each frame to the right ones.
 
-   Calls between the C files go one way. loop.c calls ring.c and this; this calls encoder.c, mixer.c and decoder.c;
-   those call packer.c, queue.c, unpacker.c, matrix.c, progress.c and window.c; and frame.c, ip.c and gf256.c call no
-   other file.
+   Calls between the C files go one way. loop.c calls ring.c, offload.c and this; this calls encoder.c, mixer.c and
+   decoder.c; those call packer.c, queue.c, unpacker.c, matrix.c, progress.c and window.c; and frame.c, ip.c and gf256.c
+   call no other file.
    For loss recovery, this calls repair.c, which calls peers.c and redundancy.c, and recover.c, which calls arrivals.c
    and solver.c. Both call history.c and segment.c. */
 #pragma once

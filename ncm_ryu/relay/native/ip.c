@@ -15,6 +15,14 @@ size_t ip_size(const uint8_t *bytes)
     return bytes[0] >> 4 == 4 ? get16(bytes + 2) : bytes[0] >> 4 == 6 ? IPV6_BYTES + (size_t)get16(bytes + 4) : 0;
 }
 
+/* Stores an IPv4 address as one word, because same_channel reads words and would stall on a narrower store. */
+static void store_ipv4(uint8_t *field, const uint8_t *address)
+{
+    uint64_t word = 0;
+    memcpy(&word, address, 4);
+    memcpy(field, &word, sizeof word);
+}
+
 static bool parse_ipv4(struct ip_packet *packet, const uint8_t *bytes, size_t size)
 {
     *packet = (struct ip_packet){
@@ -27,8 +35,8 @@ static bool parse_ipv4(struct ip_packet *packet, const uint8_t *bytes, size_t si
         .first = !(get16(bytes + 6) & 0x1FFF),
         .last = !(get16(bytes + 6) & 0x2000),
     };
-    memcpy(packet->channel.source, bytes + 12, 4);
-    memcpy(packet->channel.group, bytes + 16, 4);
+    store_ipv4(packet->channel.source, bytes + 12);
+    store_ipv4(packet->channel.group, bytes + 16);
     return packet->header_bytes >= IPV4_MIN_BYTES && packet->header_bytes <= packet->size && packet->size <= size &&
            packet->protocol != IPPROTO_IGMP;
 }
