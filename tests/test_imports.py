@@ -81,7 +81,7 @@ LAYERS = {
     "emulation": {
         "system": "",
         "testbed": "system",
-        "experiments": "testbed",
+        "experiments": "system testbed",
         "reports": "system experiments",
         "cli": "system testbed experiments reports",
         "*": "system testbed experiments reports cli",
