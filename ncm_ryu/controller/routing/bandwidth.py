@@ -4,11 +4,10 @@ import contextlib
 import math
 from dataclasses import replace
 
-from optimizer.bandwidth import Allocation, Demand, allocate
-
 from ncm_ryu.controller.model.deployment import Routing, Subflow
 from ncm_ryu.controller.routing.jobs import Job, front_text, with_loss_as_length
 from ncm_ryu.controller.routing.recovery import LEAST_HEADROOM
+from optimizer.bandwidth import Allocation, Demand, allocate
 from optimizer.budget import Budget
 from optimizer.coding.code import build_code
 from optimizer.model.plan import Plan, make_plan

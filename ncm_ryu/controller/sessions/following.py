@@ -58,7 +58,8 @@ class RateFollower:
         if mbps <= (_FULL if is_full else _BEYOND_DOUBT) * tree_mbps:
             return None
         log.info("multicast session %d: %.3g Mbit/s is too much for its tree of %.3g", session.id, mbps, tree_mbps)
-        session.following_mbps = _MARGIN * mbps
+        # The rate may have risen only in the last part of the reading, and a second step would lose packets again.
+        session.following_mbps = max(_MARGIN * mbps, 2 * tree_mbps)
         return _Grown(tree_mbps, now_s)
 
     def _narrowest(self, session: Session, view: View) -> tuple[float, PortPair | None]:

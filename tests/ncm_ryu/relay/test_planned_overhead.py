@@ -29,7 +29,9 @@ def test_lanes_with_no_headroom_drop_nothing_if_their_frames_are_full(lanes, rec
     assert delivered_share(lanes, recovery, sizes, 1) == 1
 
 
-@pytest.mark.parametrize("sizes", [[760], [1028], [1344], MIXES["imix"], MIXES["random"]], ids=lambda sizes: str(sizes[:2]))
+@pytest.mark.parametrize(
+    "sizes", [[760], [1028], [1344], MIXES["imix"], MIXES["random"]], ids=lambda sizes: str(sizes[:2])
+)
 @pytest.mark.parametrize(("lanes", "recovery"), LANES)
 def test_lanes_with_headroom_drop_nothing_at_any_size(lanes, recovery, sizes):
     assert delivered_share(lanes, recovery, sizes, overhead.HEADROOM) == 1
