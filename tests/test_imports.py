@@ -18,6 +18,13 @@ LAYERS = {
         "ncm_ryu": "topologies optimizer",
         "emulation": "topologies optimizer ncm_ryu",
     },
+    "topologies": {
+        "*": "",
+        "readers": "*",
+        "formats": "* readers",
+        "loading": "* formats",
+        "__init__": "* loading",
+    },
     "optimizer": {
         "budget": "",
         "model": "",

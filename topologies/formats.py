@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from topologies.draft import Draft
-from topologies.edgelist import NoHeader, draft_edge_list
 from topologies.errors import BadInput
-from topologies.gml import draft_gml
-from topologies.graphml import draft_graphml
 from topologies.jsonfile import parse_json
 from topologies.nodelink import draft_node_link
+from topologies.readers.edgelist import NoHeader, draft_edge_list
+from topologies.readers.gml import draft_gml
+from topologies.readers.graphml import draft_graphml
 from topologies.text import read_text
 from topologies.wording import joined
 
