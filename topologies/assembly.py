@@ -1,5 +1,6 @@
 """The stage that all formats share: from a draft to a network, with units, defaults and limits."""
 
+import unicodedata
 from collections.abc import Iterable, Iterator
 
 from topologies import limits
@@ -26,7 +27,7 @@ def assemble(
     if not nodes.names:
         raise BadInput("the network has no nodes; export it again")
     limits.check_turns(links)
-    if draft.nodes is None:
+    if draft.nodes is None or draft.nodes_are_implied:
         draft.notes += _lookalike_notes(nodes.names)
     network = Network(
         clean(name),
@@ -45,7 +46,8 @@ def _lookalike_notes(names: Iterable[str]) -> Iterator[str]:
     first: dict[str, str] = {}
     pairs = []
     for name in names:
-        other = first.setdefault(name.casefold().replace(" ", "").removesuffix(".0"), name)
+        plain = unicodedata.normalize("NFKC", name).casefold().replace(" ", "").strip(".,;:。、")
+        other = first.setdefault(plain.removesuffix(".0") or name, name)
         if other != name:
             pairs.append(f"{other!r} and {name!r}")
     if pairs:

@@ -7,6 +7,7 @@ from typing import Any
 
 from topologies.draft import Draft
 from topologies.errors import BadInput
+from topologies.geography import DRAWING_NOTE
 from topologies.nodelink import draft_node_link
 from topologies.requests import node_hint
 from topologies.wording import shown
@@ -43,7 +44,7 @@ def _correct_sndlib(document: dict[str, Any]) -> list[str]:
         points = {node_id: node.pop("pos") for node_id, node in nodes.items()}
         for link in document["edges"]:
             link["dist"] = math.dist(points[link["source"]], points[link["target"]])
-        notes.append("the coordinates are those of a drawing, so one unit of it counts as 1 km")
+        notes.append(DRAWING_NOTE)
     # Where SNDlib numbers its nodes, topohub's own numbers would clash with those.
     if any(node["name"].isdecimal() for node in nodes.values()):
         for link in document["edges"]:

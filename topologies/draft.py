@@ -45,7 +45,15 @@ class Draft:
     """Whether NaN means that a link lacks the attribute, as in files from igraph."""
     loss_may_be_foreign: bool = False
     """Whether a `loss` that cannot be one is ignored with a note, since the format once left that name to its users."""
+    is_table: bool = False
+    """Whether the links are rows of text, as in an edge list, although the nodes are declared."""
+    nodes_are_implied: bool = False
+    """Whether a misspelled end makes a new node, as in an edge list, although `nodes` lists them all."""
     notes: list[str] = field(default_factory=list)
+
+
+class UnknownFormat(BadInput):
+    """The file may be in no format that we read, so the user should be told which those are."""
 
 
 class BadValue(Exception):

@@ -10,6 +10,7 @@ from topologies.wording import counted, listed
 
 Point = tuple[float, float]
 FIBRE_KM_PER_MS = 200.0
+DRAWING_NOTE = "the coordinates are those of a drawing, so one unit of it counts as 1 km"
 _EARTH_RADIUS_KM = 6371.0
 _LONGITUDES = ("longitude", "lon", "lng", "long")
 _LATITUDES = ("latitude", "lat")

@@ -17,9 +17,10 @@ MAX_NAME_LENGTH = 1000
 MAX_AMOUNT = 1e15  # Keeps every sum over a network finite.
 
 
-def check_file_size(size: int) -> None:
+def check_file_size(size: int, unpacked: bool = False) -> None:
     if size > MAX_FILE_BYTES:
-        raise BadInput(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB; cut the network down")
+        problem = "unpacks to more" if unpacked else "is larger"
+        raise BadInput(f"the file {problem} than the limit of {MAX_FILE_BYTES // 2**20} MiB; cut the network down")
 
 
 def check_nesting(depth: int) -> None:
@@ -29,6 +30,8 @@ def check_nesting(depth: int) -> None:
 
 def check_counts(nodes: int = 0, links: int = 0, elements: int = 0) -> None:
     """Raise BadInput if a count is over its limit. `elements` counts a file's lists, objects or tags."""
+    if nodes <= MAX_NODES and links <= MAX_LINKS and elements <= MAX_ELEMENTS:
+        return  # Readers call this for every line.
     for count, limit, what in (
         (nodes, MAX_NODES, "nodes"),
         (links, MAX_LINKS, "one-way links"),

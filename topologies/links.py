@@ -13,6 +13,7 @@ from topologies.model import DEFAULT_CAPACITY_MBPS, Link
 from topologies.names import read_name
 from topologies.nodes import Nodes
 from topologies.requests import node_hint
+from topologies.speeds import Speed, find_speed, is_only_speeds, labelled_speed, speed_attribute
 from topologies.units import ONE
 from topologies.vocabulary import ENDS, choose_attributes
 from topologies.wording import counted, listed, shown
@@ -31,6 +32,8 @@ class _Layout(NamedTuple):
 
     ends: list[str]
     amounts: list[tuple[str, str, Decimal]]
+    labels: dict[str, str]
+    """The attributes that may hold a speed in words, by their plain spelling."""
 
 
 class LinkReader:
@@ -38,6 +41,7 @@ class LinkReader:
 
     def __init__(self, draft: Draft, nodes: Nodes, directed: bool, decimal: str | None, needs_cost: bool) -> None:
         self._draft, self._nodes, self._directed, self._needs_cost = draft, nodes, directed, needs_cost
+        self._is_table = draft.nodes is None or draft.is_table
         self._amounts = Amounts(decimal, draft.point_is_usual, self._table_cells)
         self._layouts: dict[tuple[str, ...], _Layout] = {}
         self._synonyms: dict[str, str] = {}
@@ -46,6 +50,7 @@ class LinkReader:
         self._filled: Counter[str] = Counter()
         self._loops: list[str] = []
         self._foreign_losses: list[str] = []
+        self._vague_speeds: dict[str, float] = {}
         self._rekeyed = 0
         self._as_written: set[tuple[str, str]] = set()
 
@@ -80,7 +85,7 @@ class LinkReader:
         key = self._key(fields.get("key"), directions)
         for start, end in directions:
             self._links[start, end, key] = Link(start, end, key, *amounts)
-        if self._draft.nodes is None and not self._directed:
+        if self._is_table and not self._directed:
             self._as_written.add((tail, head))
 
     def _layout(self, names: tuple[str, ...]) -> _Layout:
@@ -95,9 +100,9 @@ class LinkReader:
                 amounts.append((attribute.name, meaning, attribute.factor()))
             except BadValue as error:
                 raise BadValue(str(error), attribute.name) from None
-            if attribute.rank[0] and self._draft.nodes is not None:
+            if attribute.rank[0] and not self._is_table:
                 self._synonyms[attribute.name] = meaning
-        return _Layout(ends, amounts)
+        return _Layout(ends, amounts, {plain: name for name in names if (plain := speed_attribute(name))})
 
     def _node(self, fields: Mapping[str, object], attribute: str) -> str:
         value, names = fields[attribute], self._nodes.names
@@ -117,20 +122,36 @@ class LinkReader:
 
     def _values(self, fields: Mapping[str, object], layout: _Layout) -> dict[str, float]:
         values: dict[str, float] = {}
+        # A speed in words comes first, since a load may be a share of it. A capacity in figures then replaces it.
+        speed = (
+            labelled_speed({plain: fields[name] for plain, name in layout.labels.items()}) if layout.labels else None
+        )
+        if speed:
+            values["capacity"] = speed.mbps
+        stated = False
         for name, meaning, factor in layout.amounts:
             value = fields[name]
             if type(value) is str and value.isdecimal() and len(value) < 15 and factor is ONE and meaning != "loss":
                 values[meaning] = float(value)  # The commonest case, and it needs no check.
+                stated |= meaning == "capacity"
                 continue
             if value is None or (isinstance(value, str) and self._is_blank(value)):
                 continue
+            stated |= meaning == "capacity"
             try:
                 capacity = values.get("capacity", DEFAULT_CAPACITY_MBPS)
                 values[meaning] = self._amounts.read(value, meaning, factor, capacity)
             except BadValue as error:
-                if meaning != "loss" or not self._draft.loss_may_be_foreign:
+                if meaning == "capacity" and (speed := _speed_in_words(value)):
+                    values[meaning] = speed.mbps
+                elif meaning == "loss" and self._draft.loss_may_be_foreign:
+                    self._foreign_losses.append(str(error))
+                else:
                     raise BadValue(str(error), name) from None
-                self._foreign_losses.append(str(error))
+        if speed and not stated:
+            self._filled["label"] += fields[layout.ends[0]] != fields[layout.ends[1]]
+        if speed and not speed.exact:
+            self._vague_speeds[speed.text] = values["capacity"]
         return values
 
     def _is_blank(self, text: str) -> bool:
@@ -172,7 +193,7 @@ class LinkReader:
         Other formats yield none: their syntax fixes how bare numbers are written, so those say nothing of the quoted
         ones.
         """
-        if self._draft.nodes is None:
+        if self._is_table:
             for name in {name for layout in self._layouts.values() for name, _, _ in layout.amounts}:
                 yield from (str(entry.fields[name]) for entry in self._draft.links if name in entry.fields)
 
@@ -196,6 +217,10 @@ class LinkReader:
             yield self._amounts.note
         if foreign := self._foreign_losses:
             yield f"loss is ignored on {len(foreign)} of {total}: {foreign[0]}"
+        if count := self._filled["label"]:
+            yield f"capacity comes from the speed in a label on {count} of {total}"
+        if vague := [f"{shown(text)} as {mbps:g}" for text, mbps in self._vague_speeds.items()]:
+            yield f"a range or an unclear speed is read as one figure, in Mbit/s: {listed(vague)}"
         for basis in ("length", "coordinates"):
             if count := self._filled[basis]:
                 yield f"delay comes from {basis}, at {FIBRE_KM_PER_MS:g} km per ms, on {count} of {total}"
@@ -204,6 +229,10 @@ class LinkReader:
                 yield f"{meaning} takes the default of {default:g}{unit} on {count} of {total}"
         if over := [str(link.id) for link in self._links.values() if link.load_mbps > link.capacity_mbps]:
             yield f"no plan can use links that carry more than they hold: {listed(over)}"
+
+
+def _speed_in_words(value: object) -> Speed | None:
+    return find_speed(value) if isinstance(value, str) and is_only_speeds(value) else None
 
 
 def _whole_number(value: object) -> int | None:

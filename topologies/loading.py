@@ -42,11 +42,13 @@ def load_network(
 
     path = Path(name_or_path)
     collection, _, member = name_or_path.partition("/")
+    guesses: list[str] = []
     try:
         if collection.lower() in COLLECTIONS and not path.is_file():
             draft, name = draft_catalog(collection.lower(), member)
         else:
-            draft, name = draft_file(path, directed, encoding), path.stem
+            draft = draft_file(path, directed, encoding, guesses)
+            name = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
         return assemble(draft, name, directed, cost, decimal)
     except FileNotFoundError:
         raise BadInput(
@@ -56,4 +58,5 @@ def load_network(
     except OSError as error:
         raise BadInput(f"cannot read {name_or_path!r}: {error.strerror}; name a readable file") from None
     except BadInput as error:
-        raise BadInput(f"{clean(name_or_path)}: {error}") from None
+        hint = "; the file is not UTF-8, so its code page may be the cause: give --encoding" if guesses else ""
+        raise BadInput(f"{clean(name_or_path)}: {error}{hint}") from None

@@ -47,7 +47,7 @@ def parse_attribute(name: str) -> Attribute | None:
     >>> print(parse_attribute("delay_jitter"))
     None
     """
-    if len(name) > 100 or name == "LinkSpeed":  # The Zoo's LinkSpeed has no unit, so LinkSpeedRaw is used.
+    if len(name) > 100 or name == "LinkSpeed":  # The Zoo's LinkSpeed has its unit apart; see `speeds.py`.
         return None
     bracketed = _BRACKETS.search(name)
     bare = _BRACKETS.sub("", name).strip()

@@ -9,13 +9,15 @@ from ncm_ryu.cli import options
 from topologies import Network
 from topologies.formats import format_names
 from topologies.nodelink import to_node_link
-from topologies.wording import counted
+from topologies.wording import counted, joined
 
 _WIDEST_NAME = 60  # A longer name overflows its own row, and does not widen the column.
 _HELP = f"""Show a network as it was read.
 
-NETWORK is a {", ".join(format_names())} or CSV file, sndlib/NAME, topozoo/NAME, or a built-in name such as fig1,
-rnd-1, 7copy or 15hybrid. A JSON file is in node-link form.
+NETWORK is a file, sndlib/NAME, topozoo/NAME, or a built-in name such as fig1, rnd-1, 7copy or 15hybrid. A JSON file is
+in node-link form.
+
+The file formats, each also gzipped, are {joined(format_names())}.
 """
 
 

@@ -99,7 +99,7 @@ def test_a_wrong_cell_is_named_by_file_line_and_column(read, row, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("a,b,1\nb,c,2\n", "line 1 is 'a,b,1', and no row names the columns source and target"),
+        ("von,nach\nb,c\n", "line 1 is 'von,nach', and no row names the columns source and target"),
         (HEADER, "no links below the header"),
         ("source,target,cost,Cost\na,b,1,2\n", "line 1, column 4: .* both give the cost"),
         ("source,target,delay (days)\na,b,1\n", "line 1, column 3: 'days' is not a unit of delay"),

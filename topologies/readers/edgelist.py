@@ -9,16 +9,17 @@ from io import StringIO
 from itertools import chain, islice, pairwise, takewhile
 
 from topologies import limits
-from topologies.draft import BadValue, Draft, Entry
+from topologies.draft import BadValue, Draft, Entry, UnknownFormat
 from topologies.errors import BadInput
 from topologies.names import clean
+from topologies.speeds import speed_attribute
 from topologies.units import is_unit, normalize
 from topologies.vocabulary import ENDS, choose_attributes, parse_attribute
 from topologies.wording import counted, listed, shown
 
-_SEPARATORS = ",;\t| "
-_HEADER_ROWS = 100
-_HEADER_CHARACTERS = 2**20
+SEPARATORS = ",;\t| "
+HEADER_ROWS = 100
+HEADER_CHARACTERS = 2**20
 _FILLED_LINE = re.compile(r"^[^\w\n]*+\w", re.MULTILINE)
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 _LAST_ROW = "\ufdd0"  # Appended as a last row. If it ends up inside a cell, a quote was never closed.
@@ -26,10 +27,6 @@ _LAST_ROW = "\ufdd0"  # Appended as a last row. If it ends up inside a cell, a q
 Row = tuple[int, list[str]]
 """The line on which a row starts, and its cells."""
 _NO_ROW: Row = (0, [])
-
-
-class NoHeader(BadInput):
-    """No row names the source and target columns, so the file may not be an edge list at all."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ def draft_edge_list(text: str, directed: bool) -> Draft:
     """Read an edge list. The separator and the header row are detected."""
     header = _find_header(text)
     _check_length(text, header, directed)
-    rows: Iterator[Row] = (row for row in _rows(text, header.separator) if any(row[1]))
+    rows: Iterator[Row] = (row for row in table_rows(text, header.separator) if any(row[1]))
     notes = []
     if above := sum(1 for _ in takewhile(lambda row: row[0] < header.line, rows)):  # This consumes the header too.
         notes.append(f"skipped {counted(above, 'row')} above the header at line {header.line}")
@@ -62,6 +59,14 @@ def draft_edge_list(text: str, directed: bool) -> Draft:
     if not links:
         raise BadInput(f"there are no links below the header at line {header.line}; add a row for each")
     return Draft(None, links, place, place, point_is_usual=header.separator != ";", notes=notes)
+
+
+def has_header(text: str) -> bool:
+    try:
+        _find_header(text)
+    except UnknownFormat:
+        return False
+    return True
 
 
 def _links(
@@ -86,7 +91,8 @@ def _links(
         notes.append(f"skipped comments, totals or repeated headers at line {listed(skipped)}")
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def table_rows(text: str, separator: str) -> Iterator[Row]:
+    """Yield the rows of a CSV text, with their cells trimmed."""
     reader = csv.reader(StringIO(f"{text}\n{_LAST_ROW}"), delimiter=separator, skipinitialspace=True)
     line = 1
     with suppress(csv.Error):
@@ -103,9 +109,9 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 def _find_header(text: str) -> _Header:
     """Find the separator and the row that name a source, a target and the most other known columns."""
     best, most = None, 0
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         with suppress(BadInput):
-            for line, cells in islice(_rows(text[:_HEADER_CHARACTERS], separator), _HEADER_ROWS):
+            for line, cells in islice(table_rows(text[:HEADER_CHARACTERS], separator), HEADER_ROWS):
                 known = [parse_attribute(clean(cell)) for cell in cells[: limits.MAX_COLUMNS] if cell]
                 meanings = {attribute.meaning for attribute in known if attribute}
                 # A title such as "Links from site to site" must not pass for a header with spaces.
@@ -114,7 +120,7 @@ def _find_header(text: str) -> _Header:
     if best is None:
         start = len(text) - len(text.lstrip())
         line, found = text.count("\n", 0, start) + 1, text[start : start + 200].partition("\n")[0]
-        raise NoHeader(
+        raise UnknownFormat(
             f"line {line} is {found[:80]!r}, and no row names the columns source and target; "
             "a CSV needs a header such as source,target,cost,delay"
         )
@@ -126,7 +132,7 @@ def _check_length(text: str, header: _Header, directed: bool) -> None:
     links_per_row = 1 if directed else 2
     limits.check_counts(elements=text.count("\n"))
     if text.count("\n") * links_per_row > limits.MAX_LINKS:
-        filled = sum(1 for _ in islice(_FILLED_LINE.finditer(text), limits.MAX_LINKS + 2 * _HEADER_ROWS))
+        filled = sum(1 for _ in islice(_FILLED_LINE.finditer(text), limits.MAX_LINKS + 2 * HEADER_ROWS))
         limits.check_counts(links=(filled - header.line - 2) * links_per_row)  # Allow for rows of units and totals.
 
 
@@ -159,6 +165,7 @@ def _columns(names: list[str], line: int) -> tuple[dict[str, int], list[int]]:
     except BadValue as error:
         raise error.at(f"line {line}, column {len(names) - names[::-1].index(error.attribute or name)}") from None
     columns = {attribute.name: names.index(attribute.name) for attribute in chosen.values()}
+    columns |= {name: column for column, name in enumerate(names) if speed_attribute(name) not in (None, "label")}
     return columns, [columns[chosen[end].name] for end in ENDS]
 
 
