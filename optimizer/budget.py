@@ -27,6 +27,14 @@ class Budget:
         """The seconds that are left. This is infinite without a time limit, and never negative."""
         return max(0.0, self.time_limit_s - self.elapsed_s)
 
+    def part(self, share: float) -> "Budget":
+        """A budget for this share of the time that is left. Its progress is reported as this budget's."""
+
+        def report(_done: float) -> None:
+            self.spent()
+
+        return Budget(self.remaining_s * share, report)
+
     def spent(self, done: float = 0.0) -> bool:
         """Report progress, and return whether the time is up.
 

@@ -1,30 +1,26 @@
-"""`ncm compare`: the best rates with and without coding."""
+"""`ncm compare`: the best rates, and the least costs, with and without coding."""
 
 import json
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ncm_ryu.cli import options
+from ncm_ryu.cli.compare_text import by_method, print_costs, print_mbps, print_units
 from ncm_ryu.cli.progress import show_progress
-from topologies import Network, Request
+from topologies import BadInput, Network
 
 if TYPE_CHECKING:
-    from optimizer.packing import Bounds, Comparison
-
-_METHODS = {
-    "single_tree": "one tree",
-    "integral_trees": "link-disjoint trees",
-    "fractional_trees": "time-shared trees",
-    "coded": "coding",
-}
+    from optimizer.bandwidth.comparison import Methods
+    from optimizer.packing import Comparison
 
 
 @click.command("compare")
 @options.network_options
 @options.source_option
 @options.receivers_option
+@click.option("--mbps", metavar="N|max", help="Also give the least cost of this rate, with and without coding.")
 @options.unit_option
 @click.option(
     "--time-limit",
@@ -32,67 +28,72 @@ _METHODS = {
     default=30,
     show_default=True,
     metavar="SECONDS",
-    help="A rate that is not proved by then is shown as its bounds.",
+    help="A rate or cost that is not proved by then is shown as its bounds.",
 )
 @options.json_option
 def command(
-    network: Network, source: str | None, receivers: str | None, unit: float | None, time_limit: float, as_json: bool
+    network: Network,
+    source: str | None,
+    receivers: str | None,
+    mbps: str | None,
+    unit: float | None,
+    time_limit: float,
+    as_json: bool,
 ) -> None:
     """Say whether coding beats the best routing.
 
-    Gives the best rate to all receivers by one tree, by link-disjoint trees, by time-shared trees and by coding.
-    Each link with a free unit flow carries one.
+    Gives the best rate to all receivers in Mbit/s by one tree, by time-shared trees and by coding. The rates in unit
+    flows follow, for which each link with a free unit flow carries one.
     """
+    from optimizer.bandwidth import Demand
+    from optimizer.bandwidth.comparison import compare_costs, compare_mbps
     from optimizer.budget import Budget
     from optimizer.packing import compare_rates
 
     options.check_time_limit(time_limit)
     request = options.request_from_options(network, source, receivers, 1, unit)
+    demand = Demand(request.source, request.receivers, _parse_mbps(mbps))
     with show_progress("Packing trees") as report:
-        comparison = compare_rates(network, request, Budget(time_limit, report))
-    rates: dict[str, Bounds] = {key: getattr(comparison, key) for key in _METHODS}
+        budget = Budget(time_limit, report)
+        costs = None if mbps is None else compare_costs(network, demand, budget.part(1 / 2))
+        rates = compare_mbps(network, demand, budget.part(1 / 2))
+        units = compare_rates(network, request, budget)
+    costed_mbps = demand.mbps or rates.coded.lower
     if as_json:
-        values = {key: rate.value for key, rate in rates.items()}
-        bounds = {key: [rate.lower, rate.upper] for key, rate in rates.items()}
-        click.echo(json.dumps({"format": 1, **values, "bounds": bounds}))
+        cost = {"cost": {"mbps": costed_mbps, **_cost_document(costs)}} if costs else {}
+        click.echo(json.dumps({"format": 1, **_rate_document(units, rates), **cost}))
         return
-    _print_rates(network, request, rates)
-    click.echo(_verdict(comparison))
-    if any(rate.value is None for rate in rates.values()):
-        click.echo(f"A range is a rate that was not proved in {time_limit:g} s; a longer --time-limit may narrow it.")
+    print_mbps(network, request, rates)
+    if costs:
+        print_costs(costed_mbps, costs, rates)
+    print_units(request.unit_mbps, units)
+    if any(each.value is None for found in (rates, costs, units) if found for each in by_method(found).values()):
+        click.echo(f"A range is a value that was not proved in {time_limit:g} s; a longer --time-limit may narrow it.")
 
 
-def _print_rates(network: Network, request: Request, rates: dict[str, "Bounds"]) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Column, Table
-
-    ends = ", ".join(request.receivers) if len(request.receivers) <= 8 else f"{len(request.receivers)} receivers"
-    click.echo(f"{network.name}: {request.source} to {ends}, one unit of {request.unit_mbps:g} Mbit/s on each link")
-    table = Table("best rate by", *(Column(name, justify="right") for name in ("units", "Mbit/s")), box=box.SIMPLE_HEAD)
-    for key, rate in rates.items():
-        in_mbps = _span(rate.lower * request.unit_mbps, rate.upper * request.unit_mbps, 3)
-        table.add_row(_METHODS[key], _span(rate.lower, rate.upper, 3), in_mbps)
-    Console().print(table)
+def _parse_mbps(text: str | None) -> float | None:
+    try:
+        return None if text in (None, "max") else float(text)
+    except ValueError:
+        raise BadInput(f"--mbps takes a number of Mbit/s or max, not {text!r}") from None
 
 
-def _verdict(comparison: "Comparison") -> str:
-    """Say in one sentence how much coding gains over the best routing."""
-    coded, routed = comparison.coded.lower, comparison.fractional_trees
-    if coded == 0:
-        return "Coding gains nothing here: a receiver cannot be reached over links with a free unit flow."
-    if routed.lower == coded:
-        key = next(key for key in _METHODS if getattr(comparison, key).lower == coded)
-        return f"Coding gains nothing here: routing reaches the same rate with {_METHODS[key]}."
-    least, most = (100 * (coded / rate - 1) for rate in (routed.upper, routed.lower))
-    if least == 0:
-        return f"Coding gains at most {math.ceil(most * 10) / 10:g}% over the best routing, and perhaps nothing."
-    return f"Coding gains {_span(least, most, 1)}% over the best routing, which is time-shared trees."
+def _rate_document(units: "Comparison", rates: "Methods") -> dict[str, Any]:
+    return {
+        **{key: rate.value for key, rate in by_method(units).items()},
+        "bounds": _bounds(units),
+        "mbps": {key: rate.lower for key, rate in by_method(rates).items()},
+        "mbps_bounds": _bounds(rates),
+    }
 
 
-def _span(lower: float, upper: float, decimals: int) -> str:
-    """Format a value or a range. A range is rounded outwards, so that it still holds the true value."""
-    if lower == upper:
-        return f"{round(lower, decimals) or lower:.10g}"
-    scale = 10**decimals
-    return f"{math.floor(lower * scale) / scale:.10g} to {math.ceil(upper * scale) / scale:.10g}"
+def _cost_document(costs: "Methods") -> dict[str, Any]:
+    return {**{key: _finite(cost.upper) for key, cost in by_method(costs).items()}, "bounds": _bounds(costs)}
+
+
+def _bounds(found: "Comparison | Methods") -> dict[str, list[float | None]]:
+    return {key: [_finite(each.lower), _finite(each.upper)] for key, each in by_method(found).items()}
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

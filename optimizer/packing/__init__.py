@@ -1,4 +1,4 @@
-"""The best that routing can do without coding: packings of multicast trees, one unit flow to a link."""
+"""The best that routing can do without coding: packings of multicast trees."""
 
 from optimizer.packing.comparison import Bounds, Comparison, compare_rates
 from optimizer.packing.sharing import time_share

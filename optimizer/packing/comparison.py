@@ -14,14 +14,14 @@ from topologies.requests import check_request
 
 @dataclass(frozen=True, slots=True)
 class Bounds:
-    """Bounds on a rate in unit flows: `lower` can be reached, and nothing above `upper` can."""
+    """Bounds on a best value. Of a rate, `lower` can be reached; of a cost, `upper` can."""
 
     lower: float
     upper: float
 
     @property
     def value(self) -> float | None:
-        """The rate if the bounds meet, or else None."""
+        """The best value if the bounds meet, or else None."""
         return self.lower if self.lower == self.upper else None
 
 

@@ -1,4 +1,4 @@
-"""Mixed-integer programs, with a flow for each receiver, that find the lightest tree or link-disjoint trees exactly."""
+"""Programs with a flow for each receiver, for the lightest tree, link-disjoint trees and the cheapest coded flow."""
 
 import math
 from dataclasses import dataclass
@@ -50,6 +50,18 @@ def disjoint_trees(graph: Graph, count: int, budget: Budget) -> list[Tree] | Non
     return [_tree_within(graph, chosen > 0.5) for chosen in result.x[: count * size].reshape(count, size)]
 
 
+def cheapest_coded_flow(graph: Graph, costs: Weights, room: Weights, budget: Budget) -> Weights | None:
+    """The loads, each within `room`, that bring one unit to all receivers at the least cost. None if undecided.
+
+    With coding, a link's load is the largest of the receivers' flows on it (Lun et al., "Minimum-cost multicast over
+    coded packet networks", 2006).
+    """
+    if (flows := _flows(graph, np.zeros(len(costs), dtype=bool), MAX_FLOW_VARIABLES, budget)) is None:
+        return None
+    result = _solve(flows, costs * _WEIGHT_SCALE, 1, budget, room)
+    return result.x[: len(costs)] if result.success else None
+
+
 def _flows(graph: Graph, free: Mask, limit: int, budget: Budget) -> _Flows | None:
     """Build the flow constraints, or return None if they need more than `limit` variables or time runs out.
 
@@ -76,8 +88,11 @@ def _flows(graph: Graph, free: Mask, limit: int, budget: Budget) -> _Flows | Non
     return _Flows(sparse.block_diag(balances), np.concatenate(demands), sparse.vstack(carriers))
 
 
-def _solve(flows: _Flows, weights: Weights, count: int, budget: Budget) -> OptimizeResult:
-    """Solve for `count` link-disjoint trees. The variables are each tree's chosen links, then each tree's flows."""
+def _solve(flows: _Flows, weights: Weights, count: int, budget: Budget, room: Weights | None = None) -> OptimizeResult:
+    """Solve for `count` link-disjoint trees. The variables are each tree's chosen links, then each tree's flows.
+
+    With `room`, any part of a link up to its room may be chosen, which makes this a linear program.
+    """
     each, size, flow_size = sparse.eye_array(count), len(weights), count * flows.carrier.shape[0]
     matrix = sparse.block_array(
         [
@@ -88,10 +103,10 @@ def _solve(flows: _Flows, weights: Weights, count: int, budget: Budget) -> Optim
     )
     demand = np.tile(flows.demand, count)
     lower = np.concatenate([demand, np.full(flow_size + size, -np.inf)])
-    upper = np.concatenate([demand, np.zeros(flow_size), np.ones(size)])
+    upper = np.concatenate([demand, np.zeros(flow_size), np.ones(size) if room is None else room])
     return milp(
         np.concatenate([np.tile(weights, count), np.zeros(flow_size)]),
-        integrality=np.repeat([1, 0], [count * size, flow_size]),
+        integrality=np.repeat([int(room is None), 0], [count * size, flow_size]),
         bounds=Bounds(0, 1),
         constraints=LinearConstraint(matrix, lower, upper),
         options={"time_limit": budget.remaining_s, "mip_rel_gap": 0},
