@@ -20,6 +20,9 @@ _NO_SESSION = "There is no multicast session. Join a group on one host and send 
 _weights = click.option("--weights", metavar="COST,CODING,DELAY", help="To choose a plan from the front.")
 _receivers = click.option("--receivers", metavar="A,B", help="Hosts by name, or by IPv4 or IPv6 address.")
 _rate = click.option("--rate", type=int, metavar="R", help="Unit flows to each receiver.")
+_recovery = click.option(
+    "--recovery-ms", type=float, metavar="MS", help="The delay that the stream may add to repair loss; 0 is no repair."
+)
 _number = click.argument("number", metavar="ID", type=click.IntRange(min=1))
 
 
@@ -77,6 +80,7 @@ def show(client: Client, number: int, as_json: bool) -> None:
 @click.option("--igmp", is_flag=True, default=None, help="Also serve the hosts that join the group by IGMP or MLD.")
 @_rate
 @options.protect_option
+@_recovery
 @click.option("--group", metavar="ADDRESS", help="Such as 239.1.1.1 or ff15::1.  [default: a free one]")
 @click.option("--mode", type=click.Choice(["ncm", "tm", "tm-multi"]), help="[default: ncm]")
 @click.option("--unit", "unit_mbps", type=float, metavar="MBIT", help="[default: the controller's]")
@@ -93,11 +97,12 @@ def create(client: Client, /, as_json: bool, **fields: Any) -> None:
 @_receivers
 @_rate
 @options.protect_option
+@_recovery
 @_weights
 @options.json_option
 @click.pass_obj
 def change(client: Client, /, number: int, as_json: bool, **fields: Any) -> None:
-    """Change a session's receivers, rate, protection or weights. Receivers that stay lose nothing."""
+    """Change a session's receivers, rate, protection, recovery time or weights. Receivers that stay lose nothing."""
     _print(client.call("PATCH", f"/sessions/{number}", _body(fields)), as_json)
 
 
@@ -123,13 +128,14 @@ def _body(fields: dict[str, Any]) -> dict[str, Any]:
 def _describe(session: dict[str, Any]) -> str:
     """Summarize a session in one line, followed by a line for each problem and warning."""
     protected = ", protected" if session["protected"] else ""
+    recovery = f", recovery {session['recovery_ms']:g} ms" if session.get("recovery_ms") else ""
     served = ", ".join(session["served"]) or "nobody"
     if session["automatic"]:
         how = f"automatic, {session['mode']} at {session['measured_mbps']:.3g} Mbit/s"
     else:
         how = f"{session['mode']} at rate {session['rate']}"
     stream = f"{session['source']} to {session['group']}"
-    lines = [f"{session['id']}: {stream}, {how}, {session['state']}{protected}; serves {served}"]
+    lines = [f"{session['id']}: {stream}, {how}, {session['state']}{protected}{recovery}; serves {served}"]
     lines += [f"  {each['receiver'] or 'problem'}: {each['reason']}" for each in session["problems"]]
     return "\n".join(lines + [f"  warning: {warning}" for warning in session["warnings"]])
 

@@ -4,15 +4,16 @@ import { curve } from "./geometry.js";
 import { labelOffsets, shortened } from "./labels.js";
 import { fontSize } from "./mapstyle.js";
 import { nodeId } from "./network.js";
-import { linkName, figure, mbps } from "./format.js";
+import { linkName, figure, lossDetails, mbps, percent } from "./format.js";
 
 const BUSY_MBPS = 0.05;
+const NOTABLE_LOSS = 0.001;
 
 /** The spacing of neighbouring switches, in pixels, from which switches are labelled, and from which links are. */
 const [ROOM_FOR_SWITCHES, ROOM_FOR_LINKS] = [32, 46];
 
-/** The length in pixels that a link needs to stay visible under a label of one line, and of two. */
-const LENGTH_FOR_LINES = [50, 72];
+/** The length in pixels that a link needs to stay visible under a label of one line, of two, and so on. */
+const LENGTH_FOR_LINES = [50, 72, 80, 100];
 
 /**
  * Returns the elements to draw. A scene has a `network`, and may have a `routing`, a `source` and `receivers` (host
@@ -104,12 +105,16 @@ function duplexElements(scene, duplex, flows, line, lines, size) {
   const edge = (id, classes, data) => ({ group: "edges", classes, data: { id, source, target, ...data }, tip });
 
   const busiest = duplex.links.reduce((most, link) => (link.carried > most.carried ? link : most), { carried: 0 });
-  const label = !duplex.up ? "✕" : lines && !flows.length ? rate(busiest) : "";
+  const loss = lossLines(duplex);
+  const withLoss = (words) => [...words, ...loss].slice(0, Math.max(words.length, lines)).join("\n");
+  const label = !duplex.up ? "✕" : lines && !flows.length ? withLoss([rate(busiest)].filter(Boolean)) : "";
+  const labelled = flows.find((flow) => flow.coding) ?? flows[0];
   const access = !duplex.links.length && role(scene, scene.network.nodes.get(source)) && scene.routing;
   const classes = [
     "duplex",
     usable.length === 1 && !flows.length && arrow(usable[0]),
     !duplex.up && "down",
+    duplex.up && loss.length && "lossy",
     access && "used",
   ];
   return [
@@ -118,12 +123,22 @@ function duplexElements(scene, duplex, flows, line, lines, size) {
       const words = flowLabel(scene, flow, flows, rate(flow.link), lines);
       const kinds = ["flow", arrow(flow.link), flow.coding && "coding", !duplex.up && "broken"];
       return edge(`${index} on ${duplex.id}`, kinds.filter(Boolean).join(" "), {
-        label: duplex.up ? words.join("\n") : "",
+        label: !duplex.up ? "" : flow === labelled ? withLoss(words) : words.join("\n"),
         ...scene.routing.streams.get(flow.stream),
         ...line((index - (flows.length - 1) / 2) * size * 0.22),
       });
     }),
   ];
+}
+
+/** Returns the label's lines on the direction that loses more, by its measured loss or else its configured one. */
+function lossLines(duplex) {
+  const loss = (link) => link.measured_loss ?? link.loss;
+  // A direction that was measured says more than one that was only configured.
+  const measured = duplex.links.filter((link) => link.measured_loss !== null);
+  const [worst] = (measured.length ? measured : duplex.links).toSorted((a, b) => loss(b) - loss(a));
+  if (!worst || loss(worst) < NOTABLE_LOSS) return [];
+  return [`${percent(loss(worst))} loss`, ...(worst.repaired ? [`${figure(worst.repaired)} repaired`] : [])];
 }
 
 /**
@@ -147,7 +162,8 @@ function duplexTip(scene, duplex, flows) {
     );
     const use = `${mbps(link.carried)} of ${figure(link.capacity)} Mbit/s, ${figure(link.reserved)} reserved`;
     const title = [linkName(link), ...streams].join(", ");
-    return `${title}\n${duplex.up ? use : "down"}\ncost ${figure(link.cost)}, ${figure(link.delay)} ms`;
+    const figures = `cost ${figure(link.cost)}, ${figure(link.delay)} ms`;
+    return [title, duplex.up ? use : "down", figures, ...lossDetails(link)].join("\n");
   };
   const usable = duplex.links.filter((link) => link.capacity > 0);
   return (usable.length ? usable : duplex.links).map(describe).join("\n\n");

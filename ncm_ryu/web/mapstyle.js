@@ -55,6 +55,7 @@ export function mapStyle(size, zoom) {
     },
     "edge.forward": { "target-arrow-shape": "triangle" },
     "edge.backward": { "source-arrow-shape": "triangle" },
+    "edge.lossy": { "underlay-color": FAILED, "underlay-opacity": 0.22, "underlay-padding": 1.7 * stroke },
     "edge.used": { ...coloured(INK), width: stroke / 1.6 },
     "edge.flow": { ...coloured("data(colour)"), "line-style": "data(dash)", width: stroke, "z-index": 1 },
     "edge.coding": {

@@ -1,7 +1,7 @@
 // Shows the header, the selected multicast session's status, and the table of links.
 
 import { byId, fill, html, setText, tableRow } from "./dom.js";
-import { counted, figure, linkName, mbps, sentence } from "./format.js";
+import { counted, figure, linkName, lossDetails, mbps, sentence } from "./format.js";
 
 const NO_HOST =
   "No host is known yet. A host appears once it joins a group or sends something, such as a ping, " +
@@ -48,6 +48,9 @@ export function showStatus(status, network) {
   setText(byId("delete"), status.automatic ? "Switch off" : "Delete");
   byId("automatic-hint").hidden = !status.automatic;
   setText(byId("state"), stateInWords(status));
+  byId("recovery").hidden = !status.recovery_ms;
+  const repaired = counted(status.counters.frames_repaired ?? 0, "lost frame");
+  setText(byId("recovery"), `Recovery within ${figure(status.recovery_ms)} ms: ${repaired} repaired.`);
   const problems = status.problems.map(({ receiver, reason }) =>
     receiver ? `${receiver} is not served: ${reason}.` : sentence(reason),
   );
@@ -95,7 +98,7 @@ export function showLinks({ network, routing }) {
   const links = [...network.links].filter(([, link]) => link.capacity > 0).sort((a, b) => rank(a) - rank(b));
   const rows = links.map(([id, link]) => [
     linkName(link),
-    carries.get(id)?.join("; ") ?? "",
+    [...(carries.get(id) ?? []), ...lossDetails(link)].join("; "),
     link.up ? mbps(link.carried) : "down",
   ]);
   fill(byId("links").tBodies[0], rows, () =>

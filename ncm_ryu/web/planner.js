@@ -16,7 +16,10 @@ export class Planner {
   #redraw;
   #form;
   #panel;
-  /** The last search: its request `body`, its `routings`, `tree` and `unprotected`, and the network's `parts` then. */
+  /**
+   * The last search: its request `body` and `weights`, its `routings`, the controller's `chosen` one, its `tree` and
+   * `unprotected`, and the network's `parts` then.
+   */
   #found = null;
   /** The selected plan's index in the routings, or null to show whichever plan is installed. */
   #picked = null;
@@ -109,13 +112,14 @@ export class Planner {
     byId("apply").setAttribute("aria-disabled", this.#applying || !this.#previewing());
   }
 
-  /** Returns the installed plan's index, or -1. It must match the request's receivers, rate and protection too. */
+  /** Returns the installed plan's index, or -1. The session must match the rest of the request too. */
   #running() {
     const { status } = this.#poller.view;
     if (!status || status.id !== this.sessionId) return -1;
     const { body, routings } = this.#found;
     const named = status.deliveries.filter((each) => each.named).map((each) => each.receiver);
-    const fingerprint = (receivers, { rate, protect }) => JSON.stringify([receivers.toSorted(), rate, protect]);
+    const fingerprint = (receivers, { rate, protect, recovery_ms }) =>
+      JSON.stringify([receivers.toSorted(), rate, protect, recovery_ms]);
     if (fingerprint(named, status) !== fingerprint(body.receivers, body)) return -1;
     return routings.findIndex((routing) => routing.signature === status.routing.signature);
   }
@@ -139,11 +143,11 @@ export class Planner {
     this.#form.clearErrors();
     const fromForm = this.#form.isOpen;
     this.#discard("Searching…");
-    const [search, parts] = [this.#searches, usableParts(this.#poller.view.network)];
+    const [search, parts, weights] = [this.#searches, usableParts(this.#poller.view.network), this.#panel.weights];
     let answer;
     try {
       const path = this.sessionId ? `sessions/${this.sessionId}/plans` : "plans";
-      answer = await call("POST", path, { ...body, weights: this.#panel.weights });
+      answer = await call("POST", path, { ...body, weights });
     } catch (error) {
       if (search !== this.#searches) return;
       this.#discard();
@@ -159,12 +163,14 @@ export class Planner {
       : answer.plans.map((plan) => read([plan], mode === "tm" ? 1 : answer.rate));
     this.#found = {
       body,
+      weights,
       routings,
+      chosen: together ? 0 : answer.chosen,
       parts,
       tree: read(answer.tree ? [answer.tree] : [], 1),
       unprotected: answer.unprotected,
     };
-    this.#picked = this.#running() < 0 ? this.#panel.bestFit(routings) : null;
+    this.#picked = this.#running() < 0 ? this.#found.chosen : null;
     this.#form.isOpen = false;
     setText(byId("progress"), `Found ${counted(routings.length, "plan")} in ${figure(answer.search_s)} s.`);
     this.#redraw();
@@ -174,14 +180,17 @@ export class Planner {
   async #apply() {
     if (this.#applying || !this.#previewing()) return;
     const [found, picked, id] = [this.#found, this.#picked, this.sessionId];
-    const { receivers, rate, protect } = found.body;
-    const plan = { weights: this.#panel.weights, paths: found.routings[picked].paths };
+    const { receivers, rate, protect, recovery_ms } = found.body;
+    const { weights } = this.#panel;
+    // Given paths would keep a stream with recovery on a link that turns lossy, so they are sent only if needed.
+    const isControllersChoice = recovery_ms && picked === found.chosen && weights === found.weights;
+    const plan = { weights, paths: isControllersChoice ? undefined : found.routings[picked].paths };
     this.#applying = true;
     setText(byId("apply-error"), "");
     this.#redraw();
     try {
       const session = await (id
-        ? call("PATCH", `sessions/${id}`, { receivers, rate, protect, ...plan })
+        ? call("PATCH", `sessions/${id}`, { receivers, rate, protect, recovery_ms, ...plan })
         : call("POST", "sessions", { ...found.body, ...plan }));
       await this.#poller.watch(id ? this.#poller.watchedId : session.id);
       if (found === this.#found) this.#applied(session.id, picked);

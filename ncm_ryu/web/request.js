@@ -4,7 +4,7 @@ import { byId, fill, html, setText } from "./dom.js";
 import { hostsAt } from "./network.js";
 import { counted, sentence } from "./format.js";
 
-const FIELDS = ["source", "receivers", "rate", "protect", "group", "unit_mbps", "mode", "find"];
+const FIELDS = ["source", "receivers", "rate", "protect", "recovery_ms", "group", "unit_mbps", "mode", "find"];
 const FEW_HOSTS = 6;
 
 export class RequestForm {
@@ -65,6 +65,7 @@ export class RequestForm {
     byId("more").open ||= Boolean(automatic);
     byId("rate").value = session?.rate ?? 1;
     byId("protect").checked = Boolean(session?.protect);
+    byId("recovery_ms").value = session?.recovery_ms || "";
     byId("mode").value = session?.mode ?? "ncm";
     byId("source").disabled = byId("more").hidden = byId("igmp-label").hidden = Boolean(this.#session);
     this.clearErrors();
@@ -91,12 +92,14 @@ export class RequestForm {
   read() {
     const rate = Number(byId("rate").value);
     const [mode, protect] = [byId("mode").value, Number(byId("protect").checked)];
+    const recoveryMs = Number(byId("recovery_ms").value);
     const [group, unit] = [byId("group").value.trim(), byId("unit_mbps").value.trim()];
     const problem = [
       [!this.source, "source", "Pick a source."],
       [!this.receivers.size && !byId("igmp").checked, "receivers", "Pick at least one receiver."],
       [!Number.isInteger(rate) || rate < 1, "rate", "The rate is a whole number of unit flows, from 1."],
       [protect && mode !== "ncm", "protect", "Only mode ncm can protect."],
+      [!Number.isFinite(recoveryMs), "recovery_ms", "The delay is a number of ms, such as 150."],
       [!Number.isFinite(Number(unit)), "unit_mbps", "The unit flow is a number, such as 2.5."],
     ].find(([wrong]) => wrong);
     if (problem) {
@@ -104,7 +107,7 @@ export class RequestForm {
       this.#showFieldError(field, text);
       return null;
     }
-    const change = { receivers: [...this.receivers], rate, protect };
+    const change = { receivers: [...this.receivers], rate, protect, recovery_ms: recoveryMs };
     if (this.#session) return change;
     return {
       ...change,
@@ -163,11 +166,13 @@ export class RequestForm {
       ? "Click hosts on the map to add or drop receivers, or tick them here."
       : "Click the source on the map, or choose it here.";
     setText(byId("pick-hint"), hint);
-    const summary = `${this.source} → ${counted(this.receivers.size, "host")}, rate ${byId("rate").value}`;
-    setText(
-      byId("request-summary"),
-      this.isOpen ? "Request" : `Request: ${summary}${byId("protect").checked ? ", protected" : ""}`,
-    );
+    const summary = [
+      `${this.source} → ${counted(this.receivers.size, "host")}`,
+      `rate ${byId("rate").value}`,
+      byId("protect").checked && "protected",
+      Number(byId("recovery_ms").value) && `recovery ${byId("recovery_ms").value}\u00a0ms`,
+    ];
+    setText(byId("request-summary"), this.isOpen ? "Request" : `Request: ${summary.filter(Boolean).join(", ")}`);
   }
 
   /** Returns the names of the possible receivers that match the filter. */

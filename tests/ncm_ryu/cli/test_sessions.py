@@ -1,4 +1,4 @@
-"""`ncm sessions list` and `why`, against the real server on a simulated network."""
+"""`ncm sessions`, against the real server on a simulated network."""
 
 import json
 
@@ -41,6 +41,19 @@ def test_automatic_sessions_are_marked_in_the_list_and_left_out_of_its_json_unle
     for flags, ids in (((), {1}), (("--automatic",), {1, 65535})):
         assert {each["id"] for each in json.loads(ncm("list", "--json", *flags).stdout)["sessions"]} == ids
     assert ncm("show", "65535").stdout.splitlines()[1] == "  plan: link cost 2, coding links 0, delay 1.50 ms"
+
+
+def test_recovery_is_asked_for_shown_with_its_repairs_and_turned_off(sim, ncm):
+    ncm("create", "--source", "VH-a", "--receivers", "VH-b", "--group", GROUP, "--unit", "4", "--recovery-ms", "150")
+    assert ncm("list").stdout == f"1: VH-a to {GROUP}, ncm at rate 1, active, recovery 150 ms; serves VH-b\n"
+    sim.set_loss(0.05)
+    sim.stream("a", 300, gap_s=0.004)
+    sim.wait(3)
+    assert "frames_repaired" in ncm("show", "1").stdout
+    assert "warning: recovery_ms 2 is too short" in ncm("change", "1", "--recovery-ms", "2").stdout
+    refused = ncm("change", "1", "--recovery-ms", "2001")
+    assert (refused.exit_code, "2000" in refused.stderr) == (2, True)
+    assert "recovery" not in ncm("change", "1", "--recovery-ms", "0").stdout.splitlines()[0]
 
 
 @pytest.mark.parametrize("group", [GROUP, "ff15::1"])
