@@ -71,8 +71,10 @@ static void count_overtaken(struct arrivals *arrivals)
 static void advance(struct run *run, uint32_t steps)
 {
     run->length = run->length + steps < MEMORY ? run->length + steps : MEMORY;
-    for (; steps--; run->next++)
+    for (; steps--; run->next++) {
         run->known[run->next % MEMORY / 64] &= ~(UINT64_C(1) << run->next % 64);
+        run->arrived[run->next % MEMORY / 64] &= ~(UINT64_C(1) << run->next % 64);
+    }
 }
 
 static bool count_repair(struct arrivals *arrivals, uint32_t number)
@@ -110,11 +112,12 @@ bool arrivals_count(struct arrivals *arrivals, const struct segment_frame *frame
     }
     if (!source)
         return count_repair(arrivals, frame->number);
-    if (arrivals_known(arrivals, frame->sequence))
-        return false;
-    if (ahead < 0)
+    uint64_t *arrived = &arrivals->run.arrived[frame->sequence % MEMORY / 64];
+    uint64_t bit = UINT64_C(1) << frame->sequence % 64;
+    if (ahead < 0 && !(*arrived & bit))
         count_overtaken(arrivals);
-    return true;
+    *arrived |= bit;
+    return !arrivals_known(arrivals, frame->sequence);
 }
 
 uint64_t arrivals_lost(struct arrivals *arrivals)

@@ -14,7 +14,8 @@ struct run {
     uint32_t next, length;   /* it has the `length` numbers before `next`, at most MEMORY */
     uint32_t next_repair;    /* the first repair frame that has not been heard of */
     uint64_t recent_repairs; /* bit i: repair frame `next_repair - 1 - i` has arrived */
-    uint64_t known[MEMORY / 64];
+    /* A bit for each number. A symbol is known once it has arrived or was rebuilt. */
+    uint64_t known[MEMORY / 64], arrived[MEMORY / 64];
 };
 
 /* A zero-initialized value has seen nothing. */

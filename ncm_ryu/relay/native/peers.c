@@ -48,3 +48,11 @@ bool peers_satisfied(const struct peers *peers, uint32_t next)
     }
     return true;
 }
+
+bool peers_heard_since(const struct peers *peers, uint64_t prompts)
+{
+    for (unsigned i = 0; i < peers->count; i++)
+        if (peers->by_id[peers->ids[i]].heard_at_prompts < prompts)
+            return false;
+    return true;
+}

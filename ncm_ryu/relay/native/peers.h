@@ -36,3 +36,6 @@ struct peers_summary peers_review(struct peers *, int64_t round_trip_ns, int64_t
 
 /* Returns whether every peer has reported that it needs nothing before the sequence number `next`. */
 bool peers_satisfied(const struct peers *, uint32_t next);
+
+/* Returns whether every peer has sent feedback since `prompts` had that value. */
+bool peers_heard_since(const struct peers *, uint64_t prompts);

@@ -7,9 +7,7 @@
 #include "peers.h"
 #include "redundancy.h"
 
-/* Source frames never wait, so repair frames may take only this much of the bucket, or one frame's worth. The rest
-   is left for the encoder's bursts. */
-#define REPAIR_BURST_NS (BURST_NS / 5)
+#define LEAST_BURST_NS (BURST_NS / 5) /* of the bucket, which repair frames may always use */
 #define REVIEW_NS (10 * MILLISECOND)
 #define REPORTED_LOSS_MARGIN 1.2 /* a peer's estimate comes from few frames */
 
@@ -18,26 +16,27 @@
 #define MAX_CREDITS 64.0
 #define CREDIT_NS (2000 * MILLISECOND)
 #define CREDIT_BYTES 32000
+#define LONG_FRAME 600 /* a probe after each frame of this size would cost little */
 
 struct repair {
     struct repair_recipe recipe;
     struct history history; /* the symbols that are worth repairing */
     uint32_t next_number;
     int64_t bucket_full_ns, source_cost_ns;
+    int64_t source_full_ns, source_burst_ns; /* a bucket for source frames alone, and the most that it lacked lately */
     int64_t source_ns, mean_gap_ns, sent_ns, reviewed_ns; /* the last source frame, and the last of any kind */
 
     /* Requests wait only for symbols in [asked_first, asked_end). */
     uint32_t asked_first, asked_end;
     int64_t answer_ns;
 
-    /* Unasked repair frames come every `stride` symbols, or sooner on a slow stream. */
-    struct redundancy redundancy;
-    double stride; /* 0 for none */
-    double lag;    /* how many symbols are newer than the last one's window */
-    int64_t unasked_ns;
+    struct schedule schedule;
 
     bool lossy, unconfirmed, probed; /* probed: the last frame sent was a probe */
     double credits;
+    size_t source_bytes;    /* of the last source frame */
+    uint64_t probe_prompts; /* `peers.prompts` after the oldest probe that some peer has not answered */
+    int64_t overdue_ns;     /* when that answer is overdue, or NEVER */
     struct peers peers;
 };
 
@@ -49,7 +48,8 @@ struct repair *repair_new(const struct repair_recipe *recipe)
         return NULL;
     }
     repair->recipe = *recipe;
-    repair->answer_ns = NEVER;
+    repair->answer_ns = repair->overdue_ns = NEVER;
+    repair->source_burst_ns = BURST_NS;
     repair->credits = MAX_CREDITS;
     return repair;
 }
@@ -75,6 +75,7 @@ void repair_configure(struct repair *repair, const struct repair_recipe *recipe)
     if (recipe->mbps > repair->recipe.mbps) /* One frame can empty a slow bucket for seconds. */
         repair->bucket_full_ns = earlier(repair->bucket_full_ns, repair->sent_ns + BURST_NS);
     repair->recipe = *recipe;
+    repair->schedule.recovery_ns = recipe->recovery_ns;
     peers_configure(&repair->peers, recipe->peers, recipe->peer_count);
     repair->unconfirmed &= recipe->peer_count > 0;
     repair->reviewed_ns = -REVIEW_NS;
@@ -104,10 +105,10 @@ static void review(struct repair *repair, int64_t now_ns)
     struct peers_summary peers = peers_review(&repair->peers, recipe->round_trip_ns, now_ns);
     struct redundancy given = redundancy_for(recipe->loss, 0);
     struct redundancy heard = redundancy_for(peers.loss * REPORTED_LOSS_MARGIN, peers.some_silent ? 0 : tries(recipe));
-    bool more = redundancy_repairs(heard, REPAIR_SPAN) > redundancy_repairs(given, REPAIR_SPAN);
-    repair->redundancy = more ? heard : given;
-    repair->stride = repair->redundancy.loss ? REPAIR_SPAN / redundancy_repairs(repair->redundancy, REPAIR_SPAN) : 0;
+    repair->schedule.redundancy = redundancy_max(given, heard);
     repair->lossy = peers.loss > CLEAN_LOSS;
+    if (peers.some_silent)
+        repair->overdue_ns = NEVER;
     repair->reviewed_ns = now_ns;
 }
 
@@ -179,38 +180,24 @@ static void answer(struct repair *repair, const struct context *context)
     find_wanted(repair);
 }
 
-/* Returns the time between unasked repair frames that spreads those of the window over `recovery_ms`. */
-static int64_t spacing_ns(const struct repair *repair)
+/* Returns the time from which the bucket allows a repair frame. Source frames never wait, so it keeps back the tokens
+   that their recent bursts took. */
+static int64_t tokens_ns(const struct repair *repair)
 {
-    unsigned window = (unsigned)earlier(history_count(&repair->history), REPAIR_SPAN);
-    return 1 + (int64_t)((double)repair->recipe.recovery_ns / redundancy_repairs(repair->redundancy, window));
+    int64_t least_ns = later(LEAST_BURST_NS, repair->source_cost_ns);
+    return repair->bucket_full_ns - later(least_ns, BURST_NS - repair->source_burst_ns);
 }
 
-static int64_t unasked_due_ns(const struct repair *repair)
-{
-    if (!repair->stride || !history_count(&repair->history))
-        return NEVER;
-    return repair->lag >= repair->stride ? 0 : repair->unasked_ns + spacing_ns(repair);
-}
-
-/* Sends a repair frame over a whole window. If it had to wait for tokens, the window is that of the time when it
-   was due, so that a burst of source frames is covered evenly. One that has waited too long is skipped. */
 static void send_unasked(struct repair *repair, const struct context *context)
 {
-    const struct history *history = &repair->history;
-    repair->lag = repair->lag > repair->stride ? repair->lag - repair->stride : 0;
-    uint32_t end = history->next - (uint32_t)repair->lag;
-    const struct entry *last = history_at(history, end - 1);
-    if (!last || (repair->lag >= repair->stride && context->now_ns - last->since_ns > repair->recipe.recovery_ns / 3)) {
-        context->counters[REPAIRS_OVER_RATE]++;
-        return;
-    }
-    uint32_t window = (uint32_t)earlier(end - history->first, REPAIR_SPAN);
-    send_repair(repair, end - window, UINT64_MAX >> (REPAIR_SPAN - window), context);
-    repair->unasked_ns = context->now_ns;
+    struct selection selection = schedule_take(&repair->schedule, &repair->history, tokens_ns(repair), context->now_ns);
+    if (selection.mask)
+        send_repair(repair, selection.first, selection.mask, context);
+    context->counters[REPAIRS_OVER_RATE] += selection.skipped;
 }
 
-/* A peer notices a loss by the next frame. If none follows, a probe takes its place. */
+/* A peer notices a loss by the next frame. If none follows soon, a probe takes its place. Once the answer to a probe
+   is overdue, the segment may be in a burst of losses, and probes come faster to find its end. */
 static int64_t probe_due_ns(const struct repair *repair)
 {
     const struct repair_recipe *recipe = &repair->recipe;
@@ -219,21 +206,21 @@ static int64_t probe_due_ns(const struct repair *repair)
     int64_t wait_ns = slack_ns(recipe) + 1, next_frame_ns = repair->mean_gap_ns * 3 / 2;
     if (repair->probed)
         wait_ns = later(wait_ns, try_ns(recipe));
-    else if (next_frame_ns <= recipe->recovery_ns / 3)
+    else if (next_frame_ns <= recipe->recovery_ns / (repair->source_bytes < LONG_FRAME ? 3 : 6))
         wait_ns = later(wait_ns, next_frame_ns);
-    return repair->sent_ns + wait_ns;
+    int64_t hurried_ns = repair->sent_ns + later(slack_ns(recipe), try_ns(recipe)) / 4;
+    return earlier(repair->sent_ns + wait_ns, later(hurried_ns, repair->overdue_ns));
 }
 
 static void send_probe(struct repair *repair, const struct context *context)
 {
     repair->credits -= !repair->lossy;
     repair->peers.prompts += REPORT_FRAMES / 2;
+    if (repair->overdue_ns == NEVER) {
+        repair->probe_prompts = repair->peers.prompts;
+        repair->overdue_ns = context->now_ns + try_ns(&repair->recipe);
+    }
     send_repair(repair, repair->history.next, 0, context);
-}
-
-static int64_t tokens_ns(const struct repair *repair)
-{
-    return repair->bucket_full_ns - later(REPAIR_BURST_NS, repair->source_cost_ns);
 }
 
 void repair_tick(struct repair *repair, const struct context *context)
@@ -243,7 +230,7 @@ void repair_tick(struct repair *repair, const struct context *context)
     while (tokens_ns(repair) <= now_ns) {
         if (repair->answer_ns <= now_ns)
             answer(repair, context);
-        else if (unasked_due_ns(repair) <= now_ns)
+        else if (schedule_due_ns(&repair->schedule, &repair->history) <= now_ns)
             send_unasked(repair, context);
         else if (probe_due_ns(repair) <= now_ns)
             send_probe(repair, context);
@@ -254,7 +241,8 @@ void repair_tick(struct repair *repair, const struct context *context)
 
 int64_t repair_deadline(const struct repair *repair)
 {
-    return later(tokens_ns(repair), earlier(repair->answer_ns, earlier(unasked_due_ns(repair), probe_due_ns(repair))));
+    int64_t unasked_ns = earlier(schedule_due_ns(&repair->schedule, &repair->history), probe_due_ns(repair));
+    return later(tokens_ns(repair), earlier(repair->answer_ns, unasked_ns));
 }
 
 /* Updates the timers of repair frames and probes for a source frame that has just joined the history. */
@@ -262,10 +250,7 @@ static void note_source(struct repair *repair, size_t size, int64_t now_ns)
 {
     if (now_ns - repair->reviewed_ns >= REVIEW_NS)
         review(repair, now_ns);
-    uint32_t held = history_count(&repair->history);
-    if (repair->stride && held == 1)
-        repair->unasked_ns = now_ns - spacing_ns(repair) / 2;
-    repair->lag = !repair->stride ? 0 : repair->lag + 1 < held ? repair->lag + 1 : held;
+    schedule_note(&repair->schedule, &repair->history, now_ns);
 
     int64_t gap_ns = later(now_ns - repair->source_ns, 0);
     repair->mean_gap_ns += (earlier(gap_ns, repair->recipe.recovery_ns) - repair->mean_gap_ns) / 8;
@@ -273,6 +258,12 @@ static void note_source(struct repair *repair, size_t size, int64_t now_ns)
     repair->credits = credits < MAX_CREDITS ? credits : MAX_CREDITS;
     repair->source_ns = repair->sent_ns = now_ns;
     repair->source_cost_ns = bucket_charge(&repair->bucket_full_ns, size, repair->recipe.mbps, now_ns);
+    /* A burst is forgotten frame by frame, and not in a pause, after which the next one is likely. */
+    int64_t lacks_ns = repair->source_full_ns - now_ns;
+    repair->source_burst_ns = lacks_ns > 0 ? later(repair->source_burst_ns, earlier(lacks_ns, BURST_NS))
+                                           : later(repair->source_burst_ns - repair->source_cost_ns / 2, 0);
+    bucket_charge(&repair->source_full_ns, size, repair->recipe.mbps, now_ns);
+    repair->source_bytes = size;
     repair->peers.prompts++;
     repair->unconfirmed = repair->peers.count;
     repair->probed = false;
@@ -336,6 +327,8 @@ bool repair_hear(struct repair *repair, const struct segment_frame *feedback, co
             note_request(repair, feedback, feedback->sequence - get16(at) - (uint32_t)__builtin_ctz(bits),
                          context->now_ns);
     repair->lossy |= feedback->loss > CLEAN_LOSS;
+    if (peers_heard_since(&repair->peers, repair->probe_prompts))
+        repair->overdue_ns = NEVER;
     repair->unconfirmed = !peers_satisfied(&repair->peers, repair->history.next);
     return true;
 }
