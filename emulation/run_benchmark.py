@@ -11,22 +11,31 @@ from typing import Any
 
 import click
 
-from emulation.cli.command import cli_option, enter_namespaces, loss_option, script, web_option
+from emulation.cli.command import Finite, cli_option, enter_namespaces, loss_option, script, web_option
 from emulation.cli.prompt import open_prompt
-from emulation.cli.selection import BENCHMARK_NETWORKS, scenario_options, select
-from emulation.experiments.experiment import MODES, measure
+from emulation.cli.selection import BENCHMARK_NETWORKS, scenario_options, select, select_for_mbps
+from emulation.experiments.experiment import MODES, measure, measure_mbps
 from emulation.experiments.results import Results, setting
+from emulation.experiments.scaling import scaled_layout
 from emulation.experiments.scenario import Scenario
 from emulation.reports.comparison import report_comparison
 from emulation.reports.files import prepare_folder, save_json, save_page
 from emulation.reports.tables import networks_table, print_table
 from emulation.testbed.network import Testbed
+from ncm_ryu.cli.options import parse_mbps
 from topologies import BadInput, NcmError
 
 
 @script("benchmark", unit_mbps=None)
 @click.argument("name", metavar="NETWORK")
 @scenario_options
+@click.option("--mbps", metavar="N|max", help="Request this rate, and give each link its own capacity.")
+@click.option(
+    "--scale",
+    type=Finite(1e-9, 1000),
+    metavar="FACTOR",
+    help="Multiply the capacities and --mbps by this.  [default: 1, or less to fit the machine]",
+)
 @click.option("--mode", "modes", type=click.Choice(MODES), multiple=True, help="Run only these.  [default: all]")
 @click.option("--tree", type=click.Choice(["shortest-path", "steiner"]), default="shortest-path", help="For mode tm.")
 @loss_option
@@ -37,6 +46,8 @@ def main(
     unit_mbps: float | None,
     recovery_ms: float,
     out: Path,
+    mbps: str | None,
+    scale: float | None,
     modes: tuple[str, ...],
     tree: str,
     losses: tuple[str, ...],
@@ -51,8 +62,13 @@ def main(
     Without --unit, it picks a unit flow that this machine can carry.
     """
     cli = cli or web_port is not None
-    if name == "all" and (cli or modes):
-        raise BadInput("`all` runs every mode on every network; leave out --cli, --web and --mode")
+    if name == "all" and (cli or modes or mbps):
+        raise BadInput("`all` runs every mode on every network by rate; leave out --cli, --web, --mode and --mbps")
+    if mbps is not None and (unit_mbps or choices["rate"]):
+        raise BadInput("--mbps takes the place of --rate and --unit; give one or the other")
+    if scale and mbps is None:
+        raise BadInput("--scale is for a request in Mbit/s; give --mbps too")
+    asked_mbps = parse_mbps(mbps)
     listener = enter_namespaces(None if cli else out, web_port)
     if name == "all":
         _run_all(
@@ -64,6 +80,22 @@ def main(
             recovery_ms,
             out,
         )
+        return
+    if mbps is not None:
+        scenario = select_for_mbps(name, **choices)
+        layout = scaled_layout(scenario, asked_mbps, scale, losses, recovery_ms)
+        scaled_mbps = asked_mbps and layout.scale and asked_mbps * layout.scale
+        links = f"each link at {layout.scale:g} times its free capacity"
+        print(f"{scenario.network.name}: {len(scenario.network.nodes)} switches, {links}", flush=True)
+        with Testbed(layout) as testbed:
+            if cli:
+                open_prompt(testbed, scenario.request, listener, mbps=scaled_mbps or "max")
+                return
+            runs = [
+                measure_mbps(testbed, scenario.request, mode, duration_s, scaled_mbps, tree=tree)
+                for mode in modes or MODES
+            ]
+        report_comparison(Results(setting(testbed), runs), out)
         return
     scenario = select(name, unit_mbps, **choices)
     if cli:

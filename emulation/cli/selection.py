@@ -8,6 +8,7 @@ import click
 
 from emulation.experiments.scenario import Scenario, default_request
 from ncm_ryu.cli import options
+from optimizer.bandwidth.capacity import LEAST_MBPS
 from optimizer.export.planfile import is_plan_file, read_plan_file
 from topologies import BadInput, Infeasible, NoPlanFound
 from topologies.builtin import PAPER_NETWORKS
@@ -50,6 +51,14 @@ def modes_and_unit(scenario: Scenario, modes: Sequence[str], *, must_protect: bo
         return unprotected
 
 
+def select_for_mbps(name: str, **choices: Any) -> Scenario:
+    """Like `select`, for a request in Mbit/s. It can use every link that is not full, and its `rate` means nothing."""
+    if is_plan_file(name):
+        raise BadInput(f"{name} is a saved plan, with its own request; leave out --mbps")
+    choices["rate"] = 1
+    return select(name, LEAST_MBPS, **choices)
+
+
 def select(
     name: str, unit_mbps: float | None, source: str | None, receivers: str | None, rate: int | None, **reading: Any
 ) -> Scenario:
@@ -63,9 +72,10 @@ def select(
     if network.request or network.terminals or source or receivers:
         return Scenario(network, options.request_from_options(network, source, receivers, rate, unit_mbps))
     request = default_request(network, unit_mbps or DEFAULT_UNIT_MBPS)
+    at_rate = "" if rate else f" at rate {request.rate}"
     click.echo(
-        f"note: {network.name} brings no request, so {request.source} sends to {', '.join(request.receivers)} "
-        f"at rate {rate or request.rate}; choose with --source, --receivers and --rate",
+        f"note: {network.name} brings no request, so {request.source} sends to {', '.join(request.receivers)}"
+        f"{at_rate}; choose with --source{' and --receivers' if rate else ', --receivers and --rate'}",
         err=True,
     )
     return Scenario(network, replace(request, rate=rate or request.rate))

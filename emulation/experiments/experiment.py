@@ -4,7 +4,7 @@ import contextlib
 import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
@@ -13,9 +13,17 @@ import numpy as np
 from emulation.experiments.prediction import Prediction, predict
 from emulation.testbed.meters import SATURATED, Meters, Usage
 from emulation.testbed.network import Testbed
-from emulation.testbed.traffic import HEADER_BYTES, PAYLOAD_BYTES, PAYLOAD_MBIT, Arrivals, Receiver, Sender
+from emulation.testbed.traffic import (
+    HEADER_BYTES,
+    PAYLOAD_BYTES,
+    PAYLOAD_MBIT,
+    PAYLOAD_SHARE,
+    Arrivals,
+    Receiver,
+    Sender,
+)
 from ncm_ryu.relay.wire import header_bytes
-from topologies import Request
+from topologies import NcmError, Request
 
 MODES = ("tm", "tm-multi", "ncm")
 GROUP = "239.1.1.1"
@@ -61,6 +69,7 @@ class Run:
     """The measurements of one mode, as `results.json` stores them.
 
     `planned_mbps` is the mode's rate with headers included. `link_use` is each link's load as a fraction of its rate.
+    For a request in Mbit/s, `planned_mbps` counts IP packets, and `measured_mbps` is the worst receiver's rate of them.
     """
 
     mode: str
@@ -76,6 +85,7 @@ class Run:
     link_use: Mapping[str, float]
     cpu: float
     cpu_limited: bool
+    measured_mbps: float | None = None
 
     @property
     def worst_mbps(self) -> float:
@@ -131,6 +141,8 @@ def open_session(testbed: Testbed, request: Request, **fields: object) -> Any:
         "protect": request.protect if fields.get("mode", "ncm") == "ncm" else 0,
         "group": GROUP,
     }
+    if "mbps" in fields:
+        del body["rate"]
     if testbed.layout.recovery_ms and fields.get("mode") != "tm":
         body["recovery_ms"] = testbed.layout.recovery_ms
     session = testbed.api.call("POST", "/sessions", body | fields)
@@ -148,28 +160,75 @@ def measure(testbed: Testbed, request: Request, mode: str, duration_s: float, **
     rate = request.rate if mode == "ncm" else 1
     offered = offered_mbps(request, layout.unit_mbps)
     with multicast_session(testbed, request, mode=mode, **fields) as session:
-        plans = [plan for plan in session["plans"] if plan["mbps"]]
+        plans = _installed(session)
         light_mbps = _LIGHT_LOAD * rate * sum(plan["mbps"] for plan in plans)
         light = _send(testbed, request, light_mbps, _LIGHT_S, first_link=False) if mode == "ncm" else None
         loaded = _send(testbed, request, offered, duration_s, first_link=mode == "tm")
 
-    predicted = [predict(layout.network, plan, gap_ms=1000 * PAYLOAD_MBIT / light_mbps) for plan in plans]
-    receptions = {}
-    for node in request.receivers:
-        slowest = max((by_receiver[node] for by_receiver in predicted), key=attrgetter("slowest_ms"))
-        receptions[node] = _reception(loaded, light, node, rate, slowest)
+    predicted = _predictions(testbed, plans, light_mbps)
+    receptions = {node: _reception(loaded, light, node, rate, predicted[node]) for node in request.receivers}
     usage = loaded.usage
     planned = rate * sum(plan["mbps"] for plan in plans)
     too_slow = min(got.goodput_mbps for got in receptions.values()) < 0.97 * min(offered, _FULL_LOAD * planned)
     too_late = mode == "ncm" and not all(got.delay_agrees for got in receptions.values())
     light_cpu = light.usage.cpu if light else 0.0
     saturated = (too_slow and usage.cpu >= SATURATED) or (too_late and light_cpu >= SATURATED)
+    return _run(session, offered, planned, receptions, usage, layout.unit_mbps, saturated and not layout.losses)
+
+
+def measure_mbps(
+    testbed: Testbed, request: Request, mode: str, duration_s: float, mbps: float | None, **fields: object
+) -> Run:
+    """Like `measure`, for a request of `mbps` between the same nodes, or for the most if that is None.
+
+    A mode without coding that cannot carry the rate asks for its most. Each mode is offered what it planned to carry.
+    """
+    with contextlib.ExitStack() as stack:
+        try:
+            session = stack.enter_context(multicast_session(testbed, request, mode=mode, mbps=mbps or "max", **fields))
+        except NcmError as error:
+            if mode == "ncm" or mbps is None:
+                raise
+            print(f"note: mode {mode} asks for its most instead: {error}", file=sys.stderr, flush=True)
+            session = stack.enter_context(multicast_session(testbed, request, mode=mode, mbps="max", **fields))
+        planned = session["served_mbps"]
+        loaded = _send(testbed, request, offered := PAYLOAD_SHARE * planned, duration_s, first_link=False)
+    predicted = _predictions(testbed, _installed(session), offered)
+    receptions = {node: _reception(loaded, None, node, 1, predicted[node]) for node in request.receivers}
+    measured = min(got.goodput_mbps for got in receptions.values()) / PAYLOAD_SHARE
+    saturated = measured < 0.97 * planned and loaded.usage.cpu >= SATURATED and not testbed.layout.losses
+    return replace(
+        _run(session, offered, planned, receptions, loaded.usage, planned, saturated), measured_mbps=measured
+    )
+
+
+def _installed(session: Any) -> list[Any]:
+    return [plan for plan in session["plans"] if plan["mbps"]]
+
+
+def _predictions(testbed: Testbed, plans: Sequence[Any], mbps: float) -> dict[str, Prediction]:
+    """Predict each receiver's delay at this load, over the plan that is slowest for it."""
+    predicted = [predict(testbed.layout.network, plan, gap_ms=1000 * PAYLOAD_MBIT / mbps) for plan in plans]
+    return {node: max((each[node] for each in predicted), key=attrgetter("slowest_ms")) for node in predicted[0]}
+
+
+def _run(
+    session: Any,
+    offered_mbps: float,
+    planned_mbps: float,
+    receptions: Mapping[str, Reception],
+    usage: Usage,
+    unit_mbps: float,
+    cpu_limited: bool,
+) -> Run:
+    """Join the measurements with what the session took. A link is paid for once for each `unit_mbps` on it."""
+    plans = _installed(session)
     return Run(
-        mode,
-        offered,
-        planned,
+        session["mode"],
+        offered_mbps,
+        planned_mbps,
         receptions,
-        link_cost=sum(plan["link_cost"] * plan["mbps"] for plan in plans) / layout.unit_mbps,
+        link_cost=sum(plan["link_cost"] * plan["mbps"] for plan in plans) / unit_mbps,
         coding_links=sum(plan["coding_links"] for plan in plans),
         field=plans[0]["field"],
         flows=session["flows"],
@@ -177,7 +236,7 @@ def measure(testbed: Testbed, request: Request, mode: str, duration_s: float, **
         relays=len(session["relays"]),
         link_use={str(link): round(share, 4) for link, share in usage.link_use.items()},
         cpu=usage.cpu,
-        cpu_limited=saturated and not layout.losses,
+        cpu_limited=cpu_limited,
     )
 
 

@@ -1,7 +1,7 @@
 """Predicts each receiver's delay from a plan, including the time that a generation takes to fill."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from optimizer.coding.gf256 import Span, unit
@@ -23,6 +23,10 @@ def predict(network: Network, document: Mapping[str, Any], gap_ms: float) -> dic
     Datagram k of R waits (R − 1 − k) gaps for its generation to fill. It is delivered once it and those before it can
     be decoded from the streams that have arrived. The access links of hosts that run a relay add no delay.
     """
+    links = {link.id: link for link in network.links}
+    copies = [(LinkId(*copy["link"]), LinkId(*copy["real"])) for copy in document.get("copies", ())]
+    further = [replace(links[real], key=copy.key) for copy, real in copies if real in links]
+    network = replace(network, links=(*network.links, *further))
     known = {link.id for link in network.links}
     paths = {
         receiver: [[LinkId(*link) for link in path if tuple(link) in known] for path in own]

@@ -18,7 +18,8 @@ def setting(testbed: Testbed) -> dict[str, Any]:
         "network": layout.network.name,
         "switches": len(layout.network.nodes),
         "unit_mbps": layout.unit_mbps,
-        "link_mbps": layout.link_mbps,
+        "link_mbps": None if layout.scale else layout.link_mbps,
+        "scale": layout.scale,
         "recovery_ms": layout.recovery_ms,
         "loss_burst": layout.loss_burst,
         "datapath": testbed.datapath,
@@ -53,8 +54,9 @@ class Results:
                 found.append(f"{gain} the worst-served receiver {ratio:.2f} times the goodput of {name}.")
         if coded and not coded.coding_links:
             found.append("The plan needs no coding link.")
+        flag = "--scale" if self.setting.get("scale") else "--unit"
         return found + [
-            f"The CPU ({run.cpu:.0%} busy), not the links, limited mode {run.mode}; try a smaller --unit."
+            f"The CPU ({run.cpu:.0%} busy), not the links, limited mode {run.mode}; try a smaller {flag}."
             for run in self.runs
             if run.cpu_limited
         ]

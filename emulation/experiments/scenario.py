@@ -42,7 +42,7 @@ class Scenario:
         """
         plans = search(self.network, self.request, budget=Budget(0.3)).plans
         hops = max(len(feeders(plan)) for plan in plans) + self.request.path_count * len(self.request.receivers)
-        max_mbps = _HOPS_PER_CORE * min(4, len(os.sched_getaffinity(0))) * PAYLOAD_MBIT / hops
+        max_mbps = machine_mbps() / hops
         return [unit for unit in UNITS_MBPS if unit <= max_mbps][:2] or [UNITS_MBPS[-1]]
 
     def with_protection(self, protect: int) -> "Scenario":
@@ -59,6 +59,11 @@ class Scenario:
         layout = layout.with_recovery(recovery_ms)
         relays = layout.relays - (request.forward_only - {request.source, *request.receivers})
         return replace(layout, relays=relays, losses=parse_losses(layout.network, losses))
+
+
+def machine_mbps() -> float:
+    """Return the traffic that this machine can forward, summed over all links, while delays stay accurate."""
+    return _HOPS_PER_CORE * min(4, len(os.sched_getaffinity(0))) * PAYLOAD_MBIT
 
 
 def default_request(network: Network, unit_mbps: float) -> Request:

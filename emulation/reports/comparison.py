@@ -5,7 +5,7 @@ from pathlib import Path
 from emulation.experiments.results import Results
 from emulation.reports.files import Picture, save, save_json, save_page
 from emulation.reports.plots import delay_plot, goodput_plot, link_plot
-from emulation.reports.tables import delay_table, modes_table, print_table, receivers_table
+from emulation.reports.tables import delay_table, modes_table, planned_table, print_table, receivers_table
 
 
 def report_comparison(results: Results, out: Path, *, quiet: bool = False) -> None:
@@ -14,20 +14,33 @@ def report_comparison(results: Results, out: Path, *, quiet: bool = False) -> No
     save_json(out / "results.json", results.document())
     goodput = goodput_plot(runs)
     save(out / "goodput.png", goodput)
-    tables = [table for table in (receivers_table(results), modes_table(results), delay_table(results)) if table.rows]
+    makers = planned_table, receivers_table, modes_table, delay_table
+    tables = [table for make in makers if (table := make(results)).rows]
     pictures = [Picture("Goodput", goodput), Picture("Delay", delay_plot(runs)), Picture("Link use", link_plot(runs))]
-    method = (
-        f"{setting['switches']} switches on the {setting['datapath']} datapath, with links of "
-        f"{setting['link_mbps']:g} Mbit/s and delay by {setting['delay_by']}. Every mode was offered "
-        f"{runs[0].offered_mbps:.3g} Mbit/s of payload; one that cannot carry that much fills its queues, "
-        "which shows as loss and as delay."
-    )
     lossy = [f"Link {link} drops {loss:.1%} of its frames." for link, loss in setting["lossy_links"].items()]
     title = f"Traditional and coded multicast on {setting['network']}"
     save_page(
-        out / "report.html", title, [" ".join(results.findings()), " ".join([method, *lossy])], [*pictures, *tables]
+        out / "report.html",
+        title,
+        [" ".join(results.findings()), " ".join([_method(results), *lossy])],
+        [*pictures, *tables],
     )
     if not quiet:
         for table in tables:
             print_table(table)
     print(*results.findings(), f"The report is {out / 'report.html'}", sep="\n", flush=True)
+
+
+def _method(results: Results) -> str:
+    setting = results.setting
+    if scale := setting.get("scale"):
+        links = f"each link at {scale:g} times its free capacity"
+        load = "Each mode was offered the rate that the controller planned for it."
+    else:
+        links = f"links of {setting['link_mbps']:g} Mbit/s"
+        load = (
+            f"Every mode was offered {results.runs[0].offered_mbps:.3g} Mbit/s of payload; one that cannot carry that "
+            "much fills its queues, which shows as loss and as delay."
+        )
+    switches = f"{setting['switches']} switches on the {setting['datapath']} datapath"
+    return f"{switches}, with {links} and delay by {setting['delay_by']}. {load}"

@@ -35,7 +35,8 @@ def png(figure: Figure) -> bytes:
 
 def goodput_plot(runs: Sequence[Run]) -> bytes:
     figure, axes, _ = _bars(runs, lambda got: got.goodput_mbps, "goodput (Mbit/s)")
-    axes.axhline(runs[0].offered_mbps, color="black", linewidth=0.8, linestyle=":", label="offered")
+    for index, mbps in enumerate({run.offered_mbps for run in runs}):
+        axes.axhline(mbps, color="black", linewidth=0.8, linestyle=":", label=None if index else "offered")
     return png(figure)
 
 

@@ -36,6 +36,21 @@ def receivers_table(results: Results) -> Table:
     return Table("What each receiver got", header, rows)
 
 
+def planned_table(results: Results) -> Table:
+    """Set the planned rate beside the worst receiver's. The table has no rows unless the request was in Mbit/s."""
+    scale = results.setting.get("scale") or 1
+    rows = [
+        (
+            *(run.mode, f"{run.planned_mbps:.2f}", f"{measured:.2f}", f"{measured / run.planned_mbps:.1%}"),
+            *(f"{run.planned_mbps / scale:.1f}", f"{measured / scale:.1f}"),
+        )
+        for run in results.runs
+        if (measured := run.measured_mbps) is not None
+    ]
+    header = "mode", "planned", "measured", "of plan", "planned, unscaled", "measured, unscaled"
+    return Table(f"Planned and measured Mbit/s of IP packets, at scale {scale:g}", header, rows)
+
+
 def modes_table(results: Results) -> Table:
     header = "mode", "planned Mbit/s", "cost", "coding links", "flows", "groups", "relays", "links used", "CPU"
     rows = [
@@ -51,8 +66,8 @@ def modes_table(results: Results) -> Table:
 
 
 def delay_table(results: Results) -> Table:
-    """Set the predicted delay beside the measured one. The table has no rows unless mode `ncm` ran."""
-    coded = results.run("ncm")
+    """Set the predicted delay beside the measured one. The table has no rows unless mode `ncm` ran by rate."""
+    coded = None if results.setting.get("scale") else results.run("ncm")
     rows = [
         (
             name,

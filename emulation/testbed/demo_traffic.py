@@ -58,5 +58,7 @@ def _session_streams(testbed: Testbed) -> Iterator[_Stream]:
         status = testbed.api.call("GET", f"/sessions/{session['id']}/status")
         rate = status["served_rate"] if status["mode"] == "ncm" else 1
         mbps = _LOAD * rate * sum(plan["mbps"] for plan in status["installed"])
+        if status["served_mbps"]:  # An automatic session would follow the rate that is sent into it, without end.
+            mbps = 0 if status["automatic"] else _LOAD * status["served_mbps"]
         if mbps and status["source_host"] in hosts:
             yield _Stream(status["source_host"], status["group"], mbps, status["mode"] == "tm")

@@ -13,6 +13,8 @@ from topologies.nodelink import to_node_link
 
 _FIRST_ADDRESS = IPv4Address("10.0.0.1")
 _UNITS_WITH_REPAIR = 1.5
+_SLOWEST_MBPS, _FASTEST_MBPS = 0.1, 10_000.0
+"""The range of the shaping. A slower link would lose the controller's probes, and no emulation fills a faster one."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ class DuplexLink:
 
 @dataclass(frozen=True)
 class Layout:
-    """Everything that a `Testbed` builds. Each link carries `link_units` flows of `unit_mbps` in each direction."""
+    """Everything that a `Testbed` builds.
+
+    Each link carries `link_units` flows of `unit_mbps` in each direction, or its own capacity if there is a `scale`.
+    """
 
     network: Network
     hosts: tuple[Host, ...]
@@ -55,10 +60,22 @@ class Layout:
     """The MTU of the links between switches and to relays."""
     recovery_ms: float = 0.0
     """What the multicast sessions on this testbed ask for, unless their mode is `tm`."""
+    scale: float | None = None
+    """The factor by which the links' own capacities were multiplied to give those in `network`."""
 
     @property
     def link_mbps(self) -> float:
         return self.link_units * self.unit_mbps
+
+    def shaped_mbps(self, link: Link) -> float:
+        """Return the rate to which a link of `network` is limited."""
+        return min(max(link.capacity_mbps, _SLOWEST_MBPS), _FASTEST_MBPS) if self.scale else self.link_mbps
+
+    def with_own_capacities(self, original: Network, scale: float = 1.0) -> "Layout":
+        """Give each link the free capacity that it has in the original network, times `scale`."""
+        free = {link.id: max(0.0, link.capacity_mbps - link.load_mbps) for link in original.links}
+        links = tuple(replace(link, capacity_mbps=scale * free[link.id]) for link in self.network.links)
+        return replace(self, network=replace(self.network, links=links), scale=scale)
 
     def host_at(self, node: str) -> Host:
         """Return the first host at this switch. Where a switch has several, give the host's own name."""

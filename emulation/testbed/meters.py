@@ -35,9 +35,10 @@ class Meters:
 
     def read(self) -> Usage:
         seconds, received = time.monotonic() - self._start_s, _interface_bytes(_RECEIVED)
-        full_bytes = self._testbed.layout.link_mbps * 125_000 * seconds
+        layout = self._testbed.layout
+        full = {link.id: layout.shaped_mbps(link) * 125_000 * seconds for link in layout.network.links}
         use = {
-            link: (received[far] - self._bytes[far]) / full_bytes for link, (_, far) in self._testbed.interfaces.items()
+            link: (received[far] - self._bytes[far]) / full[link] for link, (_, far) in self._testbed.interfaces.items()
         }
         idle, total = (now - then for now, then in zip(_machine_ticks(), self._machine, strict=True))
         busiest = max(now - then for now, then in zip(self._process_ticks(), self._processes, strict=True))

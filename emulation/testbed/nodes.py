@@ -22,15 +22,15 @@ def link_ends(layout: Layout) -> dict[LinkId, tuple[LinkEnd, LinkEnd]]:
     """Return the ends at the tail and the head of each link, with the interface names that Mininet would choose."""
     names = {node: _interface_names(dpid) for dpid, node in enumerate(layout.network.nodes, 1)}
 
-    def end(node: str, delay_ms: float, loss: float) -> LinkEnd:
-        return LinkEnd(next(names[node]), layout.link_mbps, delay_ms, loss, layout.loss_burst, layout.mtu)
+    def end(node: str, mbps: float, delay_ms: float, loss: float) -> LinkEnd:
+        return LinkEnd(next(names[node]), mbps, delay_ms, loss, layout.loss_burst, layout.mtu)
 
     ends = {}
     for duplex in layout.duplex_links():
         forward, backward = duplex.forward, duplex.backward
-        near = end(forward.tail, forward.delay_ms, layout.losses.get(forward.id, 0.0))
+        near = end(forward.tail, layout.shaped_mbps(forward), forward.delay_ms, layout.losses.get(forward.id, 0.0))
         loss_back = layout.losses.get(backward.id, 0.0) if backward else 0.0
-        far = end(forward.head, (backward or forward).delay_ms, loss_back)
+        far = end(forward.head, layout.shaped_mbps(backward or forward), (backward or forward).delay_ms, loss_back)
         ends[forward.id] = near, far
         if backward:
             ends[backward.id] = far, near

@@ -19,6 +19,8 @@ PAYLOAD_BYTES = 1470
 HEADER_BYTES = 14 + 20 + 8
 """What Ethernet, IPv4 and UDP add to a payload."""
 PAYLOAD_MBIT = PAYLOAD_BYTES * 8e-6
+PAYLOAD_SHARE = PAYLOAD_BYTES / (PAYLOAD_BYTES + 20 + 8)
+"""The payload's share of an IP packet."""
 _NUMBER = struct.Struct("!I")
 _TIMESPEC = struct.Struct("ll")
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35

@@ -9,7 +9,7 @@ import click
 from ncm_ryu.cli import options
 from ncm_ryu.cli.compare_text import by_method, print_costs, print_mbps, print_units
 from ncm_ryu.cli.progress import show_progress
-from topologies import BadInput, Network
+from topologies import Network
 
 if TYPE_CHECKING:
     from optimizer.bandwidth.comparison import Methods
@@ -52,7 +52,7 @@ def command(
 
     options.check_time_limit(time_limit)
     request = options.request_from_options(network, source, receivers, 1, unit)
-    demand = Demand(request.source, request.receivers, _parse_mbps(mbps))
+    demand = Demand(request.source, request.receivers, options.parse_mbps(mbps))
     with show_progress("Packing trees") as report:
         budget = Budget(time_limit, report)
         costs = None if mbps is None else compare_costs(network, demand, budget.part(1 / 2))
@@ -69,13 +69,6 @@ def command(
     print_units(request.unit_mbps, units)
     if any(each.value is None for found in (rates, costs, units) if found for each in by_method(found).values()):
         click.echo(f"A range is a value that was not proved in {time_limit:g} s; a longer --time-limit may narrow it.")
-
-
-def _parse_mbps(text: str | None) -> float | None:
-    try:
-        return None if text in (None, "max") else float(text)
-    except ValueError:
-        raise BadInput(f"--mbps takes a number of Mbit/s or max, not {text!r}") from None
 
 
 def _rate_document(units: "Comparison", rates: "Methods") -> dict[str, Any]:

@@ -104,6 +104,14 @@ def parse_weights(text: str) -> list[float]:
         raise BadInput(f"--weights takes three numbers, such as 1,1,1, not {text!r}") from None
 
 
+def parse_mbps(text: str | None) -> float | None:
+    """Read the value of --mbps. None stands for max."""
+    try:
+        return None if text in (None, "max") else float(text)
+    except ValueError:
+        raise BadInput(f"--mbps takes a number of Mbit/s or max, not {text!r}") from None
+
+
 def _node(network: Network, text: str, role: str) -> str:
     """Find a node, and warn on stderr if the text is one node's id and also another's label."""
     from topologies.requests import find_node
