@@ -146,7 +146,7 @@ def _draft_workbook(data: bytes, directed: bool) -> Draft:
     from topologies.readers.workbook import sheets_as_csv
 
     passed: list[tuple[str, str]] = []
-    for title, text in sheets_as_csv(data):
+    for title, text in sheets_as_csv(data, directed):
         if has_header(text) or draft_matrix(text):
             break
         if text.strip(",\n"):

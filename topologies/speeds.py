@@ -28,7 +28,7 @@ _LINE_RATES = (
             "e3": "34.368",
             "e4": "139.264",
             "fe fastethernet": "100",
-            "ge gbe gige gigabitethernet": "1000",
+            "ge gbe gige gigabit gigabitethernet": "1000",
             "tengige tengigabitethernet": "10000",
         }.items()
         for name in names.split()
@@ -44,13 +44,16 @@ _SPEED = re.compile(
           | (?P<short>(?-i:[kKMGT])|gig|g(?:b|ig)?[ -]?e)
           | (?P<ethernet>g?)base-?[a-z]++[0-9]?
         )
-      | (?P<name>(?:oc|sts|stm|ds|t|e)[ -]?[0-9]++|fe|fast\ ?ethernet|(?:ten\ ?)?(?:g(?:b|ig)?-?e|gigabit\ ?ethernet))
+      | (?P<name>(?:oc|sts|stm|ds|t|e)[ -]?[0-9]++|fe|fast\ ?ethernet
+            |(?:ten\ ?)?(?:g(?:b|ig)?-?e|gigabit(?:\ ?ethernet)?))
         (?:-?c)?s?
     )
     (?:\ ?[x×*]\ ?(?P<times>[0-9]++))?(?!\w|[.,][0-9])""",
     re.IGNORECASE | re.VERBOSE,
 )
 _BOUND = re.compile(r"[<>≤≥]|\b(?:up to|less|more|under|over|below|above|least|fractional|multiple)\b|\+ *$", re.I)
+_LOOSE_NUMBER = re.compile(r"(?<![\w-])[0-9]+ \0|\0/[0-9]")  # As in "3 T1" and "OC-3/12", with \0 for the speed.
+_THOUSANDS_SPACE = re.compile(r"(?<![\w.,-])([0-9]{1,3}) (?=[0-9]{3} ?[kM])")
 _SONET = re.compile("oc|st", re.IGNORECASE)
 _AGREEMENT = Decimal("1.1")  # OC-48 goes by 2.4 and by 2.5 Gbit/s.
 _LABELS = ("linklabel", "linktype", "linknote")
@@ -115,12 +118,14 @@ def find_speed(text: str, cautious: bool = False) -> Speed | None:
     agree = max(rates) <= min(rates) * _AGREEMENT
     in_figures = [mbps for mbps, match in found if match["number"]]
     vague = any(match["low"] or match["bits"] == "B" or match["count"] in ("n", "N") for _, match in found)
+    vague = vague or bool(_BOUND.search(text) or _LOOSE_NUMBER.search(_SPEED.sub("\0", text)))
     mbps = min(in_figures if agree and in_figures else rates)
-    return Speed(float(mbps), agree and not vague and not _BOUND.search(text), text)
+    return Speed(float(mbps), agree and not vague, text)
 
 
 def _plain(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").split())
+    text = " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").split())
+    return _THOUSANDS_SPACE.sub(r"\1", text)
 
 
 def _mbps(match: re.Match[str]) -> Decimal:

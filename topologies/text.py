@@ -27,6 +27,7 @@ _NOT_TEXT = {
     (_GZIP_START, b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed; unpack it",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf|ucs|unicode|(?:us-)?ascii)([\w.-]+)""", re.I)
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")  # Left in text that was copied from a terminal.
 _CODE_FENCE = re.compile(r"\A(\s*+)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
 # Maps the bytes that "surrogateescape" could not decode. The five that Windows-1252 lacks are read as Latin-1.
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
@@ -44,7 +45,7 @@ def as_text(data: bytes, encoding: str | None, notes: list[str]) -> str:
             raise BadInput(f"the file is {problem}")
     if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:100]:
         raise BadInput("the file is a tar archive; unpack it, and name one of its files")
-    text = _decode(data, encoding, notes)
+    text = _COLOUR_CODE.sub("", _decode(data, encoding, notes))
     text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise BadInput("the file is empty; export the network again")

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from topologies import BadInput, limits, load_network
 from topologies.nodelink import from_node_link, to_node_link
@@ -51,3 +53,17 @@ def test_a_sample_loads_at_a_limit_and_is_refused_past_it(monkeypatch, name, lim
     monkeypatch.setattr(limits, limit, size - 1)
     with pytest.raises(BadInput, match=f"the limit of {size - 1}"):
         sample(name)
+
+
+@settings(max_examples=600, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.data(), st.sampled_from(TEXTS))
+def test_a_damaged_sample_is_refused_or_read_into_printable_names(read, data, name):
+    text = (FILES / name).read_text()
+    start = data.draw(st.integers(0, len(text)))
+    damage = data.draw(st.text("[]{}()\"'<>/#;,. \n\x1b\0-e01²", max_size=4))
+    try:
+        network = read(text[:start] + damage + text[start + data.draw(st.integers(0, 30)) :], Path(name).suffix)
+    except BadInput as error:
+        assert str(error).isprintable()
+    else:
+        assert "".join(network.nodes + network.notes).isprintable()

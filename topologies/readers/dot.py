@@ -6,7 +6,7 @@ pydot is not used: it needs seconds for a thousand edges, and its time doubles w
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise, product
+from itertools import islice, pairwise, product
 
 from topologies import limits
 from topologies.draft import Draft, Entry
@@ -65,6 +65,8 @@ def draft_dot(text: str) -> Draft:
 def _check_size(text: str) -> None:
     """Refuse too large a graph before parsing it."""
     limits.check_counts(elements=max(text.count("\n"), sum(map(text.count, '{[;="'))))
+    if len(text) > 2 * limits.MAX_ELEMENTS:
+        limits.check_counts(elements=sum(1 for _ in islice(re.finditer(r"\S+", text), limits.MAX_ELEMENTS + 1)))
     if text.count("->") + 2 * text.count("--") > limits.MAX_LINKS:
         bare = _TEXT_OR_COMMENT.sub("", text)
         limits.check_counts(links=bare.count("->") + 2 * bare.count("--"))

@@ -21,7 +21,7 @@ SEPARATORS = ",;\t| "
 HEADER_ROWS = 100
 HEADER_CHARACTERS = 2**20
 _FILLED_LINE = re.compile(r"^[^\w\n]*+\w", re.MULTILINE)
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
+TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 _LAST_ROW = "\ufdd0"  # Appended as a last row. If it ends up inside a cell, a quote was never closed.
 
 Row = tuple[int, list[str]]
@@ -175,8 +175,8 @@ def _is_remark(cells: list[str], ends: list[int], is_last: bool) -> bool:
     if cells[0].startswith("#"):
         return cells[0].startswith("# ") or not has_ends
     if has_ends:  # A spreadsheet also sums a column of node numbers.
-        return is_last and bool(_TOTAL.fullmatch(cells[0])) and cells[max(ends)].isdecimal()
-    return any(map(_TOTAL.fullmatch, cells))
+        return is_last and bool(TOTAL.fullmatch(cells[0])) and cells[max(ends)].isdecimal()
+    return any(map(TOTAL.fullmatch, cells))
 
 
 def _check_row(line: int, cells: list[str], width: int, ends: list[int], separator: str) -> None:

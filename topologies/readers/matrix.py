@@ -7,11 +7,12 @@ from itertools import islice
 from topologies import limits
 from topologies.draft import Draft, Entry
 from topologies.errors import BadInput
-from topologies.readers.edgelist import HEADER_CHARACTERS, HEADER_ROWS, SEPARATORS, Row, table_rows
+from topologies.names import clean
+from topologies.readers.edgelist import HEADER_CHARACTERS, HEADER_ROWS, SEPARATORS, TOTAL, Row, table_rows
 from topologies.vocabulary import ENDS, parse_attribute
 from topologies.wording import counted, shown
 
-_NO_LINK = re.compile(r"[0.,]*+(?:e[-+]?0+)?|[-–—∞]|inf(?:inity)?|nan?|n/a|none|null|false", re.IGNORECASE)
+_NO_LINK = re.compile(r"[0.,]++(?:e[-+]?[0-9]+)?|[-–—∞]|inf(?:inity)?|nan?|n/a|none|null|false", re.IGNORECASE)
 _BARE_LINK = ("x", "true", "yes")
 
 
@@ -45,11 +46,14 @@ def _find_labels(start: str, separator: str) -> tuple[int, int, str, list[str]] 
         if len(header) >= 2 and len(below[0]) - margin == len(header) + 1 and header[0] in firsts and len(below) > 2:
             header = ["", *header]  # R writes no corner.
         corner, *labels = header or [""]
-        distinct = len(set(labels)) == len(labels) >= (3 if corner else 2) and len(firsts) == len(below) > 1
-        if distinct and firsts <= set(labels) and not corner.isdecimal():
+        repeated = {clean(first).casefold() for first in firsts} & {clean(label).casefold() for label in labels}
+        may_be_labels = len(set(labels)) == len(labels) >= (3 if corner else 2) and not corner.isdecimal()
+        if may_be_labels and len(repeated) == len(below) > 1:
             return line, margin, corner, labels
         if {getattr(parse_attribute(cell), "meaning", "") for cell in header[: limits.MAX_COLUMNS]} >= set(ENDS):
             break  # The header of an edge list.
+        if may_be_labels and not corner and len(repeated) > 1:  # A misspelled label, for `_read` to name.
+            return line, margin, corner, labels
     return None
 
 
@@ -57,30 +61,35 @@ def _read(text: str, separator: str, header_line: int, margin: int, corner: str,
     limits.check_counts(elements=max(len(labels) ** 2, text.count("\n"), text.count(separator.strip() or "\t")))
     attribute = parse_attribute(corner)
     amount = corner if attribute and attribute.meaning not in ENDS else "cost"
-    columns = {label: column for column, label in enumerate(labels)}
-    lines: dict[str, int] = {}
+    width = len(labels)
+    labels = labels[:-1] if TOTAL.fullmatch(labels[-1]) else labels
+    columns = {clean(label): column for column, label in enumerate(labels)}
+    in_any_case = {label.casefold(): column for label, column in columns.items()}
+    rows: set[int] = set()
     links: list[Entry] = []
     halves = set()
     for line, cells in table_rows(text, separator):
         if line <= header_line or not any(cells):
             continue
-        source, *values = _filled(cells)[margin:] or [""]
-        if source not in columns and source.startswith("#"):
+        label, *values = _filled(cells)[margin:] or [""]
+        row = columns.get(clean(label), in_any_case.get(clean(label).casefold()))
+        if row is None and (label.startswith("#") or TOTAL.fullmatch(label)):
             continue
-        if source not in columns or source in lines:
-            raise BadInput(f"line {line}: {shown(source)} should label one row and one column of the matrix")
-        if len(values) > len(labels):
-            raise BadInput(f"line {line} has {len(values)} values, and the matrix has {counted(len(labels), 'column')}")
-        lines[source] = line
-        for target, value in zip(labels, values, strict=False):
-            if value and source != target:
-                halves.add(columns[source] < columns[target])
-                if not _NO_LINK.fullmatch(value):
-                    fields = {"source": source, "target": target, amount: "" if value.lower() in _BARE_LINK else value}
-                    links.append(Entry((line - 1) * len(labels) + columns[target], fields))
+        if row is None or row in rows:
+            raise BadInput(f"line {line}: {shown(label)} should label one row and one column of the matrix")
+        if len(values) > width:
+            raise BadInput(f"line {line} has {len(values)} values, and the matrix has {counted(width, 'column')}")
+        rows.add(row)
+        for column, value in enumerate(values[: len(labels)]):
+            if value and row != column:
+                halves.add(row < column)
+                if value != "0" and not _NO_LINK.fullmatch(value):
+                    fields = {"source": labels[row], "target": labels[column]}
+                    fields[amount] = "" if value.lower() in _BARE_LINK else value
+                    links.append(Entry((line - 1) * len(labels) + column, fields))
         limits.check_counts(links=len(links))
-    if missing := [label for label in labels if label not in lines]:
-        raise BadInput(f"the matrix has a column for {shown(missing[0])} and no row; is the file cut short?")
+    if missing := [label for column, label in enumerate(labels) if column not in rows]:
+        raise BadInput(f"the matrix has a column for {shown(missing[0])} and no row; add the row, or remove the column")
     notes = [f"the matrix's values are read as the {amount}, and 0 as no link; its corner may name another attribute"]
     if len(halves) == 1:
         notes.append("half of the matrix is empty, so its links are undirected unless --directed is given")

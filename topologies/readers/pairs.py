@@ -21,7 +21,7 @@ _CELLS = {  # A cell may be in quotes, or be a tuple, as the nodes of a grid are
     for separator, marks in zip(_SEPARATORS, ("\t", ";", "|", r"\s", ","), strict=True)
 }
 _NUMBER = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*+(?:[eE][-+]?[0-9]++)?")
-_REMARK = re.compile(r"\s#(?:\s.*|[^'\"}]*+)\Z")
+_REMARK = re.compile(r'"[^"]*+"|(\s#)')
 _NUMPY = re.compile(r"\b(?:np|numpy)\.\w++(?=\()")
 _NOT_FINITE = re.compile(r"(?<=[:(\s])(-?inf|nan)(?=[,)}])")
 
@@ -81,7 +81,7 @@ def _row(line: int, content: str, separator: str) -> _Row:
     if len(content) > _LONGEST_LINE:
         raise BadInput(f"line {line} is longer than the limit of {_LONGEST_LINE:,} characters")
     content, brace, rest = content.partition("{")
-    if "#" in content and (remark := _REMARK.search(content)):
+    if "#" in content and (remark := next((each for each in _REMARK.finditer(content) if each[1]), None)):
         content, brace, rest = content[: remark.start()], "", ""
     if '"' in content or "(" in content:
         cells = [cell.strip().strip('"') for cell in _CELLS[separator].findall(content)]

@@ -3,7 +3,7 @@
 from topologies import limits
 from topologies.draft import Draft, Entry
 from topologies.errors import BadInput
-from topologies.readers.lines import check_declared, filled_lines, line_place, malformed, read_count
+from topologies.readers.lines import check_declared, check_link_lines, filled_lines, line_place, malformed, read_count
 
 _COLUMNS = {"nodes": ["label", "x", "y"], "edges": ["label", "src", "dest", "weight", "bw", "delay"]}
 _LINK_FIELDS = ("source", "target", "cost", "capacity (kbit/s)", "delay (µs)")
@@ -11,6 +11,7 @@ _LINK_FIELDS = ("source", "target", "cost", "capacity (kbit/s)", "delay (µs)")
 
 def draft_repetita(text: str) -> Draft:
     """Read the NODES and EDGES tables."""
+    check_link_lines(text, r"\S++[ \t]++[0-9]++[ \t]++[0-9]++[ \t]++[0-9]")
     nodes: list[Entry] = []
     links: list[Entry] = []
     declared: dict[str, int] = {}

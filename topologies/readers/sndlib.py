@@ -9,7 +9,7 @@ from topologies import limits
 from topologies.draft import Draft, Entry
 from topologies.errors import BadInput
 from topologies.geography import DRAWING_NOTE
-from topologies.readers.lines import filled_lines, line_place, malformed
+from topologies.readers.lines import check_link_lines, filled_lines, line_place, malformed
 from topologies.readers.xmlfile import XmlReader
 from topologies.units import is_unit, normalize
 from topologies.wording import counted, shown
@@ -50,6 +50,7 @@ class _Structure:
 
 def draft_sndlib_text(text: str) -> Draft:
     """Read the native format."""
+    check_link_lines(text, r"[^#\n()]++\([^\n()]++\)[^\n()]++\(")
     structure = _Structure()
     section, opened = "", 0
     for line, content in filled_lines(text):

@@ -12,10 +12,11 @@ from typing import Any
 
 from topologies import limits
 from topologies.errors import BadInput
+from topologies.readers.edgelist import HEADER_ROWS
 from topologies.readers.xmlfile import MalformedXml, XmlReader, count_tags
 from topologies.wording import shown
 
-_MAX_ROWS = 2**20  # Excel's own limit.
+_MAX_ROWS, _MAX_ROW_CELLS = 2**20, 2**14  # Excel's own limits.
 _MAX_PARTS = 10_000
 _FORMULA = re.compile(rb"<(?:\w++:)?f[ >]")
 _LITERALS = re.compile(r'"[^"]*"|\\.')
@@ -23,12 +24,12 @@ _THREE_DECIMALS = re.compile(r"[0-9]{1,3}\.[0-9]{3}")
 _DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
 
 
-def sheets_as_csv(data: bytes) -> Iterator[tuple[str, str]]:
+def sheets_as_csv(data: bytes, directed: bool) -> Iterator[tuple[str, str]]:
     """Yield the name and the text of each visible sheet. A row's number in the sheet is its line in the text."""
     import openpyxl
 
     with _refusing_damage():
-        archive = _checked_copy(data)
+        archive = _checked_copy(data, directed)
         values = openpyxl.load_workbook(BytesIO(archive), read_only=True, data_only=True, keep_links=False)
         formulas = None
         if _FORMULA.search(archive):
@@ -55,7 +56,7 @@ def _refusing_damage() -> Iterator[None]:
         ) from None
 
 
-def _checked_copy(data: bytes) -> bytes:
+def _checked_copy(data: bytes, directed: bool) -> bytes:
     """Copy the XML parts of an archive, uncompressed. openpyxl then sees only what is within the limits."""
     if data.count(b"PK\x01\x02") > _MAX_PARTS:
         raise BadInput(f"the archive has more parts than the limit of {_MAX_PARTS:,}; save the sheet as CSV")
@@ -69,14 +70,31 @@ def _checked_copy(data: bytes) -> bytes:
                     parts[part.filename] = file.read(part.file_size)
         limits.check_counts(elements=sum(map(count_tags, parts.values())))
         for name, content in parts.items():
+            filled_rows = content.count(b"</v></c></row>") + content.count(b"</is></c></row>")
+            limits.check_counts(links=(filled_rows - 2 * HEADER_ROWS) * (1 if directed else 2))
             try:
-                XmlReader().parse(content)
+                _PartChecker().parse(content)
             except MalformedXml:
                 if name.endswith(".xml"):
                     raise
             else:
                 checked.writestr(name, content)
     return copy.getvalue()
+
+
+class _PartChecker(XmlReader):
+    """Refuses an endless row, which openpyxl would hold in memory whole."""
+
+    _cells = 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.text.clear()
+        if tag == "row":
+            self._cells = 0
+        elif tag == "c" and self.tags[-2:-1] == ["row"]:
+            self._cells += 1
+            if self._cells > _MAX_ROW_CELLS:
+                raise BadInput(f"a row has more cells than Excel's limit of {_MAX_ROW_CELLS:,}; save the sheet again")
 
 
 class _Budget:
