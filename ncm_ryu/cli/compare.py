@@ -46,7 +46,7 @@ def command(
     flows follow, for which each link with a free unit flow carries one.
     """
     from optimizer.bandwidth import Demand
-    from optimizer.bandwidth.comparison import compare_costs, compare_mbps
+    from optimizer.bandwidth.comparison import compare_costs, compare_mbps, free_capacities
     from optimizer.budget import Budget
     from optimizer.packing import compare_rates
 
@@ -55,8 +55,9 @@ def command(
     demand = Demand(request.source, request.receivers, options.parse_mbps(mbps))
     with show_progress("Packing trees") as report:
         budget = Budget(time_limit, report)
-        costs = None if mbps is None else compare_costs(network, demand, budget.part(1 / 2))
-        rates = compare_mbps(network, demand, budget.part(1 / 2))
+        capacities = free_capacities(network, demand)
+        costs = None if mbps is None else compare_costs(capacities, budget.part(1 / 2))
+        rates = compare_mbps(capacities, budget.part(1 / 2))
         units = compare_rates(network, request, budget)
     costed_mbps = demand.mbps or rates.coded.lower
     if as_json:

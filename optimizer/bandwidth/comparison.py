@@ -33,14 +33,20 @@ class Methods:
     coded: Bounds
 
 
-def compare_mbps(network: Network, demand: Demand, budget: Budget) -> Methods:
+def free_capacities(network: Network, demand: Demand) -> Capacities:
+    """Check a demand, and prepare it for both comparisons, which then share its max-flows."""
+    check_request(network, demand.request(1, LEAST_MBPS))
+    return Capacities(network, demand)
+
+
+def compare_mbps(capacities: Capacities, budget: Budget) -> Methods:
     """Find the best rate of each method in Mbit/s. Only the demand's source and receivers are used.
 
     >>> from topologies import load_network
-    >>> compare_mbps(load_network("fig1"), Demand("s", ("t1", "t2"), None), Budget()).fractional_trees
+    >>> butterfly = free_capacities(load_network("fig1"), Demand("s", ("t1", "t2"), None))
+    >>> compare_mbps(butterfly, Budget()).fractional_trees
     Bounds(lower=1500.0, upper=1500.0)
     """
-    capacities = _capacities(network, demand)
     tree_mbps = capacities.tree_mbps
     coded_mbps = capacities.cut.mbps if tree_mbps else 0.0
     lower, upper = tree_mbps, coded_mbps
@@ -56,18 +62,17 @@ def compare_mbps(network: Network, demand: Demand, budget: Budget) -> Methods:
     return Methods(_settled(tree_mbps, tree_mbps), shared, _settled(coded_mbps, coded_mbps))
 
 
-def compare_costs(network: Network, demand: Demand, budget: Budget) -> Methods:
+def compare_costs(capacities: Capacities, budget: Budget) -> Methods:
     """Find the least cost of the demand's rate by each method: the sum of each link's cost times the Mbit/s on it.
 
     A demand for the most asks for the coded rate. A method that cannot carry the rate has an infinite cost, and only
     the upper bound is infinite if that is undecided. Raises Infeasible if not even coding can carry it.
 
     >>> from topologies import load_network
-    >>> costs = compare_costs(load_network("fig1"), Demand("s", ("t1", "t2"), 2000), Budget())
+    >>> costs = compare_costs(free_capacities(load_network("fig1"), Demand("s", ("t1", "t2"), 2000)), Budget())
     >>> costs.coded.value, costs.fractional_trees.value
     (9000.0, inf)
     """
-    capacities = _capacities(network, demand)
     mbps = _carried_mbps(capacities)
     graph, room = capacities.graph, np.minimum(capacities.free / mbps, 1)
     costs = np.array([link.cost for link in graph.links])
@@ -83,11 +88,6 @@ def compare_costs(network: Network, demand: Demand, budget: Budget) -> Methods:
     shared = single if room.min() == 1 else shared_cost(graph, costs, room, start, loads, coded.lower, budget)
     coded = Bounds(coded.lower, min(coded.upper, shared.upper))
     return Methods(*(_cost_bounds(each, scale * mbps) for each in (single, shared, coded)))
-
-
-def _capacities(network: Network, demand: Demand) -> Capacities:
-    check_request(network, demand.request(1, LEAST_MBPS))
-    return Capacities(network, demand)
 
 
 def _carried_mbps(capacities: Capacities) -> float:

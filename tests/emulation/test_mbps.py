@@ -101,8 +101,8 @@ def test_iperf_gets_18_megabits_over_the_butterfly_with_no_request(butterfly):
         return all(first_full_rate_s(server) is not None for server in servers)
 
     wait_for(lambda: reached() or client.process.poll() is not None, "iperf to end", 30)
-    assert reached(), [intervals(server) for server in servers]
     [session] = butterfly.api.call("GET", "/sessions")["sessions"]
+    assert reached(), f"{session}\n{servers[0].log.read_text()}\n{client.log.read_text()}"
     assert (session["automatic"], session["served_mbps"] > 18) == (True, True)
     for server in servers:
         start_s = first_full_rate_s(server)

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from optimizer.bandwidth import Demand
-from optimizer.bandwidth.comparison import compare_costs, compare_mbps
+from optimizer.bandwidth.comparison import compare_costs, compare_mbps, free_capacities
 from optimizer.budget import Budget
 from optimizer.packing import programs
 from tests.optimizer.bandwidth.mixed_speeds import SPEEDS, max_flow_bound, mixed_network, network_of
@@ -66,8 +66,12 @@ def test_rates_and_costs_agree_with_brute_force():
     for seed in range(60):
         network = small_network(seed)
         rates, mbps, costs = brute_force(network, (1, 0.8, 0.3)[seed % 3])
-        assert values(compare_mbps(network, demand_of(network), Budget())) == pytest.approx(rates, rel=3e-6), seed
-        assert values(compare_costs(network, demand_of(network, mbps), Budget())) == pytest.approx(costs, 1e-5), seed
+        assert values(compare_mbps(free_capacities(network, demand_of(network)), Budget())) == pytest.approx(
+            rates, rel=3e-6
+        ), seed
+        assert values(compare_costs(free_capacities(network, demand_of(network, mbps)), Budget())) == pytest.approx(
+            costs, 1e-5
+        ), seed
         gains += rates[2] > 1.001 * rates[1]
         savings += costs[2] * 1.001 < costs[1] < math.inf
         mixtures += costs[1] * 1.001 < costs[0] < math.inf
@@ -80,20 +84,24 @@ def test_rates_and_costs_agree_with_brute_force():
 )
 def test_only_coding_carries_the_most_on_the_textbook_networks(network, rates, coded_cost):
     network = replace(network, links=tuple(replace(link, capacity_mbps=10, cost=1) for link in network.links))
-    assert values(compare_mbps(network, demand_of(network), Budget())) == pytest.approx(rates)
-    assert values(compare_costs(network, demand_of(network), Budget())) == [math.inf, math.inf, coded_cost]
+    assert values(compare_mbps(free_capacities(network, demand_of(network)), Budget())) == pytest.approx(rates)
+    assert values(compare_costs(free_capacities(network, demand_of(network)), Budget())) == [
+        math.inf,
+        math.inf,
+        coded_cost,
+    ]
 
 
 def test_trees_fill_the_triangle():
     demand = Demand("s", ("a", "b"), 7)
-    assert values(compare_mbps(TRIANGLE, demand, Budget())) == [6, 8, 8]
-    assert values(compare_costs(TRIANGLE, demand, Budget())) == [math.inf, 14, 14]
+    assert values(compare_mbps(free_capacities(TRIANGLE, demand), Budget())) == [6, 8, 8]
+    assert values(compare_costs(free_capacities(TRIANGLE, demand), Budget())) == [math.inf, 14, 14]
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_coded_rate_is_the_least_max_flow_on_larger_networks(seed):
     network, demand = mixed_network(seed)
-    rates = compare_mbps(network, demand, Budget(0.2))
+    rates = compare_mbps(free_capacities(network, demand), Budget(0.2))
     assert rates.coded.value == pytest.approx(max_flow_bound(network, demand))
     assert rates.single_tree.value <= rates.fractional_trees.lower <= rates.fractional_trees.upper <= rates.coded.value
 
@@ -106,7 +114,9 @@ def test_bounds_hold_the_true_values_when_nothing_can_be_proved(lacking, monkeyp
         network = small_network(seed)
         rates, mbps, costs = brute_force(network, (1, 0.8, 0.3)[seed % 3])
         demand, budget = demand_of(network, mbps), Budget(1e-9 if lacking == "time" else None)
-        found = astuple(compare_mbps(network, demand, budget)) + astuple(compare_costs(network, demand, budget))
+        found = astuple(compare_mbps(free_capacities(network, demand), budget)) + astuple(
+            compare_costs(free_capacities(network, demand), budget)
+        )
         for (lower, upper), true in zip(found, rates + costs, strict=True):
             assert lower * (1 - 1e-5) <= true <= upper * (1 + 1e-5), seed
             ranges += lower < upper
@@ -115,17 +125,17 @@ def test_bounds_hold_the_true_values_when_nothing_can_be_proved(lacking, monkeyp
 
 def test_a_receiver_behind_a_full_link_makes_every_rate_0():
     network, demand = network_of(("s", "a", 5), ("a", "b", 0)), Demand("s", ("a", "b"), None)
-    assert values(compare_mbps(network, demand, Budget())) == [0, 0, 0]
+    assert values(compare_mbps(free_capacities(network, demand), Budget())) == [0, 0, 0]
     with pytest.raises(Infeasible, match="receiver b can get"):
-        compare_costs(network, demand, Budget())
+        compare_costs(free_capacities(network, demand), Budget())
 
 
 def test_links_that_cost_nothing_give_a_cost_of_0():
     network = network_of(("s", "a", 5, 0), ("s", "b", 5, 0), ("b", "a", 1, 0))
-    assert values(compare_costs(network, Demand("s", ("a",), 4), Budget())) == [0, 0, 0]
+    assert values(compare_costs(free_capacities(network, Demand("s", ("a",), 4)), Budget())) == [0, 0, 0]
 
 
 @pytest.mark.parametrize("mbps", [0, -1, math.nan, math.inf])
 def test_a_rate_that_is_no_amount_is_refused(mbps):
     with pytest.raises(BadInput, match="mbps must be"):
-        compare_costs(TRIANGLE, Demand("s", ("a", "b"), mbps), Budget())
+        compare_costs(free_capacities(TRIANGLE, Demand("s", ("a", "b"), mbps)), Budget())
