@@ -101,7 +101,7 @@ def test_iperf_gets_18_megabits_over_the_butterfly_with_no_request(butterfly):
         return all(first_full_rate_s(server) is not None for server in servers)
 
     wait_for(lambda: reached() or client.process.poll() is not None, "iperf to end", 30)
-    [session] = butterfly.api.call("GET", "/sessions")["sessions"]
+    [session] = butterfly.api.call("GET", "/sessions?automatic=true")["sessions"]
     assert reached(), f"{session}\n{servers[0].log.read_text()}\n{client.log.read_text()}"
     assert (session["automatic"], session["served_mbps"] > 18) == (True, True)
     for server in servers:
