@@ -1,5 +1,6 @@
 """`ncm sessions`: manages the multicast sessions of a running controller through its HTTP API."""
 
+import contextlib
 import json
 from ipaddress import ip_address
 from pathlib import Path
@@ -20,6 +21,7 @@ _NO_SESSION = "There is no multicast session. Join a group on one host and send 
 _weights = click.option("--weights", metavar="COST,CODING,DELAY", help="To choose a plan from the front.")
 _receivers = click.option("--receivers", metavar="A,B", help="Hosts by name, or by IPv4 or IPv6 address.")
 _rate = click.option("--rate", type=int, metavar="R", help="Unit flows to each receiver.")
+_mbps = click.option("--mbps", metavar="N|max", help="The Mbit/s of IP packets to carry, in place of --rate.")
 _recovery = click.option(
     "--recovery-ms", type=float, metavar="MS", help="The delay that the stream may add to repair loss; 0 is no repair."
 )
@@ -78,6 +80,7 @@ def show(client: Client, number: int, as_json: bool) -> None:
 @click.option("--source", required=True, metavar="HOST", help="The sender, by name, or by IPv4 or IPv6 address.")
 @_receivers
 @click.option("--igmp", is_flag=True, default=None, help="Also serve the hosts that join the group by IGMP or MLD.")
+@_mbps
 @_rate
 @options.protect_option
 @_recovery
@@ -95,6 +98,7 @@ def create(client: Client, /, as_json: bool, **fields: Any) -> None:
 @command.command()
 @_number
 @_receivers
+@_mbps
 @_rate
 @options.protect_option
 @_recovery
@@ -120,6 +124,9 @@ def _body(fields: dict[str, Any]) -> dict[str, Any]:
     body = {name: value for name, value in fields.items() if value is not None}
     if "receivers" in body:
         body["receivers"] = [name.strip() for name in body["receivers"].split(",") if name.strip()]
+    if "mbps" in body:
+        with contextlib.suppress(ValueError):  # The controller takes "max", and refuses any other word.
+            body["mbps"] = float(body["mbps"])
     if "weights" in body:
         body["weights"] = options.parse_weights(body["weights"])
     return body
@@ -130,14 +137,20 @@ def _describe(session: dict[str, Any]) -> str:
     protected = ", protected" if session["protected"] else ""
     recovery = f", recovery {session['recovery_ms']:g} ms" if session.get("recovery_ms") else ""
     served = ", ".join(session["served"]) or "nobody"
-    if session["automatic"]:
-        how = f"automatic, {session['mode']} at {session['measured_mbps']:.3g} Mbit/s"
-    else:
-        how = f"{session['mode']} at rate {session['rate']}"
-    stream = f"{session['source']} to {session['group']}"
+    stream, how = f"{session['source']} to {session['group']}", _mode_and_rate(session)
     lines = [f"{session['id']}: {stream}, {how}, {session['state']}{protected}{recovery}; serves {served}"]
     lines += [f"  {each['receiver'] or 'problem'}: {each['reason']}" for each in session["problems"]]
     return "\n".join(lines + [f"  warning: {warning}" for warning in session["warnings"]])
+
+
+def _mode_and_rate(session: dict[str, Any]) -> str:
+    mode, asked, planned = session["mode"], session.get("mbps"), session.get("served_mbps")
+    if session["automatic"]:
+        measured = f"{session['measured_mbps']:.3g} Mbit/s"
+        return f"automatic, {measured} on a plan for {planned:.4g}" if planned else f"automatic, {mode} at {measured}"
+    if asked == "max":
+        return f"{mode} at max" + (f" ({planned:.4g} Mbit/s)" if planned else "")
+    return f"{mode} at {asked:.10g} Mbit/s" if asked else f"{mode} at rate {session['rate']}"
 
 
 def _objectives(plan: dict[str, Any]) -> str:
@@ -151,7 +164,8 @@ def _print(session: dict[str, Any], as_json: bool) -> None:
     click.echo(_describe(session))
     for plan in session["plans"]:
         if plan["mbps"]:
-            reserved = "" if session["automatic"] else f", {plan['mbps']:g} Mbit/s on each link"
+            where = "for each unit on a link" if plan.get("copies") else "on each link"
+            reserved = "" if session["automatic"] else f", {plan['mbps']:g} Mbit/s {where}"
             click.echo(f"  plan: {_objectives(plan)}{reserved}")
     if unprotected := session["unprotected"]:
         click.echo(f"  without protection: {_objectives(unprotected)}")

@@ -100,7 +100,7 @@ function duplexElements(scene, duplex, flows, line, lines, size) {
   const [source, target] = duplex.ends;
   const arrow = (link) => (nodeId(link.target) === target ? "forward" : "backward");
   const usable = duplex.links.filter((link) => link.capacity > 0);
-  const rate = (link) => (scene.live && link.carried >= BUSY_MBPS ? mbps(link.carried) : "");
+  const rate = (link) => rateLabel(scene, link, flows);
   const tip = () => duplexTip(scene, duplex, flows);
   const edge = (id, classes, data) => ({ group: "edges", classes, data: { id, source, target, ...data }, tip });
 
@@ -120,15 +120,28 @@ function duplexElements(scene, duplex, flows, line, lines, size) {
   return [
     edge(duplex.id, classes.filter(Boolean).join(" "), { label, ...line(0) }),
     ...flows.map((flow, index) => {
-      const words = flowLabel(scene, flow, flows, rate(flow.link), lines);
-      const kinds = ["flow", arrow(flow.link), flow.coding && "coding", !duplex.up && "broken"];
+      const label =
+        duplex.up && flow === labelled ? withLoss(flowLabel(scene, flow, flows, rate(flow.link), lines)) : "";
+      const kinds = ["flow", arrow(flow.link), flow.coding && "coding", label && "labelled", !duplex.up && "broken"];
       return edge(`${index} on ${duplex.id}`, kinds.filter(Boolean).join(" "), {
-        label: !duplex.up ? "" : flow === labelled ? withLoss(words) : words.join("\n"),
+        label,
         ...scene.routing.streams.get(flow.stream),
-        ...line((index - (flows.length - 1) / 2) * size * 0.22),
+        ...line((index - (flows.length - 1) / 2) * size * Math.min(0.22, 1 / flows.length)),
       });
     }),
   ];
+}
+
+/** Returns the Mbit/s that these flows reserve in the direction of `link`. */
+const plannedMbps = (link, flows) =>
+  flows.reduce((sum, flow) => sum + (flow.link.source === link.source ? flow.mbps : 0), 0);
+
+/** Returns a link's measured Mbit/s. A routing in Mbit/s takes another amount of each link, so that is given too. */
+function rateLabel(scene, link, flows) {
+  const carried = scene.live && link.carried >= BUSY_MBPS ? mbps(link.carried) : "";
+  if (!flows.length || !scene.routing.inMbps) return carried;
+  const planned = mbps(plannedMbps(link, flows));
+  return carried ? `${carried} of ${planned}` : `${planned} planned`;
 }
 
 /** Returns the label's lines on the direction that loses more, by its measured loss or else its configured one. */
@@ -142,12 +155,12 @@ function lossLines(duplex) {
 }
 
 /**
- * Returns the lines of a flow's label. The labels of all `flows` on one link would overlap, so only a coded flow,
- * or else the first, gets one. A coded flow is named even where there is no room.
+ * Returns the lines of a flow's label. The labels of all `flows` on one link would overlap, so only the first coded
+ * flow, or else the first of all, gets one. A coded flow is named even where there is no room.
  */
 function flowLabel(scene, flow, flows, rate, lines) {
   if (flow.coding) return lines > 1 ? [flow.stream, rate].filter(Boolean) : [flow.stream];
-  if (!lines || flow !== flows[0] || flows.some((other) => other.coding)) return [];
+  if (!lines) return [];
   const named = flows.length === 1 && scene.routing.streams.size > 1;
   return [named && flow.stream, rate].filter(Boolean).slice(-lines);
 }
@@ -163,7 +176,9 @@ function duplexTip(scene, duplex, flows) {
     const use = `${mbps(link.carried)} of ${figure(link.capacity)} Mbit/s, ${figure(link.reserved)} reserved`;
     const title = [linkName(link), ...streams].join(", ");
     const figures = `cost ${figure(link.cost)}, ${figure(link.delay)} ms`;
-    return [title, duplex.up ? use : "down", figures, ...lossDetails(link)].join("\n");
+    const planned =
+      carried.length && scene.routing.inMbps ? [`${figure(plannedMbps(link, flows))} Mbit/s planned`] : [];
+    return [title, ...planned, duplex.up ? use : "down", figures, ...lossDetails(link)].join("\n");
   };
   const usable = duplex.links.filter((link) => link.capacity > 0);
   return (usable.length ? usable : duplex.links).map(describe).join("\n\n");

@@ -7,6 +7,8 @@ import { figure } from "./format.js";
 
 /** A slider's position for a weight of 1. */
 const MIDDLE = 50;
+/** The positions that are tried in a search for weights that choose a given plan. */
+const POSITIONS = [MIDDLE, 75, 25, 100, 10, 5, 0];
 const sliders = [0, 1, 2].map((objective) => byId(`weight-${objective}`));
 
 export class FrontPanel {
@@ -28,7 +30,9 @@ export class FrontPanel {
     for (const id of ["plot", "plans"]) {
       byId(id).addEventListener("click", ({ target }) => {
         const clicked = target.closest("[data-plan]");
-        if (clicked) onPick(Number(clicked.dataset.plan));
+        if (!clicked) return;
+        const index = Number(clicked.dataset.plan);
+        onPick(this.#routings[index].inMbps ? this.#weighTowards(index) : index);
       });
     }
   }
@@ -41,11 +45,23 @@ export class FrontPanel {
   }
 
   /** Returns the index of the plan that the current weights choose. */
-  bestFit(routings) {
+  bestFit(routings, weights = this.weights) {
     return choose(
       routings.map((each) => [each.cost, each.coding, each.delayMs]),
-      this.weights,
+      weights,
     );
+  }
+
+  /** A request in Mbit/s cannot give paths, so this moves the weights until they choose the plan, if any do. */
+  #weighTowards(index) {
+    const steps = POSITIONS.map((position) => position / MIDDLE);
+    const grid = steps.flatMap((cost) => steps.flatMap((coding) => steps.map((delay) => [cost, coding, delay])));
+    const choosesIt = (weights) => weights.some(Boolean) && this.bestFit(this.#routings, weights) === index;
+    const weights = [this.weights, ...grid].find(choosesIt);
+    if (weights) this.reset(weights);
+    else
+      setText(byId("weights-error"), `No weights choose plan ${index}. To pick any plan, give the rate in unit flows.`);
+    return this.bestFit(this.#routings);
   }
 
   /** Draws the plans. `picked` is the selected plan's index, and `running` the installed plan's, or -1. */

@@ -58,6 +58,7 @@ export function mapStyle(size, zoom) {
     "edge.lossy": { "underlay-color": FAILED, "underlay-opacity": 0.22, "underlay-padding": 1.7 * stroke },
     "edge.used": { ...coloured(INK), width: stroke / 1.6 },
     "edge.flow": { ...coloured("data(colour)"), "line-style": "data(dash)", width: stroke, "z-index": 1 },
+    "edge.labelled": { "z-index": 2 },
     "edge.coding": {
       width: 1.3 * stroke,
       "font-size": 0.92 * font,
@@ -67,7 +68,6 @@ export function mapStyle(size, zoom) {
       "text-border-color": "data(colour)",
       "text-border-opacity": 1,
       "text-border-width": 2 / zoom,
-      "z-index": 2,
     },
     "edge.broken": { opacity: 0.25 },
     "edge.down": {

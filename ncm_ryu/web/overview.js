@@ -76,8 +76,10 @@ export function showStatus(status, network) {
 
 function stateInWords(status) {
   if (status.state === "idle") return `Idle: nobody has joined ${status.group}.`;
-  const requested = status.mode === "ncm" ? `at rate ${status.served_rate}` : `in mode ${status.mode}`;
-  const rate = status.automatic ? `on ${status.group}` : requested;
+  const inUnits = status.mode === "ncm" ? `at rate ${status.served_rate}` : `in mode ${status.mode}`;
+  const planned = `${figure(status.served_mbps ?? 0)} Mbit/s`;
+  const automatic = `on ${status.group}${status.served_mbps ? `, with a plan for ${planned}` : ""}`;
+  const rate = status.automatic ? automatic : status.mbps ? `at ${planned}` : inUnits;
   const protection = status.protected
     ? ", protected against any one cut"
     : status.protect

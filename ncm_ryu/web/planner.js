@@ -118,8 +118,8 @@ export class Planner {
     if (!status || status.id !== this.sessionId) return -1;
     const { body, routings } = this.#found;
     const named = status.deliveries.filter((each) => each.named).map((each) => each.receiver);
-    const fingerprint = (receivers, { rate, protect, recovery_ms }) =>
-      JSON.stringify([receivers.toSorted(), rate, protect, recovery_ms]);
+    const fingerprint = (receivers, { mbps, rate, protect, recovery_ms }) =>
+      JSON.stringify([receivers.toSorted(), mbps ? { mbps } : rate, protect, recovery_ms]);
     if (fingerprint(named, status) !== fingerprint(body.receivers, body)) return -1;
     return routings.findIndex((routing) => routing.signature === status.routing.signature);
   }
@@ -155,9 +155,9 @@ export class Planner {
       return;
     }
     if (search !== this.#searches) return;
-    const read = (plans, rate = answer.rate) => readRouting(plans, rate, answer.unit_mbps);
+    const read = (plans, rate = answer.rate) => readRouting(plans, rate, answer.unit_mbps, answer.mbps);
     const mode = body.mode ?? this.#poller.view.status.mode;
-    const together = mode === "tm-multi" || !answer.plans.length;
+    const together = mode === "tm-multi" || answer.plans.filter((plan) => plan.mbps).length !== 1;
     const routings = together
       ? [{ ...read(answer.plans), paths: undefined }]
       : answer.plans.map((plan) => read([plan], mode === "tm" ? 1 : answer.rate));
@@ -167,7 +167,7 @@ export class Planner {
       routings,
       chosen: together ? 0 : answer.chosen,
       parts,
-      tree: read(answer.tree ? [answer.tree] : [], 1),
+      tree: readRouting(answer.tree ? [answer.tree] : [], 1, answer.tree?.mbps),
       unprotected: answer.unprotected,
     };
     this.#picked = this.#running() < 0 ? this.#found.chosen : null;
@@ -180,7 +180,7 @@ export class Planner {
   async #apply() {
     if (this.#applying || !this.#previewing()) return;
     const [found, picked, id] = [this.#found, this.#picked, this.sessionId];
-    const { receivers, rate, protect, recovery_ms } = found.body;
+    const { receivers, mbps, rate, protect, recovery_ms } = found.body;
     const { weights } = this.#panel;
     // Given paths would keep a stream with recovery on a link that turns lossy, so they are sent only if needed.
     const isControllersChoice = recovery_ms && picked === found.chosen && weights === found.weights;
@@ -190,7 +190,7 @@ export class Planner {
     this.#redraw();
     try {
       const session = await (id
-        ? call("PATCH", `sessions/${id}`, { receivers, rate, protect, recovery_ms, ...plan })
+        ? call("PATCH", `sessions/${id}`, { receivers, mbps, rate, protect, recovery_ms, ...plan })
         : call("POST", "sessions", { ...found.body, ...plan }));
       await this.#poller.watch(id ? this.#poller.watchedId : session.id);
       if (found === this.#found) this.#applied(session.id, picked);
@@ -209,6 +209,7 @@ export class Planner {
     this.sessionId = id;
     this.#form.reset(status);
     if (this.#picked === picked) this.#picked = null;
-    setText(byId("progress"), `Plan ${picked} is installed.`);
+    const other = "The controller found another plan for these weights, and installed that. The map shows it.";
+    setText(byId("progress"), this.#running() === picked ? `Plan ${picked} is installed.` : other);
   }
 }

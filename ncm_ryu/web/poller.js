@@ -116,7 +116,7 @@ export class Poller {
       delivery.perSecond = meters.get(key).read(delivery.datagrams_out, performance.now());
     }
     this.#meters = meters;
-    const routing = readRouting(status.installed, status.served_rate, status.unit_mbps);
+    const routing = readRouting(status.installed, status.served_rate, status.unit_mbps, status.served_mbps);
     if (status.automatic) routing.rateMbps = status.measured_mbps; // It reserves no unit flows.
     return { ...status, routing };
   }

@@ -4,8 +4,12 @@ import { byId, fill, html, setText } from "./dom.js";
 import { hostsAt } from "./network.js";
 import { counted, sentence } from "./format.js";
 
-const FIELDS = ["source", "receivers", "rate", "protect", "recovery_ms", "group", "unit_mbps", "mode", "find"];
+const FIELDS = ["source", "receivers", "mbps", "rate", "protect", "recovery_ms", "group", "unit_mbps", "mode", "find"];
 const FEW_HOSTS = 6;
+/** A stream that is taken over is offered this many times its measured rate. */
+const TAKEOVER_MARGIN = 1.3;
+
+const isInMbps = () => byId("rate-kind").value === "mbps";
 
 export class RequestForm {
   source = "";
@@ -63,6 +67,9 @@ export class RequestForm {
     byId("unit_mbps").value = automatic?.unit_mbps ?? "";
     byId("igmp").checked = Boolean(session?.igmp);
     byId("more").open ||= Boolean(automatic);
+    const mbps = automatic ? Number((TAKEOVER_MARGIN * automatic.measured_mbps).toPrecision(2)) : session?.mbps;
+    byId("rate-kind").value = session && !mbps ? "rate" : "mbps";
+    byId("mbps").value = mbps || "";
     byId("rate").value = session?.rate ?? 1;
     byId("protect").checked = Boolean(session?.protect);
     byId("recovery_ms").value = session?.recovery_ms || "";
@@ -90,14 +97,20 @@ export class RequestForm {
 
   /** Returns the request's body, or null after showing what is missing or wrong. The controller checks the rest. */
   read() {
-    const rate = Number(byId("rate").value);
+    const [rate, typed] = [Number(byId("rate").value), byId("mbps").value.trim().toLowerCase()];
+    const mbps = typed === "max" ? typed : Number(typed);
     const [mode, protect] = [byId("mode").value, Number(byId("protect").checked)];
     const recoveryMs = Number(byId("recovery_ms").value);
-    const [group, unit] = [byId("group").value.trim(), byId("unit_mbps").value.trim()];
+    const [group, unit] = [byId("group").value.trim(), isInMbps() ? "" : byId("unit_mbps").value.trim()];
     const problem = [
       [!this.source, "source", "Pick a source."],
       [!this.receivers.size && !byId("igmp").checked, "receivers", "Pick at least one receiver."],
-      [!Number.isInteger(rate) || rate < 1, "rate", "The rate is a whole number of unit flows, from 1."],
+      [isInMbps() && mbps !== "max" && !(mbps > 0 && mbps < Infinity), "mbps", "Give a rate, such as 25, or max."],
+      [
+        !isInMbps() && !(Number.isInteger(rate) && rate >= 1),
+        "rate",
+        "The rate is a whole number of unit flows, from 1.",
+      ],
       [protect && mode !== "ncm", "protect", "Only mode ncm can protect."],
       [!Number.isFinite(recoveryMs), "recovery_ms", "The delay is a number of ms, such as 150."],
       [!Number.isFinite(Number(unit)), "unit_mbps", "The unit flow is a number, such as 2.5."],
@@ -107,7 +120,12 @@ export class RequestForm {
       this.#showFieldError(field, text);
       return null;
     }
-    const change = { receivers: [...this.receivers], rate, protect, recovery_ms: recoveryMs };
+    const change = {
+      receivers: [...this.receivers],
+      ...(isInMbps() ? { mbps } : { rate }),
+      protect,
+      recovery_ms: recoveryMs,
+    };
     if (this.#session) return change;
     return {
       ...change,
@@ -121,7 +139,8 @@ export class RequestForm {
 
   /** Shows the controller's error at its field. An infeasible request names none, so the likeliest cause is used. */
   showError({ status, field, message }) {
-    const demanding = byId("protect").checked ? "protect" : byId("rate").value > 1 ? "rate" : "receivers";
+    const rateField = isInMbps() ? "mbps" : byId("rate").value > 1 ? "rate" : "receivers";
+    const demanding = byId("protect").checked ? "protect" : rateField;
     const ours = FIELDS.includes(field);
     this.#showFieldError(
       ours ? field : status === 409 ? demanding : "find",
@@ -142,6 +161,8 @@ export class RequestForm {
 
   show(network) {
     this.#network = network;
+    byId("mbps").hidden = !isInMbps();
+    byId("rate").hidden = byId("unit-box").hidden = isInMbps();
     const sources = [...new Set([...network.hosts.keys(), this.source])].filter(Boolean);
     fill(byId("source"), sources, () => [
       html("option", { value: "" }, "Choose a host"),
@@ -168,7 +189,7 @@ export class RequestForm {
     setText(byId("pick-hint"), hint);
     const summary = [
       `${this.source} → ${counted(this.receivers.size, "host")}`,
-      `rate ${byId("rate").value}`,
+      isInMbps() ? `${byId("mbps").value}\u00a0Mbit/s` : `rate ${byId("rate").value}`,
       byId("protect").checked && "protected",
       Number(byId("recovery_ms").value) && `recovery ${byId("recovery_ms").value}\u00a0ms`,
     ];

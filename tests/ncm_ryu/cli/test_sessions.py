@@ -1,6 +1,7 @@
 """`ncm sessions`, against the real server on a simulated network."""
 
 import json
+import re
 
 import pytest
 from click.testing import CliRunner
@@ -9,6 +10,7 @@ from ncm_ryu.cli import main
 from ncm_ryu.cli.why_text import group_lines
 from tests.ncm_ryu.api.test_access import serving
 from tests.ncm_ryu.controller.hosts import GROUP
+from tests.ncm_ryu.controller.routing.test_mbps import send
 from tests.ncm_ryu.controller.sessions.test_automatic import RING, join
 
 
@@ -54,6 +56,30 @@ def test_recovery_is_asked_for_shown_with_its_repairs_and_turned_off(sim, ncm):
     refused = ncm("change", "1", "--recovery-ms", "2001")
     assert (refused.exit_code, "2000" in refused.stderr) == (2, True)
     assert "recovery" not in ncm("change", "1", "--recovery-ms", "0").stdout.splitlines()[0]
+
+
+def test_the_rate_is_given_in_mbit_per_second_as_max_or_in_unit_flows_again(ncm):
+    created = ncm("create", "--source", "VH-a", "--receivers", "VH-c", "--mbps", "2.5")
+    assert ", ncm at 2.5 Mbit/s, active" in created.stdout
+    assert ", ncm at max (19." in ncm("change", "1", "--mbps", "max").stdout
+    assert ", ncm at rate 2, " in ncm("change", "1", "--rate", "2").stdout
+    for flags, status, cause in (
+        (["fast"], 2, 'or "max"'),
+        (["5", "--rate", "2"], 2, "either mbps or rate"),
+        (["30"], 1, "limiting cut"),
+    ):
+        refused = ncm("change", "1", "--mbps", *flags)
+        assert (refused.exit_code, cause in refused.stderr) == (status, True), refused.stderr
+
+
+def test_an_automatic_session_that_outgrew_its_tree_is_listed_with_its_plans_rate(simulate):
+    sim = simulate("fig1", capacity=1.0)
+    join(sim, ["t1", "t2"])
+    send(sim, 1.8, 8)
+    sim.wait(8)
+    with serving(sim) as address:
+        listed = CliRunner().invoke(main, ["sessions", "--url", f"http://{address}", "list"]).stdout
+    assert re.search(r"automatic, 1\.8\d Mbit/s on a plan for 1\.9\d+, ", listed), listed
 
 
 @pytest.mark.parametrize("group", [GROUP, "ff15::1"])
