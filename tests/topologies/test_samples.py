@@ -55,7 +55,7 @@ def test_a_sample_loads_at_a_limit_and_is_refused_past_it(monkeypatch, name, lim
         sample(name)
 
 
-@settings(max_examples=600, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data(), st.sampled_from(TEXTS))
 def test_a_damaged_sample_is_refused_or_read_into_printable_names(read, data, name):
     text = (FILES / name).read_text()

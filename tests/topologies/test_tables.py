@@ -77,6 +77,10 @@ def test_other_tables_give_the_same_links(read, content):
     assert links(read(content, ".txt")) == links(from_networkx(GRAPH))
 
 
+def test_a_commented_header_names_a_column_that_the_first_link_lacks(read):
+    assert [link.delay_ms for link in read("# source target delay\na b\nb c 3", directed=True).links] == [1, 3]
+
+
 def test_a_matrix_goes_from_row_to_column_and_its_corner_names_the_amount(read):
     network = read("delay (s),a,b,c\na,0,2,0\nb,0,0,0\nc,0,0,0\n")
     assert (network.nodes, [(str(link.id), link.delay_ms) for link in network.links]) == (

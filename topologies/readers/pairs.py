@@ -99,7 +99,8 @@ def _commented_header(comments: list[str], width: int) -> list[str] | None:
         meanings = [getattr(parse_attribute(word), "meaning", None) for word in words]
         amounts = [meaning for meaning in meanings[2:] if meaning not in (None, *ENDS)]
         has_ends = tuple(meanings[:2]) == ENDS
-        if len(words) == width and (has_ends or len(amounts) == width - 2 > 0) and not {*words[2:]} & {*ENDS}:
+        all_known = 0 < len(amounts) == len(words) - 2
+        if (len(words) == width and (has_ends or all_known)) or (len(words) > width and has_ends and all_known):
             return words[2:]
     return None
 
