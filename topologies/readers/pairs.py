@@ -21,7 +21,7 @@ _CELLS = {  # A cell may be in quotes, or be a tuple, as the nodes of a grid are
     for separator, marks in zip(_SEPARATORS, ("\t", ";", "|", r"\s", ","), strict=True)
 }
 _NUMBER = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*+(?:[eE][-+]?[0-9]++)?")
-_REMARK = re.compile(r"\s#(?:\s.*|[^'\"}]*+)\Z")
+_REMARK = re.compile(r'"[^"]*+"|(\s#)')
 _NUMPY = re.compile(r"\b(?:np|numpy)\.\w++(?=\()")
 _NOT_FINITE = re.compile(r"(?<=[:(\s])(-?inf|nan)(?=[,)}])")
 
@@ -81,7 +81,7 @@ def _row(line: int, content: str, separator: str) -> _Row:
     if len(content) > _LONGEST_LINE:
         raise BadInput(f"line {line} is longer than the limit of {_LONGEST_LINE:,} characters")
     content, brace, rest = content.partition("{")
-    if "#" in content and (remark := _REMARK.search(content)):
+    if "#" in content and (remark := next((each for each in _REMARK.finditer(content) if each[1]), None)):
         content, brace, rest = content[: remark.start()], "", ""
     if '"' in content or "(" in content:
         cells = [cell.strip().strip('"') for cell in _CELLS[separator].findall(content)]
@@ -99,7 +99,8 @@ def _commented_header(comments: list[str], width: int) -> list[str] | None:
         meanings = [getattr(parse_attribute(word), "meaning", None) for word in words]
         amounts = [meaning for meaning in meanings[2:] if meaning not in (None, *ENDS)]
         has_ends = tuple(meanings[:2]) == ENDS
-        if len(words) == width and (has_ends or len(amounts) == width - 2 > 0) and not {*words[2:]} & {*ENDS}:
+        all_known = 0 < len(amounts) == len(words) - 2
+        if (len(words) == width and (has_ends or all_known)) or (len(words) > width and has_ends and all_known):
             return words[2:]
     return None
 
