@@ -1,13 +1,19 @@
-"""The default planner beside the published one, pymoo's NSGA-II and the exact solver; and how it scales."""
+"""The default planner beside the published one, pymoo's NSGA-II and the exact solver; and how it scales.
+
+With --zoo, it times requests in Mbit/s beside requests by rate on the Topology Zoo.
+"""
 
 import json
+import random
 import resource
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +22,21 @@ import moocore
 import numpy as np
 from matplotlib.figure import Figure
 
+from optimizer.bandwidth import Demand, allocate
 from optimizer.budget import Budget
-from optimizer.search import DEFAULT_ALGORITHM, search
-from topologies import NcmError, Network, load_network
+from optimizer.model.rates import best_rate
+from optimizer.search import DEFAULT_ALGORITHM, choose_with_code, search
+from topologies import NcmError, Network, Request, load_network
 from topologies.builtin import PAPER_NETWORKS
+from topologies.catalog import catalog_names
 from topologies.generated import duplex
 from topologies.nodelink import to_node_link
 
 BASELINES = ("moead-pbil", "nsga-ii", "exact")
 LIMITS_S = (0.03, 0.1, 0.3, 1.0, 3.0)
+ZOO_RECEIVERS = 5
+MIXED_MBPS = (10, 34, 45, 100, 155)
+MOST_SLOWDOWN = 3
 Row = dict[str, Any]
 
 
@@ -76,6 +88,48 @@ def scale(nodes: int) -> Row:
     return {"nodes": nodes, "seconds": seconds, "peak_mb": peak_mb, "plans": len(json.loads(output)["plans"])}
 
 
+def cpu_seconds(work: Callable[[], object]) -> float:
+    start_s = time.process_time()
+    work()
+    return time.process_time() - start_s
+
+
+def zoo_row(name: str, mixed: bool) -> Row:
+    """Time the best rate in units beside `max` and three parts of it, all to the same random receivers."""
+    network, rng = load_network(f"topozoo/{name}"), random.Random(name)
+    if mixed:
+        speeds = {frozenset(link.id[:2]): rng.choice(MIXED_MBPS) for link in network.links}
+        links = (replace(link, capacity_mbps=speeds[frozenset(link.id[:2])]) for link in network.links)
+        network = replace(network, links=tuple(links))
+    source, *receivers = rng.sample(network.nodes, min(len(network.nodes), 1 + ZOO_RECEIVERS))
+    request = Request(source, tuple(receivers), 1, min(link.capacity_mbps for link in network.links))
+
+    def by_rate() -> None:
+        choose_with_code(search(network, replace(request, rate=best_rate(network, request))).plans, (1, 1, 1))
+
+    most = Demand(source, request.receivers, None)
+    best_mbps = allocate(network, most).mbps
+    demands = [most, *(replace(most, mbps=part * best_mbps) for part in (0.1, 0.6, 0.9))]
+    rate_s, mbps_s = cpu_seconds(by_rate), max(cpu_seconds(partial(allocate, network, each)) for each in demands)
+    return {"network": name, "rate_s": rate_s, "mbps_s": mbps_s, "slowdown": mbps_s / rate_s}
+
+
+def report_zoo(mixed: bool, every: int, as_json: bool) -> None:
+    """Exit with status 1 if a request in Mbit/s takes more than MOST_SLOWDOWN times as long as the one by rate."""
+    rows = [zoo_row(name, mixed) for name in catalog_names("topozoo")[::every]]
+    worst = max(rows, key=lambda row: row["slowdown"])
+    if as_json:
+        click.echo(json.dumps({"ratio": 1 / worst["slowdown"], "runs": rows}))
+    else:
+        median = statistics.median(row["slowdown"] for row in rows)
+        click.echo(
+            f"On {len(rows)} networks, the slowest request in Mbit/s takes {median:.2f} times as long as the one by "
+            f"rate in the median, and {worst['slowdown']:.2f} times at most ({worst['network']}: "
+            f"{worst['mbps_s']:.3f} and {worst['rate_s']:.3f} s of CPU). The target is {MOST_SLOWDOWN}."
+        )
+    sys.exit(worst["slowdown"] > MOST_SLOWDOWN)
+
+
 def draw(rows: Sequence[Row], curves: Sequence[str], growth: Sequence[Row], file: Path) -> None:
     figure = Figure(figsize=(4 * (len(curves) + 1), 3.6), layout="constrained")
     *panels, last = figure.subplots(1, len(curves) + 1, squeeze=False)[0]
@@ -101,8 +155,20 @@ def draw(rows: Sequence[Row], curves: Sequence[str], growth: Sequence[Row], file
 @click.option("--nodes", "sizes", multiple=True, type=click.IntRange(60), default=(100, 300, 1000, 3000, 10_000))
 @click.option("--exact-seconds", type=click.FloatRange(0.1), default=3.0, show_default=True)
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), default="planner.png", show_default=True)
+@click.option("--zoo", type=click.Choice(["own", "mixed"]), help="With the networks' own speeds, or 10 to 155 Mbit/s.")
+@click.option("--every", type=click.IntRange(1), default=1, help="With --zoo, take only every n-th network.")
 @click.option("--json", "as_json", is_flag=True, help="Print only a JSON object.")
-def main(names: Sequence[str], sizes: Sequence[int], exact_seconds: float, plot: Path, as_json: bool) -> None:
+def main(
+    names: Sequence[str],
+    sizes: Sequence[int],
+    exact_seconds: float,
+    plot: Path,
+    zoo: str | None,
+    every: int,
+    as_json: bool,
+) -> None:
+    if zoo:
+        report_zoo(zoo == "mixed", every, as_json)
     growth = [scale(nodes) for nodes in sorted(sizes)]
     curves = [name for name in names if name in ("rnd-10", "15hybrid")] or names[:1]
     rows = compare(names, curves, exact_seconds)

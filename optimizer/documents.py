@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from optimizer.coding.code import Code, build_codes
+from optimizer.coding.code import Code, build_code, build_codes
+from optimizer.model.allocation import Allocation
 from optimizer.model.front import Front
 from optimizer.model.plan import Plan, Point, feeders
 
 FORMAT = 1
+MBPS_FORMAT = 2
 
 
 def plan_document(plan: Plan, code: Code | None) -> dict[str, Any]:
@@ -44,4 +46,30 @@ def front_document(front: Front, chosen: int) -> dict[str, Any]:
         "complete": front.complete,
         "protect": front.plans[chosen].protect,
         "plans": list(map(plan_document, front.plans, codes)),
+    }
+
+
+def allocation_document(allocation: Allocation) -> dict[str, Any]:
+    """Describe an allocation as `ncm plan --mbps --json` prints it. With several shares, there are no `plans`."""
+    chosen, shares = allocation.chosen, allocation.shares
+    if chosen is None:
+        plans, carrying = [], [plan_document(share.plan, build_code(share.plan)) for share in shares]
+    else:
+        plans = front_document(Front(allocation.front), chosen)["plans"]
+        carrying = [plans[chosen]]
+    return {
+        "format": MBPS_FORMAT,
+        "mbps": allocation.mbps,
+        "plain": allocation.plain,
+        "cost_per_mbps": allocation.cost_per_mbps,
+        "links": [{"link": list(link), "mbps": mbps} for link, mbps in allocation.loads_mbps().items()],
+        "shares": [
+            {"rate": share.plan.rate, "unit_mbps": share.unit_mbps, **plan}
+            for share, plan in zip(shares, carrying, strict=True)
+        ],
+        "copies": [{"copy": list(copy), "link": list(link)} for copy, link in allocation.copies.items()],
+        "chosen": chosen,
+        "complete": False,
+        "protect": shares[0].plan.protect,
+        "plans": plans,
     }

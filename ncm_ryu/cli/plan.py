@@ -1,11 +1,13 @@
 """`ncm plan`: the front of plans for a request."""
 
 import contextlib
+import functools
 import gc
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,15 +15,30 @@ import click
 
 from ncm_ryu.cli import options
 from ncm_ryu.cli.progress import INTERRUPTED, show_progress
-from topologies import BadInput, Network, Request
+from topologies import BadInput, Infeasible, Network, NoPlanFound, Request
 
 if TYPE_CHECKING:
     from optimizer.budget import Budget
     from optimizer.coding.code import Code
+    from optimizer.model.allocation import Demand
     from optimizer.model.front import Front
     from optimizer.model.plan import Plan
 
 _FILE = click.Path(path_type=Path, readable=False)
+
+
+@dataclass(frozen=True, slots=True)
+class _Settings:
+    """How to search, and what to write."""
+
+    algorithm: str
+    weights: Sequence[float]
+    seed: int
+    time_limit: float | None
+    plot: Path | None
+    save: Path | None
+    everything: bool
+    as_json: bool
 
 
 class _AlgorithmOption(click.Option):
@@ -41,6 +58,11 @@ class _AlgorithmOption(click.Option):
 @options.receivers_option
 @options.rate_option
 @options.unit_option
+@click.option(
+    "--mbps",
+    metavar="N|max",
+    help="Mbit/s of IP packets to each receiver, or the most that all can get. Replaces --rate and --unit.",
+)
 @options.protect_option
 @click.option("--algorithm", metavar="NAME", cls=_AlgorithmOption)
 @click.option(
@@ -62,6 +84,7 @@ def command(
     receivers: str | None,
     rate: int | None,
     unit: float | None,
+    mbps: str | None,
     protect: int | None,
     algorithm: str | None,
     weights: str,
@@ -76,43 +99,114 @@ def command(
 
     NETWORK is a file, sndlib/NAME, topozoo/NAME, or a built-in name such as fig1, rnd-1, 7copy or 15hybrid.
     """
-    from optimizer.search import DEFAULT_ALGORITHM, check_weights, choose_with_code, search, without_protection
+    from optimizer.model.allocation import Demand
+    from optimizer.search import DEFAULT_ALGORITHM, check_weights
 
-    algorithm = algorithm or DEFAULT_ALGORITHM
-    parsed_weights = options.parse_weights(weights)
-    check_weights(parsed_weights)
+    settings = _Settings(
+        algorithm or DEFAULT_ALGORITHM,
+        options.parse_weights(weights),
+        seed,
+        time_limit,
+        plot,
+        save,
+        everything,
+        as_json,
+    )
+    check_weights(settings.weights)
     _check_files(plot, save)
-    request = options.request_from_options(network, source, receivers, rate, unit, protect or 0)
     options.check_time_limit(time_limit)
+    if mbps is None:
+        _plan_by_rate(
+            network, options.request_from_options(network, source, receivers, rate, unit, protect or 0), settings
+        )
+    elif rate is not None or unit is not None:
+        raise BadInput("with --mbps the planner chooses the rate and the unit; leave out --rate and --unit")
+    else:
+        ends = options.request_from_options(network, source, receivers, 1, None, protect or 0)
+        demand = Demand(ends.source, ends.receivers, _parse_mbps(mbps), ends.forward_only, ends.protect)
+        _plan_in_mbps(network, demand, settings)
+
+
+def _plan_by_rate(network: Network, request: Request, settings: _Settings) -> None:
+    from optimizer.search import choose_with_code, search, without_protection
+
+    algorithm, seed, time_limit = settings.algorithm, settings.seed, settings.time_limit
     with _searching("Searching", time_limit) as budget:
         front = search(network, request, algorithm, seed, budget)
     if budget.cut_short and not front.complete:
         click.echo(f"The time limit of {time_limit:g} s ended the search; this is the best front so far.", err=True)
-    chosen, code = choose_with_code(front.plans, parsed_weights)
+    chosen, code = choose_with_code(front.plans, settings.weights)
     unprotected = None
-    if protect:
+    if request.protect:
         with _searching("Searching without protection", time_limit) as budget:
-            unprotected = without_protection(network, request, algorithm, seed, budget, parsed_weights)
-    document = _document(front, chosen, unprotected) if as_json or save else {}
+            unprotected = without_protection(network, request, algorithm, seed, budget, settings.weights)
+    document = _document(front, chosen, unprotected) if settings.as_json or settings.save else {}
     # Write the files first, in case stdout is a closed pipe. Print the result even if writing them fails.
     try:
-        if save:
-            from optimizer.export.planfile import write_plan_file
-
-            write_plan_file(save, network, request, document, algorithm, seed)
-        if plot:
+        _save(network, request, document, settings)
+        if settings.plot:
             from optimizer.export.drawing.figure import draw, write_picture
 
-            write_picture(plot, draw(network, request, front, chosen))
+            write_picture(settings.plot, draw(network, request, front, chosen))
     finally:
-        if as_json:
+        if settings.as_json:
             click.echo(json.dumps(document, check_circular=False))
         else:
-            _print(network, request, front, chosen, code, everything, exact=algorithm == "exact")
-            if protect:
+            _print(network, request, front, chosen, code, settings.everything, exact=algorithm == "exact")
+            if request.protect:
                 from ncm_ryu.cli.plan_text import print_protection
 
                 print_protection(front.plans[chosen], unprotected)
+
+
+def _plan_in_mbps(network: Network, demand: "Demand", settings: _Settings) -> None:
+    from ncm_ryu.cli.plan_mbps_text import print_allocation, print_price_of_protection
+    from optimizer.bandwidth import allocate
+    from optimizer.documents import allocation_document
+
+    run = functools.partial(
+        allocate, network, algorithm=settings.algorithm, seed=settings.seed, weights=settings.weights
+    )
+    with _searching("Searching", settings.time_limit) as budget:
+        allocation = run(demand, budget=budget)
+    if budget.cut_short:
+        click.echo(f"The time limit of {settings.time_limit:g} s ended the search; this is the best so far.", err=True)
+    unprotected = None
+    if demand.protect:
+        with (
+            _searching("Searching without protection", settings.time_limit) as budget,
+            contextlib.suppress(Infeasible, NoPlanFound),
+        ):
+            unprotected = run(replace(demand, mbps=allocation.mbps, protect=0), budget=budget)
+    document = allocation_document(allocation) if settings.as_json or settings.save else {}
+    document["unprotected"] = unprotected and {"cost_per_mbps": unprotected.cost_per_mbps}
+    try:
+        _save(network, demand, document, settings)
+        if settings.plot:
+            from optimizer.export.drawing.figure import draw_allocation, write_picture
+
+            write_picture(settings.plot, draw_allocation(network, demand, allocation))
+    finally:
+        if settings.as_json:
+            click.echo(json.dumps(document, check_circular=False))
+        else:
+            print_allocation(network, demand, allocation, settings.everything)
+            if demand.protect:
+                print_price_of_protection(allocation, unprotected)
+
+
+def _parse_mbps(text: str) -> float | None:
+    try:
+        return None if text == "max" else float(text)
+    except ValueError:
+        raise BadInput(f"--mbps takes a number of Mbit/s, such as 25, or max, not {text!r}") from None
+
+
+def _save(network: Network, request: "Request | Demand", document: dict[str, Any], settings: _Settings) -> None:
+    if settings.save:
+        from optimizer.export.planfile import write_plan_file
+
+        write_plan_file(settings.save, network, request, document, settings.algorithm, settings.seed)
 
 
 def _check_files(plot: Path | None, save: Path | None) -> None:
@@ -159,11 +253,12 @@ def _document(front: "Front", chosen: int, unprotected: "Plan | None") -> dict[s
 def _print(
     network: Network, request: Request, front: "Front", chosen: int, code: "Code", everything: bool, exact: bool
 ) -> None:
-    from ncm_ryu.cli.plan_text import print_front, print_plan
+    from ncm_ryu.cli.plan_text import print_front, print_plan, print_request
 
-    print_front(network, request, front.plans, chosen, everything)
+    print_request(network, request, everything)
+    print_front(front.plans, chosen, everything)
     if front.complete:
         click.echo("The front is complete: it is proved that there is no other Pareto point.")
     elif exact:
         click.echo("The front is not proved complete: there may be other or better plans.")
-    print_plan(chosen, front.plans[chosen], code, everything)
+    print_plan(f"Plan {chosen}", front.plans[chosen], code, everything, {})

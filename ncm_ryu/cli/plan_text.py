@@ -1,11 +1,12 @@
 """A front and its chosen plan, as `ncm plan` prints them for a person."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import click
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
+from rich.text import Text
 
 from optimizer.coding.code import Code, describe_mix
 from optimizer.model.plan import Plan, feeders
@@ -17,37 +18,50 @@ _MOST_PATHS = 48
 _MOST_NAMES = 8
 
 
-def print_front(network: Network, request: Request, plans: Sequence[Plan], chosen: int, everything: bool) -> None:
-    """Print the request and a table of the plans. A long front is sampled, unless `everything` is set."""
-    receivers = ", ".join(request.receivers)
-    if len(request.receivers) > _MOST_NAMES and not everything:
-        receivers = f"{len(request.receivers)} receivers"
-    mbps = request.rate * request.unit_mbps
+def receiver_names(receivers: Sequence[str], everything: bool) -> str:
+    return ", ".join(receivers) if everything or len(receivers) <= _MOST_NAMES else f"{len(receivers)} receivers"
+
+
+def print_request(network: Network, request: Request, everything: bool) -> None:
+    receivers, mbps = receiver_names(request.receivers, everything), request.rate * request.unit_mbps
     protected = ", protected" if request.protect else ""
     click.echo(f"{network.name}: {request.source} to {receivers} at rate {request.rate} ({mbps:g} Mbit/s){protected}")
-    headers = ("plan", "link cost", "coding links", "delay (ms)", "")
-    table = Table(*(Column(header, justify="right") for header in headers), box=box.SIMPLE_HEAD)
-    shown = range(len(plans)) if everything else _sample(plans, chosen)
-    for number in shown:
-        plan = plans[number]
-        cells = (str(number), f"{plan.link_cost:.10g}", str(plan.coding_links), f"{plan.delay_ms:.2f}")
-        table.add_row(*cells, "chosen" if number == chosen else "", style="bold" if number == chosen else "")
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], bold: int | None = None) -> None:
+    """Print rows of text, of which the one at place `bold` stands out."""
+    table = Table(*(Column(header, justify="right", overflow="fold") for header in headers), box=box.SIMPLE_HEAD)
+    for place, row in enumerate(rows):
+        table.add_row(*map(Text, row), style="bold" if place == bold else "")
     Console().print(table)
+
+
+def print_front(plans: Sequence[Plan], chosen: int, everything: bool) -> None:
+    """Print a table of the plans. A long front is sampled, unless `everything` is set."""
+    shown = range(len(plans)) if everything else _sample(plans, chosen)
+    rows = []
+    for number in shown:
+        cost, coding_links, delay_ms = plans[number].point
+        mark = "chosen" if number == chosen else ""
+        rows.append((str(number), f"{cost:.10g}", str(coding_links), f"{delay_ms:.2f}", mark))
+    print_table(("plan", "link cost", "coding links", "delay (ms)", ""), rows, shown.index(chosen))
     if len(shown) < len(plans):
         click.echo(f"These are {len(shown)} of {len(plans)} plans, with the best in each objective; --all lists all.")
 
 
-def print_plan(number: int, plan: Plan, code: Code, everything: bool) -> None:
-    """Print a plan's coding links and paths, with what each carries."""
+def print_plan(name: str, plan: Plan, code: Code, everything: bool, copies: Mapping[LinkId, LinkId]) -> None:
+    """Print a plan's coding links and paths, with what each carries. `copies` are shown as their real links."""
     if code.coefficients or any(sum(vector) > 1 for vector in code.vectors.values()):
         where = "" if code.coefficients else ", at the source only"
-        click.echo(f"Plan {number} codes {'with XOR' if code.is_xor else 'over GF(2^8)'}{where}.")
+        click.echo(f"{name} codes {'with XOR' if code.is_xor else 'over GF(2^8)'}{where}.")
     else:
-        click.echo(f"Plan {number} needs no coding.")
-    mixes = [f"coding link {link} carries {describe_mix(code.vectors[link])}" for link in code.coefficients]
+        click.echo(f"{name} needs no coding.")
+    mixes = [
+        f"coding link {copies.get(link, link)} carries {describe_mix(code.vectors[link])}" for link in code.coefficients
+    ]
     _print_some(mixes, len(mixes) if everything else _MOST_CODING_LINKS, "coding links")
     routes = [
-        f"{receiver} gets {describe_mix(code.vectors[path[-1]])} by {_route(path)}"
+        f"{receiver} gets {describe_mix(code.vectors[path[-1]])} by {_route([copies.get(link, link) for link in path])}"
         for receiver, paths in plan.paths.items()
         for path in paths
     ]

@@ -26,6 +26,8 @@ _NEAR_BOUND = 0.99
 _WORTH_CODING = 0.98
 """Plans of many units are slow to find, and are looked for only below this share of the same."""
 _LEAST_SAVING = 0.05
+_HURRY_S = 0.1
+"""With less time than this, as for a repair, the first allocation that carries the rate is taken."""
 
 
 def allocate(
@@ -103,6 +105,7 @@ class _Allocator:
         self._demand, self._mode, self._algorithm, self._tree = capacities.demand, mode, algorithm, tree
         self._weights, self._budget, self._keep = weights, budget, keep
         self._searches = UnitSearch(capacities, seed, budget)
+        self._hurried = budget.remaining_s < _HURRY_S
         self._may_be_plain = not (self._demand.protect or self._demand.needs_relays)
 
     def run(self, best_effort: bool) -> Allocation | None:
@@ -112,18 +115,22 @@ class _Allocator:
         plain_mbps = self.capacities.tree_mbps * PLAIN_EFFICIENCY * self._may_be_plain
         if asked and asked <= plain_mbps * (1 + ROUNDING):
             return self._or_cheaper(self._plain(asked))
-        if asked and (found := self._few_units(asked)):
-            return self._or_cheaper(found)
-        mixture = Mixture(self.capacities, self._searches, self._budget)
-        if self._mode != "tm" and plain_mbps < _NEAR_BOUND * self._ideal_mbps():
-            self._grow(mixture, asked * HEADROOM if asked else math.inf)
+        mixture, goal_mbps = Mixture(self.capacities, self._searches, self._budget), (asked or math.inf) * HEADROOM
+        if self._hurried and self._mode != "tm":
+            mixture.fill_with_trees(goal_mbps)
+        if mixture.mbps < (asked or math.inf):
+            if asked and (found := self._few_units(asked)):
+                return self._or_cheaper(found)
+            out_of_time = mixture.mbps and self._budget.spent()
+            if self._mode != "tm" and not out_of_time and plain_mbps < _NEAR_BOUND * self._ideal_mbps():
+                self._grow(mixture, goal_mbps)
         self.best_mbps = max(plain_mbps, mixture.mbps)
         if not self.best_mbps or (asked and asked > self.best_mbps * (1 + ROUNDING) and not best_effort):
             return None
-        mbps = min(asked or math.inf, self.best_mbps * (1 + ROUNDING)) if asked else self.best_mbps
+        mbps = asked if asked and asked <= self.best_mbps * (1 + ROUNDING) else self.best_mbps
         if plain_mbps == self.best_mbps:
             return self._plain(plain_mbps)
-        shares = mixture.shares(min(mbps * HEADROOM, mixture.mbps))
+        shares = mixture.shares(min(mbps * HEADROOM, mixture.mbps), cheap=not self._hurried)
         if len(shares) > 1:
             return self._allocation(shares, mbps)
         plan, unit_mbps = shares[0].plan, shares[0].unit_mbps
@@ -140,6 +147,8 @@ class _Allocator:
     def _few_units(self, mbps: float) -> Allocation | None:
         """One share with the fewest units that carry the rate, if a few are enough."""
         for rate in range(1, _FEW_UNITS + 1) if self._mode == "ncm" else ():
+            if self._budget.spent() and not self._demand.protect:  # Only protection has no trees to fall back on.
+                break
             unit_mbps = mbps / self._carried(rate, 1.0)
             # The quick search keeps the full one from spending all the time on a unit that has no plan.
             plans = self._searches.quick(rate, unit_mbps) if self.capacities.fits(rate, unit_mbps) else []
@@ -149,7 +158,7 @@ class _Allocator:
 
     def _or_cheaper(self, first: Allocation) -> Allocation:
         """Replace an allocation by one of smaller units, if they fit narrow links that make it clearly better."""
-        if self._mode != "ncm" or self._keep or not self._weights[0]:
+        if self._mode != "ncm" or self._keep or self._hurried or not self._weights[0]:
             return first
         best, share = first, first.shares[0]
         usable = self.capacities.units(1, share.unit_mbps).sum()
@@ -175,7 +184,7 @@ class _Allocator:
         if coded and (share := self._best_share(range(1, _FEW_UNITS + 1), 0 if self._demand.protect else goal_mbps)):
             mixture.offer(share)
         if mixture.mbps < goal_mbps:
-            mixture.fill_with_trees()
+            mixture.fill_with_trees(math.inf)
             mixture.grow(goal_mbps, coded=False)
         goal_mbps = min(goal_mbps, _WORTH_CODING * ideal_mbps)
         for rates in (range(2, _FEW_UNITS + 1), range(_FEW_UNITS + 1, MAX_RATE + 1)) if coded else ():
@@ -198,8 +207,10 @@ class _Allocator:
 
     def _front(self, rate: int, unit_mbps: float, known: Sequence[Plan] = ()) -> list[Plan]:
         """The front of a full search and the known plans together. The modes without coding do not search."""
-        if self._mode != "ncm" or (known and self._budget.spent()):
+        if self._mode != "ncm":
             return list(known)
+        if self._hurried or self._budget.spent():
+            return list(known) or self._searches.quick(rate, unit_mbps)
         return [*self._searches.front(rate, unit_mbps, self._algorithm), *known]
 
     def _one_share(self, plans: Sequence[Plan], unit_mbps: float, mbps: float) -> Allocation | None:

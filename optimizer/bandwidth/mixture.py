@@ -7,12 +7,13 @@ more than its links cost improves the mixture.
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 from scipy.optimize import linprog
 
 from optimizer.bandwidth.capacity import LEAST_MBPS, ROUNDING, Capacities
-from optimizer.bandwidth.overhead import MAX_SHARES, relay_efficiency
+from optimizer.bandwidth.overhead import MAX_SHARES, MAX_STREAMS, relay_efficiency
 from optimizer.bandwidth.units import UnitSearch, preferred
 from optimizer.budget import Budget
 from optimizer.model.allocation import Share
@@ -22,7 +23,8 @@ from optimizer.packing.graph import Weights
 _NEGLIGIBLE = 1e-6
 _LEAST_GAIN = 1e-3
 _TREES_A_ROUND = 6
-_CODED_RATES = (2, 3, 4, 6)
+_TREES_IN_NO_TIME = 4
+_CODED_RATES = (2, 3, 4, 6, 8, 11)
 _ROUNDS = 60
 _IDLE_ROUNDS = 5
 _CHEAPENING_ROUNDS = 4
@@ -43,12 +45,16 @@ _Sizes = dict[_Column, float]
 """Each column's unit in Mbit/s."""
 
 
+def _largest_first(sizes: _Sizes) -> list[_Column]:
+    return sorted(sizes, key=lambda column: -sizes[column] * column.rate)
+
+
 class Mixture:
     """The plans found so far, and the best way to share the links among them. The same calls give the same result."""
 
     def __init__(self, capacities: Capacities, searches: UnitSearch, budget: Budget) -> None:
         self._capacities, self._searches, self._budget = capacities, searches, budget
-        self._graph, self._bound = capacities.graph, capacities.cut.mbps
+        self._graph = capacities.graph
         self._costs = np.array([link.cost for link in self._graph.links])
         self._costs = self._costs / (self._costs.max() or 1) + _NEGLIGIBLE  # Among equal costs, fewer links are better.
         self._uses: dict[_Column, Weights] = {}
@@ -61,22 +67,26 @@ class Mixture:
         """The IP rate of the best mixture so far."""
         return self._carried(self._best)
 
+    @property
+    def _bound(self) -> float:
+        return self._capacities.cut.mbps
+
     def offer(self, share: Share) -> None:
         """Add a share's plan as a column, and see what trees can add on the capacity that it leaves."""
-        self.fill_with_trees({self._coded(share.plan): share.unit_mbps})
+        self.fill_with_trees(math.inf, {self._coded(share.plan): share.unit_mbps})
 
-    def fill_with_trees(self, start: _Sizes | None = None) -> None:
+    def fill_with_trees(self, goal_mbps: float, start: _Sizes | None = None) -> None:
         """Add the widest tree on what is left, again and again. This needs no solver, so it suits a short budget."""
         sizes = dict(start or {})
         left = self._capacities.free - self._loads(sizes)
-        while not self._capacities.demand.protect and len(sizes) < MAX_SHARES:
+        while not self._capacities.demand.protect and len(sizes) < MAX_SHARES and self._carried(sizes) < goal_mbps:
             if (width := self._capacities.widest(left)) < max(_LEAST_GAIN * self._carried(sizes), LEAST_MBPS / 2):
                 break
             scarcity = 1 / np.maximum(left, width) + self._costs * _LEAST_GAIN / width
             tree = self._tree(np.where(left >= width, scarcity, math.inf))
             sizes[tree] = sizes.get(tree, 0.0) + width
             left = left - width * self._uses[tree]
-            if not self._budget.remaining_s:
+            if len(sizes) >= _TREES_IN_NO_TIME and self._budget.spent():
                 break
         self._keep(sizes)
 
@@ -98,11 +108,12 @@ class Mixture:
             if not self._price(prices, coded):
                 return
 
-    def shares(self, mbps: float) -> list[Share]:
-        """Few and cheap shares that carry this rate, which is at most `self.mbps`. The largest comes first."""
-        sizes = self._thinned(self._cheapened(self._largest(self._best, mbps), mbps), mbps)
-        ordered = sorted(sizes, key=lambda column: -sizes[column] * column.rate)
-        return [Share(self._plan(column), sizes[column]) for column in ordered]
+    def shares(self, mbps: float, cheap: bool) -> list[Share]:
+        """Few shares that carry this rate, which is at most `self.mbps`, largest first. `cheap` takes more time."""
+        sizes = self._largest(self._best, mbps)
+        if cheap:
+            sizes = self._thinned(self._cheapened(sizes, mbps), mbps)
+        return [Share(self._plan(column), sizes[column]) for column in _largest_first(sizes)]
 
     def _price(self, prices: Weights, coded: bool) -> bool:
         """Add columns that are cheap at these prices, and return whether one of them improves the mixture.
@@ -122,7 +133,7 @@ class Mixture:
         rates = (1, 2, 3) if self._capacities.demand.protect else _CODED_RATES
         for rate in rates if coded else ():
             if self._budget.remaining_s:
-                plans = self._searches.quick(rate, LEAST_MBPS / rate, weights(int(self._rng.integers(2))))
+                plans = self._searches.cheapest(rate, weights(int(self._rng.integers(2))))
                 if plan := preferred(plans, (1, 0, 0)):
                     self._coded(plan)
         new = list(self._uses)[known:]
@@ -131,7 +142,7 @@ class Mixture:
     def _largest(self, sizes: _Sizes, mbps: float) -> _Sizes:
         """The fewest of these shares that carry the rate, scaled down to it."""
         kept: _Sizes = {}
-        for column in sorted(sizes, key=lambda column: -sizes[column] * column.rate):
+        for column in _largest_first(sizes):
             if self._carried(kept) < mbps:
                 kept[column] = sizes[column]
         scale = min(1.0, mbps / self._carried(kept))
@@ -182,13 +193,19 @@ class Mixture:
         }
         excess = max(1.0, float((self._loads(sizes) / self._capacities.free).max()))
         sizes = {column: size / excess for column, size in sizes.items()}
-        if mbps is not None and (len(sizes) > MAX_SHARES or self._carried(sizes) < mbps * (1 - 1000 * ROUNDING)):
+        if mbps is not None and self._carried(self._within_limits(sizes)) < mbps * (1 - 1000 * ROUNDING):
             return None
-        return sizes, prices
+        return self._within_limits(sizes), prices
+
+    def _within_limits(self, sizes: _Sizes) -> _Sizes:
+        """The largest shares, as many as one encoder can send."""
+        largest, from_source = _largest_first(sizes)[:MAX_SHARES], self._graph.tail == self._graph.source
+        streams = accumulate(self._uses[column][from_source].sum() for column in largest)
+        kept = largest[: max(1, sum(count <= MAX_STREAMS for count in streams))]
+        return {column: sizes[column] for column in kept}
 
     def _keep(self, sizes: _Sizes) -> None:
-        largest = sorted(sizes, key=lambda column: -sizes[column] * column.rate)[:MAX_SHARES]
-        sizes = {column: sizes[column] for column in largest}
+        sizes = self._within_limits(sizes)
         if self._carried(sizes) > self.mbps * (1 + _NEGLIGIBLE):
             self._best = sizes
 

@@ -2,6 +2,8 @@
 
 MAX_RATE = 16
 MAX_SHARES = 64
+MAX_STREAMS = 512
+"""The most streams that leave one encoder, over all its lanes."""
 PLAIN_EFFICIENCY = 1000 / 1014
 """A plain tree adds only the Ethernet header, which is counted for packets of 1,000 bytes."""
 HEADROOM = 1.06

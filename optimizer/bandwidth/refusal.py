@@ -1,22 +1,12 @@
 """Explains why a request in Mbit/s is refused."""
 
-from decimal import ROUND_FLOOR, Context
-
-from optimizer.bandwidth.capacity import ROUNDING, Capacities, free_mbps
+from optimizer.bandwidth.capacity import Capacities, free_mbps
+from optimizer.model.allocation import rounded_down
 from topologies import Infeasible, NcmError, NoPlanFound
 from topologies.wording import listed
 
 _LINKS_SHOWN = 20
 _LIMITED_BY = {"tm": " over one tree", "tm-multi": " without coding"}
-
-
-def rounded_down(mbps: float) -> str:
-    """Write a rate with four digits, so that a request for what is written does not exceed it.
-
-    >>> rounded_down(19.42999), rounded_down(12345.6), rounded_down(7.0)
-    ('19.42', '12340', '7')
-    """
-    return f"{Context(4, ROUND_FLOOR).create_decimal(repr(mbps * (1 + ROUNDING / 2))).normalize():f}"
 
 
 def refusal(capacities: Capacities, best_mbps: float, mode: str, out_of_time: bool) -> NcmError:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from optimizer.bandwidth.capacity import Capacities
 from optimizer.budget import Budget
 from optimizer.coding.code import build_code
@@ -39,13 +41,22 @@ class UnitSearch:
         # The search works in proportion to the links and the rate, but a copy offers no new route.
         return self._search(links, rate, MoeadPbilLs(effort=(int((units > 0).sum()) / len(links)) ** 2))
 
-    def quick(self, rate: int, unit_mbps: float, prices: Weights | None = None) -> list[Plan]:
-        """Search briefly. With `prices`, look for the plan whose links have the least total price."""
-        real = self._capacities.graph.links
-        if prices is not None:
-            real = [replace(link, cost=price, delay_ms=0.0) for link, price in zip(real, prices.tolist(), strict=True)]
-        links = self._copied(real, self._capacities.units(rate, unit_mbps).tolist())
+    def quick(self, rate: int, unit_mbps: float) -> list[Plan]:
+        """Search briefly."""
+        links = self._copied(self._capacities.graph.links, self._capacities.units(rate, unit_mbps).tolist())
         return self._search(links, rate, MoeadPbilLs(effort=_QUICK_EFFORT / rate**2))
+
+    def cheapest(self, rate: int, prices: Weights) -> list[Plan]:
+        """Search briefly for the plan whose links have the least total price.
+
+        A link gets units in proportion to its capacity, rounded up. More would only make the plan's share small.
+        """
+        capacities = self._capacities
+        units = np.ceil(np.minimum(capacities.free / capacities.cut.mbps, 1) * rate).astype(int)
+        real = zip(capacities.graph.links, prices.tolist(), strict=True)
+        priced = (replace(link, cost=price, delay_ms=0.0) for link, price in real)
+        links = self._copied(priced, [1] * len(units) if capacities.demand.protect else units.tolist())
+        return self._search(links, rate, MoeadPbilLs(effort=_QUICK_EFFORT / rate))
 
     def units_of(self, plan: Plan) -> dict[int, int]:
         """The plan's units on each link, by the link's number."""

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import ROUND_FLOOR, Context
 from itertools import chain
 
 from optimizer.model.plan import Plan
 from topologies import LinkId, Request
+from topologies.wording import counted
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,29 @@ class Allocation:
     plain: bool
     front: tuple[Plan, ...]
 
+    @property
+    def chosen(self) -> int | None:
+        """The place in `front` of the one share's plan, or None if there are several shares."""
+        return self.front.index(self.shares[0].plan) if self.front else None
+
+    @property
+    def cost_per_mbps(self) -> float:
+        """The sum over the links of cost times Mbit/s, for each Mbit/s that a receiver gets."""
+        return sum(share.plan.link_cost * share.unit_mbps for share in self.shares) / self.mbps
+
+    @property
+    def summary(self) -> str:
+        """Say in a few words how the rate is carried."""
+        if self.plain:
+            return "one tree and no relay"
+        if len(self.shares) > 1:
+            return f"{len(self.shares)} shares through relays"
+        return f"{counted(self.shares[0].plan.rate, 'unit')} of {self.shares[0].unit_mbps:.6g} Mbit/s through relays"
+
+    def choosing(self, number: int) -> "Allocation":
+        """The same allocation with another plan of its front."""
+        return replace(self, shares=(replace(self.shares[0], plan=self.front[number]),))
+
     def loads_mbps(self) -> dict[LinkId, float]:
         """What all shares together put on each real link that they use."""
         loads: dict[LinkId, float] = {}
@@ -58,6 +83,15 @@ class Allocation:
             for link, units in units_by_link(share.plan, self.copies).items():
                 loads[link] = loads.get(link, 0.0) + units * share.unit_mbps
         return loads
+
+
+def rounded_down(mbps: float) -> str:
+    """Write a rate with five digits, so that a request for what is written does not exceed it.
+
+    >>> rounded_down(19.429999), rounded_down(123456.7), rounded_down(7.1)
+    ('19.429', '123450', '7.1')
+    """
+    return f"{Context(5, ROUND_FLOOR).create_decimal(f'{mbps:.14g}').normalize():f}"
 
 
 def used_links(plan: Plan) -> list[LinkId]:

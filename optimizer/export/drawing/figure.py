@@ -2,19 +2,22 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from optimizer.coding.code import build_code
 from optimizer.export.drawing import check_picture_file
-from optimizer.export.drawing.front_panel import draw_front
+from optimizer.export.drawing.front_panel import draw_front, draw_shares
 from optimizer.export.drawing.labels import shorten
 from optimizer.export.drawing.network_panel import draw_network
+from optimizer.export.drawing.traffic import Traffic, loads, streams
 from optimizer.export.output import write_atomically
+from optimizer.model.allocation import Allocation, Demand, rounded_down
 from optimizer.model.front import Front
 from topologies import Network, Request
 from topologies.wording import counted
@@ -26,6 +29,38 @@ _SETTINGS = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "
 def draw(network: Network, request: Request, front: Front, chosen: int) -> Figure:
     """Draw the chosen plan and its front. The figure has no window, so this needs no display."""
     plan = front.plans[chosen]
+    caption = (
+        f"Plan {chosen}: link cost {plan.link_cost:.6g}, {counted(plan.coding_links, 'coding link')}, "
+        f"delay {plan.delay_ms:.2f} ms"
+    )
+    traffic = streams(build_code(plan))
+    return _figure(
+        network, request, f"rate {request.rate}", caption, traffic, lambda axes: draw_front(axes, front, chosen)
+    )
+
+
+def draw_allocation(network: Network, demand: Demand, allocation: Allocation) -> Figure:
+    """Draw the Mbit/s on each real link, beside the front or else the shares."""
+
+    def side_panel(axes: Axes) -> None:
+        if allocation.chosen is None:
+            draw_shares(axes, allocation.shares)
+        else:
+            draw_front(axes, Front(allocation.front), allocation.chosen)
+
+    amount = f"{rounded_down(allocation.mbps)} Mbit/s"
+    caption = f"It takes {allocation.summary}. The numbers on the links are Mbit/s."
+    return _figure(network, demand, amount, caption, loads(network, allocation), side_panel)
+
+
+def _figure(
+    network: Network,
+    request: Request | Demand,
+    amount: str,
+    caption: str,
+    traffic: Traffic,
+    side_panel: Callable[[Axes], None],
+) -> Figure:
     width, height = (12.0, 7.0) if len(network.nodes) <= _SMALL_NODES else (17.0, 10.0)
     with _plain_text():
         figure = Figure(figsize=(width, height), dpi=120)
@@ -35,22 +70,13 @@ def draw(network: Network, request: Request, front: Front, chosen: int) -> Figur
             0.015,
             1 - 0.4 / height,
             f"{shorten(network.name)}: {shorten(request.source)} to {receivers} "
-            f"at rate {request.rate}{', protected' if request.protect else ''}",
+            f"at {amount}{', protected' if request.protect else ''}",
             size=15,
             weight="bold",
         )
-        figure.text(
-            0.015,
-            1 - 0.7 / height,
-            f"Plan {chosen}: link cost {plan.link_cost:.6g}, {counted(plan.coding_links, 'coding link')}, "
-            f"delay {plan.delay_ms:.2f} ms",
-            size=11,
-        )
-        legend = draw_network(
-            figure.add_axes((0.01, 0.01, side - 0.02, top - 0.01)), network, request, build_code(plan)
-        )
-        front_axes = figure.add_axes((side + 0.7 / width, top - 3.2 / height, 3.1 / width, 3.2 / height))
-        draw_front(front_axes, front, chosen)
+        figure.text(0.015, 1 - 0.7 / height, caption, size=11)
+        legend = draw_network(figure.add_axes((0.01, 0.01, side - 0.02, top - 0.01)), network, request, traffic)
+        side_panel(figure.add_axes((side + 0.7 / width, top - 3.2 / height, 3.1 / width, 3.2 / height)))
         corner = (side + 0.1 / width, top - 3.9 / height)
         figure.legend(handles=legend, loc="upper left", bbox_to_anchor=corner, frameon=False, ncols=2, fontsize=10)
     return figure

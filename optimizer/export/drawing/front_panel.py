@@ -1,10 +1,13 @@
-"""The front: link cost against delay, coloured by coding links."""
+"""The side panel: the front as link cost against delay, or else the sizes of several shares."""
+
+from collections.abc import Sequence
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from optimizer.model.allocation import Share
 from optimizer.model.front import Front
 from topologies.wording import counted
 
@@ -34,3 +37,15 @@ def draw_front(axes: Axes, front: Front, chosen: int) -> None:
     axes.locator_params(nbins=5)
     axes.ticklabel_format(useOffset=False)
     axes.grid(color="0.92")
+
+
+def draw_shares(axes: Axes, shares: Sequence[Share]) -> None:
+    """Plot what each share brings to a receiver, in whole frames."""
+    for name, colour, several_units in (("one unit", "0.45", False), ("several units", "#7b4fbf", True)):
+        if own := [number for number, share in enumerate(shares) if (share.plan.rate > 1) == several_units]:
+            axes.bar(own, [shares[i].plan.rate * shares[i].unit_mbps for i in own], color=colour, label=name)
+    axes.legend(fontsize=8)
+    axes.set_title(f"The {len(shares)} shares", size=11)
+    axes.set(xlabel="share", ylabel="Mbit/s with overhead", axisbelow=True)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(axis="y", color="0.92")

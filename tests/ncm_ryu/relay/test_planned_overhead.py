@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ncm_ryu.relay import wire
-from ncm_ryu.relay._native import MAX_LANES
+from ncm_ryu.relay._native import MAX_LANES, MAX_STREAMS
 from optimizer.bandwidth import overhead
 from tests.ncm_ryu.relay.driving import coder, drive, encode, lane, packets_of
 from tests.ncm_ryu.relay.test_packing import MIXES, decoded, offer
@@ -44,3 +44,4 @@ def test_a_lane_that_is_too_slow_drops():
 def test_the_planner_keeps_within_the_limits_of_a_relay():
     assert overhead.MAX_RATE == wire.MAX_RATE
     assert overhead.MAX_SHARES <= MAX_LANES
+    assert overhead.MAX_STREAMS == MAX_STREAMS

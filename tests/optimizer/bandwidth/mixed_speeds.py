@@ -38,6 +38,22 @@ def mixed_network(seed):
     return network, Demand("0", tuple(map(str, receivers)), None)
 
 
+def tight_network(seed):
+    """Two layers in which every receiver has the same max-flow, and needs all that its links can carry."""
+    rng = random.Random(seed)
+    speeds = [rng.choice(SPEEDS[seed % 3]) for _ in range(rng.randint(6, 12))]
+    bound = sum(speeds) * rng.uniform(0.3, 0.6)
+    links = [("s", f"m{middle}", mbps) for middle, mbps in enumerate(speeds)]
+    receivers = tuple(f"t{number}" for number in range(rng.randint(8, 20)))
+    for receiver in receivers:
+        left = bound
+        for middle in rng.sample(range(len(speeds)), len(speeds)):
+            if left > 1e-6:
+                links.append((f"m{middle}", receiver, min(left, speeds[middle])))
+                left -= speeds[middle]
+    return network_of(*links), Demand("s", receivers, None)
+
+
 def _pairs(rng, shape, size, receivers):
     degree = rng.randint(2, 4)
     if shape == "layered":  # Few middle nodes feed many receivers, which is where coding gains.

@@ -9,7 +9,13 @@ from optimizer.bandwidth import Demand, allocate
 from optimizer.bandwidth.units import without_repeat
 from optimizer.budget import Budget
 from optimizer.model.plan import Plan
-from tests.optimizer.bandwidth.mixed_speeds import check_allocation, max_flow_bound, mixed_network, network_of
+from tests.optimizer.bandwidth.mixed_speeds import (
+    check_allocation,
+    max_flow_bound,
+    mixed_network,
+    network_of,
+    tight_network,
+)
 from topologies import BadInput, Infeasible, LinkId, NoPlanFound, load_network
 
 _FIG1 = load_network("fig1")
@@ -41,6 +47,17 @@ def test_the_best_rate_is_near_the_bound_and_every_rate_up_to_it_is_carried(seed
     assert best * 0.999 <= best_in(refusal) <= best * (1 + 1e-9)
     for mbps in (best, best_in(refusal), best * (0.3 + seed / 45)):
         assert checked(network, replace(demand, mbps=mbps)).mbps == mbps
+
+
+def test_coded_shares_come_near_the_bound_where_every_receiver_is_at_its_limit():
+    network, demand = tight_network(34)
+    assert checked(network, demand, mode="tm-multi").mbps < 0.93 * max_flow_bound(network, demand)
+    assert checked(network, demand).mbps >= 0.93 * max_flow_bound(network, demand)
+
+
+def test_a_repair_takes_trees_if_they_are_enough():
+    allocation = checked(TRIANGLE, Demand("s", ("a",), 7), budget=Budget(0))
+    assert (allocation.mbps, [share.plan.rate for share in allocation.shares]) == (7, [1, 1])
 
 
 def test_seven_reach_both_corners_of_the_triangle():
@@ -116,7 +133,7 @@ def test_protection_takes_separate_links_and_best_effort_gives_it_up():
     allocation = checked(TRIANGLE, demand)
     assert allocation.mbps == pytest.approx(2 * 0.9733, rel=0.001)
     assert all(share.plan.protect for share in allocation.shares)
-    with pytest.raises(Infeasible, match=r"with protection is 1\.946 Mbit/s"):
+    with pytest.raises(Infeasible, match=r"with protection is 1\.9466 Mbit/s"):
         allocate(TRIANGLE, replace(demand, mbps=5))
     bare = checked(TRIANGLE, replace(demand, mbps=5), best_effort=True)
     assert (bare.mbps, bare.shares[0].plan.protect) == (5, 0)

@@ -34,7 +34,7 @@ def test_a_file_that_an_editor_saved_again_opens(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(format=2, plans=None), "format 2 is newer than format 1; upgrade"),
+        (lambda d: d.update(format=3, plans=None), "format 3 is newer than format 2; upgrade"),
         (lambda d: d.pop("kind"), "not a plan file"),
         (lambda d: d.pop("request"), "damaged at request: field required"),
         (lambda d: d.update(chosen=1), "there is no plan 1"),
