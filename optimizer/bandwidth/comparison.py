@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer.bandwidth.capacity import LEAST_MBPS, ROUNDING, Capacities, free_mbps
-from optimizer.bandwidth.refusal import rounded_down
 from optimizer.budget import Budget
-from optimizer.model.allocation import Demand
+from optimizer.model.allocation import Demand, rounded_down
 from optimizer.packing import Bounds
 from optimizer.packing.columns import TOLERANCE, Columns
 from optimizer.packing.costs import coded_cost, shared_cost, tree_cost
