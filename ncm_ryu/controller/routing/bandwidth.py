@@ -13,7 +13,7 @@ from optimizer.coding.code import build_code
 from optimizer.model.plan import Plan, make_plan
 from optimizer.model.rates import receiver_rates
 from optimizer.search import DEFAULT_ALGORITHM
-from topologies import Infeasible, Network
+from topologies import Infeasible, Network, NoPlanFound
 
 _REPAIR_AND_FEEDBACK = 1.05 + LEAST_HEADROOM
 
@@ -35,7 +35,7 @@ def route_mbps(job: Job) -> Routing:
         left_out |= {
             node: "it cannot get the full rate beside the others" for node in reachable if node not in receivers
         }
-        with contextlib.suppress(Infeasible):
+        with contextlib.suppress(Infeasible, NoPlanFound):
             return replace(_route(job, receivers, protect, budget, best_effort=False), left_out=left_out)
     return replace(_route(job, established, 0, budget, best_effort=True), left_out=left_out)
 
@@ -62,7 +62,7 @@ def _route(job: Job, receivers: tuple[str, ...], protect: int, budget: Budget, *
     if not method.recovery_ms:
         return _routing(job.network, on(job.network, best_effort=best_effort), budget)
     network = with_loss_as_length(job.network)
-    with contextlib.suppress(Infeasible):
+    with contextlib.suppress(Infeasible, NoPlanFound):
         return _routing(job.network, on(_less_repair_traffic(network), best_effort=False), budget)
     return _routing(job.network, on(network, best_effort=best_effort), budget)
 

@@ -9,7 +9,7 @@ from ncm_ryu.controller.model.session import Session, SessionVersion
 from ncm_ryu.controller.routing.jobs import Job, PlanOptions, tree_network
 from ncm_ryu.controller.routing.planning import route
 from ncm_ryu.controller.sessions.admission import Admission, Problems, compile_version, tree_paths
-from topologies import Infeasible, Request
+from topologies import Infeasible, NoPlanFound, Request
 from topologies.model import DEFAULT_UNIT_MBPS
 
 _FOLLOWING_SEARCH_S = 1.0
@@ -38,7 +38,7 @@ class AutomaticRouting:
                     return replace(version, followed_mbps=following_mbps), problems
                 fallback = next(iter(problems.values()))
                 session.release()
-            except Infeasible as error:
+            except (Infeasible, NoPlanFound) as error:
                 fallback = str(error)
         async with self._turn:
             await asyncio.sleep(0)  # When many trees are due, the loop serves the switches between any two.

@@ -20,7 +20,7 @@ from ncm_ryu.controller.routing.jobs import PlanOptions
 from ncm_ryu.controller.sessions.admission import Admission, Preview
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.wire import MAX_SESSION
-from topologies import BadInput, Infeasible
+from topologies import BadInput, Infeasible, NoPlanFound
 from topologies.wording import counted
 
 log = logging.getLogger(__name__)
@@ -94,7 +94,7 @@ class Sessions:
     async def _admit_new(self, session: Session, receivers: tuple[str, ...], options: PlanOptions) -> SessionVersion:
         """Members of an automatic session keep their stream if they can, but never make a request fail."""
         if receivers != session.named and options.given is None:
-            with contextlib.suppress(Infeasible):
+            with contextlib.suppress(Infeasible, NoPlanFound):
                 return (await self.admission.admit(session, session.spec, receivers, options))[0]
         return (await self.admission.admit(session, session.spec, session.named, options))[0]
 
