@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from ncm_ryu.relay._native import MAX_LINKS, Core, Loop
 from ncm_ryu.relay.checks import check_recipes
-from ncm_ryu.relay.control.messages import SegmentCounts
-from ncm_ryu.relay.recipes import Recipe
+from ncm_ryu.relay.recipes import Recipe, SegmentCounts
 
 
 class Coder:

@@ -5,6 +5,7 @@ switch, so the relay's modules import no heavy library.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,6 +126,17 @@ class Recover:
     peer: int | None = None
     link: int = 0
     feedback_mbps: float = 0.0
+
+
+class SegmentCounts(NamedTuple):
+    """What one `Recover` recipe has counted since it started. `sent` and `lost` include repair frames."""
+
+    session: int
+    version: int
+    stream: int
+    sent: int
+    lost: int
+    repaired: int
 
 
 Recipe = Encode | Mix | Decode | Repair | Recover

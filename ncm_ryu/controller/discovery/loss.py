@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.topology import Relay
 from ncm_ryu.controller.model.view import PortPair, View
-from ncm_ryu.relay.control.messages import SegmentCounts
+from ncm_ryu.relay.recipes import SegmentCounts
 
 _LEVELS = (0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5)
 """Plans use a link's loss rounded up to one of these, so that chance does not make them change."""
@@ -31,11 +31,11 @@ class _History:
         kept = 0.0 if changed else min(1.0, _MEMORY_FRAMES / max(self.sent, 1.0))
         self.sent, self.lost = kept * self.sent + sent, kept * self.lost + lost
         if self.sent >= _ENOUGH_FRAMES or self.lost >= _ENOUGH_LOST:
-            # It rises when the mean passes it, and falls only when a lower level is beyond doubt.
+            # It rises when the mean passes it, and falls only when a lower level is beyond doubt, even for bursts.
             if self.level is None or self._level(0) > self.level:
                 self.level = self._level(1)
             else:
-                self.level = min(self.level, self._level(3))
+                self.level = min(self.level, self._level(6))
 
     def _level(self, deviations: float) -> float:
         loss = (self.lost + deviations * math.sqrt(self.lost)) / self.sent

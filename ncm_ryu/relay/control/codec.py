@@ -9,8 +9,8 @@ from ipaddress import IPv4Address
 from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin
 
-from ncm_ryu.relay.control.messages import ConfigMessage, Hello, SegmentCounts
-from ncm_ryu.relay.recipes import Recipe
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello
+from ncm_ryu.relay.recipes import Recipe, SegmentCounts
 from ncm_ryu.relay.wire import MAX_SESSION
 
 _RECIPES = {kind.__name__.lower(): kind for kind in get_args(Recipe)}

@@ -2,20 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from ncm_ryu.relay.recipes import Recipe
-
-
-class SegmentCounts(NamedTuple):
-    """What one `Recover` recipe has counted since it started. `sent` and `lost` include repair frames."""
-
-    session: int
-    version: int
-    stream: int
-    sent: int
-    lost: int
-    repaired: int
+from ncm_ryu.relay.recipes import Recipe, SegmentCounts
 
 
 @dataclass(frozen=True, slots=True)
