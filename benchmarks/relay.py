@@ -17,7 +17,7 @@ from typing import Any
 import click
 import numpy as np
 from relay_rig.rig import Contender, Rig, Sample
-from relay_rig.workloads import DECODE, MIX, decoding, forwarding, mixing
+from relay_rig.workloads import DECODE, MIX, RECOVERY, decoding, forwarding, mixing, recovering
 
 from emulation.system.isolation import isolate
 from ncm_ryu.cli import Command
@@ -82,10 +82,12 @@ def measure(rig: Rig, rounds: int, with_rings: bool) -> dict[str, Any]:
         timed = [rig.relay("relay_xor", mixing(), MIX), bare, rig.relay("relay_decode", decoding(), DECODE)]
         untimed = [rig.python("scapy", mixing()), rig.python("numpy", mixing())]
         untimed.append(rig.compiled("bare_2_to_1", forwarding(2), "forward", 2))
+        untimed.append(rig.relay("relay_recovery", recovering(), *RECOVERY))
         pairs = {
             "xor": ("relay_xor", "bare_2_to_1"),
             "xor_per_input_frame": ("relay_xor", "bare"),
             "decode": ("relay_decode", "bare"),
+            "recovery": ("relay_recovery", "bare"),
         }
     samples = saturate([*untimed, *timed], rounds)
     ratios = {label: compare(samples, *pair) for label, pair in pairs.items()}

@@ -15,7 +15,7 @@ _GCC = ("gcc", "-O0", "-Wno-stringop-overflow", "-Wno-stringop-overread")
 
 
 class Build:
-    """Compiles native/*.c into `directory`, once for both fuzzers."""
+    """Compiles native/*.c into `directory`, once for all fuzzers."""
 
     def __init__(self, directory: Path, guided: bool) -> None:
         self._directory = directory
@@ -29,11 +29,11 @@ class Build:
             self._compile("-fPIC", "-c", "-fno-sanitize=fuzzer-no-link", *untraced)
         self._objects = [f"{source.stem}.o" for source in sources]
 
-    def frames(self) -> Path:
-        """Link the fuzzer of frames.c, and return the program's path."""
+    def program(self, target: str) -> Path:
+        """Link the fuzzer of frames.c or segments.c, and return the program's path."""
         main = "-fsanitize=fuzzer" if self._guided else ROOT / "fuzz" / "replay.c"
-        self._compile(ROOT / "fuzz" / "frames.c", main, *self._objects, "-lm", "-o", "frames")
-        return self._directory / "frames"
+        self._compile(ROOT / "fuzz" / f"{target}.c", main, *self._objects, "-lm", "-o", target)
+        return self._directory / target
 
     def extension(self) -> dict[str, str]:
         """Build the sanitized extension module, and return the environment in which recipes.py loads it."""

@@ -1,10 +1,11 @@
-/* Runs frames.c on the files named, where there is no libFuzzer. */
+/* Runs frames.c or segments.c on the files named, where there is no libFuzzer. */
 #include <stdint.h>
 #include <stdio.h>
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *script, size_t size);
-extern size_t frames_coded, ipv4_delivered, ipv6_delivered, frames_malformed;
+/* A target defines the totals that it counts. */
+__attribute__((weak)) size_t frames_coded, ipv4_delivered, ipv6_delivered, frames_malformed, frames_repaired;
 
 int main(int argc, char **argv)
 {
@@ -20,7 +21,7 @@ int main(int argc, char **argv)
         fclose(file);
         LLVMFuzzerTestOneInput(script, size);
     }
-    printf("{\"coded\": %zu, \"ipv4\": %zu, \"ipv6\": %zu, \"malformed\": %zu}\n", frames_coded, ipv4_delivered,
-           ipv6_delivered, frames_malformed);
+    printf("{\"coded\": %zu, \"ipv4\": %zu, \"ipv6\": %zu, \"malformed\": %zu, \"repaired\": %zu}\n",
+           frames_coded, ipv4_delivered, ipv6_delivered, frames_malformed, frames_repaired);
     return 0;
 }

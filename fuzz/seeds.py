@@ -8,7 +8,7 @@ from fuzz.control import seeds
 
 def write_seeds(target: str, directory: Path, count: int) -> list[Path]:
     rng = random.Random(0)
-    if target == "frames":
+    if target != "recipes":
         inputs = [rng.randbytes(rng.randrange(1024)) for _ in range(count)]
     else:
         # Most inputs make one edit, because hardly any message is still valid after several.

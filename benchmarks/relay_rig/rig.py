@@ -69,7 +69,7 @@ class Rig:
         self._directory, self._stack, self._pairs = directory, stack, 0
         compiler = os.environ.get("CC", "cc")
         require(compiler)
-        for program in ("load", "forward", "rings"):
+        for program in ("load", "lossy", "forward", "rings"):
             run(compiler, "-O3", "-o", directory / program, _HERE / f"{program}.c")
         cores = sorted(os.sched_getaffinity(0))
         self._core = cores[-1]
@@ -82,8 +82,8 @@ class Rig:
     def python(self, name: str, workload: Workload) -> Contender:
         return self._baseline(name, workload, [sys.executable, _HERE / "mixers.py"], name)
 
-    def relay(self, name: str, workload: Workload, recipe: Recipe) -> Contender:
-        """Start `ncm relay`, and send it the recipe as the controller would."""
+    def relay(self, name: str, workload: Workload, *recipes: Recipe) -> Contender:
+        """Start `ncm relay`, and send it the recipes as the controller would."""
         key_file = self._directory / "relay.key"
         key = read_or_create_key(key_file)
         command = [sys.executable, "-P", "-m", "ncm_ryu.cli", "relay", "--key-file", key_file, "--interface"]
@@ -98,13 +98,13 @@ class Rig:
                 except BlockingIOError:
                     return False
                 assert isinstance(hello, Hello)
-                if hello.applied == digest([recipe]):
+                if hello.applied == digest(recipes):
                     return True
-                for frame in sign(ConfigMessage(hello.challenge, (recipe,)), key):
+                for frame in sign(ConfigMessage(hello.challenge, recipes), key):
                     link.send(frame)
                 return False
 
-            wait_for(configured, f"{name} to take its recipe")
+            wait_for(configured, f"{name} to take its recipes")
         return contender
 
     def _baseline(self, name: str, workload: Workload, command: Sequence[object], argument: object) -> Contender:
@@ -126,4 +126,4 @@ class Rig:
         daemon = Daemon([*command, theirs, *rest], self._directory / f"{name}.log")
         self._stack.callback(daemon.kill)
         os.sched_setaffinity(daemon.process.pid, [self._core])
-        return Contender(name, daemon, ours, workload, self._directory / "load")
+        return Contender(name, daemon, ours, workload, self._directory / workload.generator)

@@ -8,7 +8,7 @@ from random import Random
 
 import numpy as np
 
-from ncm_ryu.relay.recipes import Decode, Mix
+from ncm_ryu.relay.recipes import Decode, Mix, Recover, Repair
 from ncm_ryu.relay.wire import DATA_ETHERTYPE, header_bytes
 
 FRAME_BYTES = 1400
@@ -21,6 +21,10 @@ _PERIOD = 67
 # A busy machine must not make a generation time out.
 MIX = Mix(1, 1, 3, ((1, 1), (2, 1)), hold_ms=2000, unit_mbps=1000)
 DECODE = Decode(1, _SOURCE, _GROUP, hold_ms=2000, unit_mbps=1000, inputs=((1, 1), (1, 2), (1, 3), (1, 4)))
+RECOVERY = (
+    Recover(1, 1, 1, recovery_ms=2000, mbps=100_000, round_trip_ms=5, peer=0, feedback_mbps=4000),
+    Repair(1, 1, 2, recovery_ms=2000, mbps=100_000, round_trip_ms=5, forwards=1, peers=(0,)),
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Workload:
 
     inputs: Sequence[Sequence[bytes]]
     outputs: Sequence[Sequence[bytes]]
+    generator: str = "load"
 
     def packed(self) -> bytes:
         """Serialize the workload for load.c."""
@@ -50,6 +55,12 @@ def forwarding(every: int) -> Workload:
     """Return the mixer's input as a workload in which each `every`th frame must come back unchanged."""
     inputs = mixing().inputs
     return Workload(inputs, [frames[every - 1 :: every] for frames in inputs])
+
+
+def recovering() -> Workload:
+    """Return one stream's coded frames, which lossy.c sends through `RECOVERY`. Each gets 8 more bytes of header."""
+    frames = [[_coded(1, (1,), packets, format=2)] for packets in _cycle(rate=1, format=2)]
+    return Workload(frames, frames, generator="lossy")
 
 
 def decoding() -> Workload:

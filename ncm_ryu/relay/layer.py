@@ -1,4 +1,4 @@
-"""The coded frame as a Scapy layer, for captures and tests. The relay itself never imports Scapy."""
+"""Coded frames as Scapy layers, for captures and tests. The relay itself never imports Scapy."""
 
 from typing import Any, ClassVar
 
@@ -8,14 +8,16 @@ from scapy.fields import (
     FieldLenField,
     FieldListField,
     IntField,
+    LenField,
     ShortField,
     XByteField,
     XIntField,
+    XLongField,
 )
 from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
-from scapy.packet import Packet, bind_layers
+from scapy.packet import Packet, bind_bottom_up, bind_top_down
 
 from ncm_ryu.relay.wire import DATA_ETHERTYPE
 
@@ -54,6 +56,11 @@ class CodedFrame(Packet):
         FieldListField("lengths", [], ShortField("length", 0), count_from=lambda frame: frame.rate),
     ]
 
+    @classmethod
+    def dispatch_hook(cls, _pkt: bytes | None = None, *args: Any, **kwargs: Any) -> type[Packet]:
+        """Tell Scapy the class of a frame that belongs to loss recovery."""
+        return _RECOVERY_FRAMES.get(bytes(_pkt or b"")[:2], cls)
+
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
         size = max((length for c, length in zip(self.vector, self.lengths, strict=False) if c), default=0)
         return s[:size], s[size:]
@@ -75,4 +82,56 @@ class CodedFrame(Packet):
         return f"NCM generation {self.generation} vector {self.vector}"
 
 
-bind_layers(Ether, CodedFrame, type=DATA_ETHERTYPE)
+def _recovery_fields(kind: int) -> list[Any]:
+    fields = [ByteField("format", 2), ByteField("kind", kind), IntField("sequence", 0)]
+    return fields if kind == 1 else [*fields, IntField("repair_number", 0), ShortField("back", 0)]
+
+
+class SourceFrame(Packet):
+    """Numbers the `CodedFrame` that is its payload, on a segment with loss recovery."""
+
+    name = "NCM source frame"
+    fields_desc: ClassVar[list[Any]] = [*_recovery_fields(1), LenField("inner_length", None)]
+
+    def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
+        return s[: self.inner_length], s[self.inner_length :]
+
+
+class RepairFrame(Packet):
+    """Its payload combines the source frames `sequence - back + i`, for each bit i of `mask`. A probe has no bits."""
+
+    name = "NCM repair frame"
+    fields_desc: ClassVar[list[Any]] = [*_recovery_fields(2), XLongField("mask", 0)]
+
+
+class FeedbackFrame(Packet):
+    """A relay's report to the start of its segment."""
+
+    name = "NCM feedback"
+    fields_desc: ClassVar[list[Any]] = [
+        *_recovery_fields(3),
+        ShortField("loss", 0),
+        ByteField("peer", 0),
+        FieldLenField("request_count", None, fmt="B", count_of="requests"),
+        FieldListField("requests", [], XIntField("request", 0), count_from=lambda frame: frame.request_count),
+    ]
+
+    def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
+        return b"", s
+
+    def requested(self) -> list[int]:
+        """Return the sequence numbers that the relay asks for, newest first."""
+        return [
+            (self.sequence - (request >> 16) - older) % 2**32
+            for request in self.requests
+            for older in range(17)
+            if (request << 1 | 1) >> older & 1
+        ]
+
+
+_RECOVERY_FRAMES = {b"\x02\x01": SourceFrame, b"\x02\x02": RepairFrame, b"\x02\x03": FeedbackFrame}
+
+for _layer in (CodedFrame, *_RECOVERY_FRAMES.values()):
+    bind_top_down(Ether, _layer, type=DATA_ETHERTYPE)
+bind_bottom_up(Ether, CodedFrame, type=DATA_ETHERTYPE)
+bind_bottom_up(SourceFrame, CodedFrame)

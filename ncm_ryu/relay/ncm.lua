@@ -1,8 +1,10 @@
 -- Wireshark dissector for ncm-ryu's coded and control frames (docs/relay.md).
 --   tshark -X lua_script:ncm.lua -r capture.pcap
 
-local FORMAT, PACKED, STREAM_PREFIX = 1, 2, 0x03
+local FORMAT, PACKED, STREAM_PREFIX, FEEDBACK_PREFIX = 1, 2, 0x03, 0x0B
 local KIND_GENERATION, REST_BYTES, MIN_HEAD_BYTES = 0, 2, 8
+local KIND_SOURCE, KIND_REPAIR, KIND_FEEDBACK = 1, 2, 3
+local MAX_REPAIR, REPAIR_HEADER, MAX_REQUESTS = 2086, 20, 128
 local MAX_RATE, MIN_PACKET, MAX_PACKET = 16, 20, 2000
 local FIXED_BYTES = { [FORMAT] = 12, [PACKED] = 14 }
 local CONTROL_BYTES, TAG_BYTES, MAX_CHUNK, MAX_CHUNKS = 16, 32, 1338, 256
@@ -74,17 +76,27 @@ local coded = {
     formula = ProtoField.string("ncm.formula", "Formula"),
     mix = ProtoField.bytes("ncm.mix", "Mix"),
     piece = ProtoField.bytes("ncm.piece", "Piece of a cut packet"),
+    sequence = ProtoField.uint32("ncm.sequence", "Sequence number"),
+    inner_length = ProtoField.uint16("ncm.inner_length", "Length of the coded frame"),
+    repair_number = ProtoField.uint32("ncm.repair_number", "Repair number"),
+    back = ProtoField.uint16("ncm.back", "Back"),
+    mask = ProtoField.uint64("ncm.mask", "Mask", base.HEX),
+    combination = ProtoField.bytes("ncm.combination", "Combination"),
+    loss = ProtoField.uint16("ncm.loss", "Loss, in 65,535ths"),
+    peer = ProtoField.uint8("ncm.peer", "Peer"),
+    request_count = ProtoField.uint8("ncm.request_count", "Requests"),
+    requested = ProtoField.uint32("ncm.requested", "Requested sequence number"),
 }
 
 -- Shows the session, version and stream that the destination address encodes. A capture on Linux's `any`
 -- interface has no such address. A tunnelled frame has several, and the innermost is the right one.
-local function dissect_address(frame)
+local function dissect_address(frame, prefix)
     local all = { ethernet_destination() }
     if #all == 0 then
         return true
     end
     local address = all[#all].range
-    if not frame.require(address(0, 1):uint() == STREAM_PREFIX, "the destination is no stream's address") then
+    if not frame.require(address(0, 1):uint() == prefix, "the destination is no stream's address") then
         return false
     end
     frame.tree:add(coded.session, address(1, 2))
@@ -164,7 +176,7 @@ local function dissect_generation(frame, format)
     if packed then
         tree:add(coded.first_packet, bytes(12, 2))
     end
-    info:set(string.format("gen %.0f  ", bytes(8, 4):uint()))
+    info:append(string.format("gen %.0f  ", bytes(8, 4):uint()))
 
     rate = rate:uint()
     local start = fixed + 3 * rate
@@ -191,23 +203,112 @@ local function dissect_generation(frame, format)
     return start + size
 end
 
-register("ncm", "NCM coded frame", 0x88B5, coded, function(frame)
-    if not (dissect_address(frame) and frame.has_bytes(2, "header")) then
+local dissect_coded
+
+-- Each of the next three dissects one kind of loss recovery's frames, and returns its size.
+local function dissect_source(frame)
+    local bytes = frame.bytes
+    if not frame.has_bytes(8, "header") then
+        return
+    end
+    frame.tree:add(coded.sequence, bytes(2, 4))
+    frame.tree:add(coded.inner_length, bytes(6, 2))
+    frame.packet.cols.info:append(string.format("seq %.0f  ", bytes(2, 4):uint()))
+    local length = bytes(6, 2):uint()
+    if frame.require(length > 0 and length <= MAX_REPAIR - REPAIR_HEADER - 2, "length " .. length)
+        and frame.has_bytes(8 + length, "coded frame") then
+        frame.bytes = bytes(8, length):tvb()
+        return dissect_coded(frame, true) and 8 + length
+    end
+end
+
+-- Shows the fields that repair frames and feedback share, and returns the sequence number and `back`.
+local function dissect_position(frame)
+    frame.tree:add(coded.sequence, frame.bytes(2, 4))
+    frame.tree:add(coded.repair_number, frame.bytes(6, 4))
+    frame.tree:add(coded.back, frame.bytes(10, 2))
+    return frame.bytes(2, 4):uint(), frame.bytes(10, 2):uint()
+end
+
+local function dissect_repair(frame)
+    local bytes, info = frame.bytes, frame.packet.cols.info
+    if not frame.has_bytes(REPAIR_HEADER, "header") then
+        return
+    end
+    local sequence, back = dissect_position(frame)
+    frame.tree:add(coded.mask, bytes(12, 8))
+    local indexes = {}
+    for index = 0, 63 do
+        if bytes(12, 8):bitfield(63 - index, 1) == 1 then
+            indexes[#indexes + 1] = index
+        end
+    end
+    if not frame.require(bytes:reported_len() <= MAX_REPAIR, "too long") then
+        return
+    elseif #indexes == 0 then
+        info:append(string.format("probe before seq %.0f", sequence))
+        return REPAIR_HEADER
+    end
+    info:append(string.format("repair of %d from seq %.0f", #indexes, (sequence - back + indexes[1]) % 2 ^ 32))
+    if frame.require(indexes[#indexes] < back, "mask") and frame.has_bytes(REPAIR_HEADER + 3, "combination") then
+        frame.tree:add(coded.combination, bytes(REPAIR_HEADER))
+        return bytes:len()
+    end
+end
+
+local function dissect_feedback(frame)
+    local bytes, tree = frame.bytes, frame.tree
+    if not frame.has_bytes(16, "header") then
+        return
+    end
+    local sequence = dissect_position(frame)
+    tree:add(coded.loss, bytes(12, 2))
+    tree:add(coded.peer, bytes(14, 1))
+    tree:add(coded.request_count, bytes(15, 1))
+    local count, wanted = bytes(15, 1):uint(), 0
+    if not (frame.require(count <= MAX_REQUESTS, count .. " requests") and frame.has_bytes(16 + 4 * count, "list")) then
+        return
+    end
+    for at = 16, 12 + 4 * count, 4 do
+        for older = 0, 16 do
+            if older == 0 or bytes(at + 2, 2):bitfield(16 - older, 1) == 1 then
+                tree:add(coded.requested, bytes(at, 4), (sequence - bytes(at, 2):uint() - older) % 2 ^ 32)
+                wanted = wanted + 1
+            end
+        end
+    end
+    frame.packet.cols.info:append(string.format("feedback of peer %d, which wants %d", bytes(14, 1):uint(), wanted))
+    return 16 + 4 * count
+end
+
+local RECOVERY = { [KIND_SOURCE] = dissect_source, [KIND_REPAIR] = dissect_repair, [KIND_FEEDBACK] = dissect_feedback }
+
+-- Dissects a frame of any format and kind, or the `inner` frame of a source frame, and returns its size.
+function dissect_coded(frame, inner)
+    if not frame.has_bytes(2, "header") then
         return
     end
     local format, kind = frame.bytes(0, 1):uint(), frame.bytes(1, 1):uint()
+    local feedback = format == PACKED and kind == KIND_FEEDBACK
+    if not (inner or dissect_address(frame, feedback and FEEDBACK_PREFIX or STREAM_PREFIX)) then
+        return
+    end
     frame.tree:add(coded.format, frame.bytes(0, 1))
     if not frame.require(FIXED_BYTES[format], "format " .. format) then
         return
     end
     if format == PACKED then
         frame.tree:add(coded.kind, frame.bytes(1, 1))
-        if not frame.require(kind == KIND_GENERATION, "kind " .. kind) then
+        if RECOVERY[kind] and not inner then
+            return RECOVERY[kind](frame)
+        elseif not frame.require(kind == KIND_GENERATION, "kind " .. kind) then
             return
         end
     end
     return dissect_generation(frame, format)
-end)
+end
+
+register("ncm", "NCM coded frame", 0x88B5, coded, dissect_coded)
 
 local control = {
     format = ProtoField.uint8("ncm_control.format", "Format"),

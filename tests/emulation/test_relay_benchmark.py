@@ -34,3 +34,12 @@ def test_the_relay_passes_the_generator_and_a_forwarder_that_does_not_code_or_dr
     for name, workload in (("uncoded", workloads.mixing()), ("lossy", workloads.forwarding(1))):
         with pytest.raises(NcmError, match=f"{name} failed: frame 0 of the output is wrong"):
             rig.compiled(name, workload, "forward", 2).load(100)
+
+
+def test_the_lossy_generator_passes_a_relay_that_repairs_and_fails_one_that_does_not(parts):
+    rig, workloads = parts
+    relay = rig.relay("repairing", workloads.recovering(), *workloads.RECOVERY)
+    for _ in range(2):
+        relay.load(3000)
+    with pytest.raises(NcmError, match="the rest did not come"):
+        rig.relay("forwarding", workloads.recovering(), workloads.RECOVERY[1]).load(1000)

@@ -19,8 +19,16 @@ bool peers_hear(struct peers *peers, const struct segment_frame *feedback)
 {
     struct peer *peer = &peers->by_id[feedback->peer];
     if (peer->listed)
-        *peer = (struct peer){true, true, !feedback->body_bytes, feedback->sequence, feedback->loss, peers->prompts,
-                              NEVER};
+        *peer = (struct peer){
+            .listed = true,
+            .heard = true,
+            .satisfied = !feedback->body_bytes,
+            .next = feedback->sequence,
+            .needed = feedback->sequence - feedback->back,
+            .loss = feedback->loss,
+            .heard_at_prompts = peers->prompts,
+            .silent_ns = NEVER,
+        };
     return peer->listed;
 }
 
@@ -55,4 +63,16 @@ bool peers_heard_since(const struct peers *peers, uint64_t prompts)
         if (peers->by_id[peers->ids[i]].heard_at_prompts < prompts)
             return false;
     return true;
+}
+
+uint32_t peers_confirmed(const struct peers *peers, uint32_t first, uint32_t count)
+{
+    uint32_t confirmed = count;
+    for (unsigned i = 0; i < peers->count; i++) {
+        const struct peer *peer = &peers->by_id[peers->ids[i]];
+        if (!peer->heard || peer->needed - first > count)
+            return 0;
+        confirmed = peer->needed - first < confirmed ? peer->needed - first : confirmed;
+    }
+    return confirmed;
 }

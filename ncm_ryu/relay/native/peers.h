@@ -7,6 +7,7 @@
 struct peer {
     bool listed, heard, satisfied; /* satisfied: its last feedback had no request */
     uint32_t next;                 /* the first sequence number that it has not heard of */
+    uint32_t needed;               /* the oldest that it may still ask for */
     double loss;
     uint64_t heard_at_prompts;
     int64_t silent_ns; /* when it counts as silent, or NEVER if no feedback is overdue */
@@ -39,3 +40,6 @@ bool peers_satisfied(const struct peers *, uint32_t next);
 
 /* Returns whether every peer has sent feedback since `prompts` had that value. */
 bool peers_heard_since(const struct peers *, uint64_t prompts);
+
+/* Returns how many of the `count` symbols from `first` no peer can ask for any more. */
+uint32_t peers_confirmed(const struct peers *, uint32_t first, uint32_t count);

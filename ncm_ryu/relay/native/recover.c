@@ -172,8 +172,9 @@ void recover_feed(struct recover *recover, const struct segment_frame *frame, st
 }
 
 /* Writes at most `room` requests for the missing symbols that can still come in time, newest first, and returns how
-   many. A pivot is left out, as the others will solve it. */
-static unsigned write_requests(const struct recover *recover, uint8_t *out, unsigned room, int64_t now_ns)
+   many. A pivot is left out, as the others will solve it. Sets `needed` to how far back it may need symbols. */
+static unsigned write_requests(const struct recover *recover, uint8_t *out, unsigned room, uint16_t *needed,
+                               int64_t now_ns)
 {
     const struct history *history = &recover->history;
     int64_t oldest_ns = now_ns - recover->recipe.recovery_ns + recover->recipe.round_trip_ns / 2;
@@ -186,6 +187,7 @@ static unsigned write_requests(const struct recover *recover, uint8_t *out, unsi
         }
         if (history_at(history, history->next - back)->since_ns < oldest_ns)
             break;
+        *needed = (uint16_t)back;
         if (solver_covers(&recover->solver, history->next - back)) {
             back++;
             continue;
@@ -197,6 +199,7 @@ static unsigned write_requests(const struct recover *recover, uint8_t *out, unsi
             out += REQUEST_BYTES;
             count++;
         } else {
+            *needed = (uint16_t)history_count(history);
             break;
         }
         back++;
@@ -218,7 +221,8 @@ void recover_tick(struct recover *recover, const struct context *context)
         return;
     const struct recover_recipe *recipe = &recover->recipe;
     uint8_t out[FEEDBACK_OVERHEAD + MAX_REQUESTS * REQUEST_BYTES];
-    unsigned count = write_requests(recover, out + FEEDBACK_OVERHEAD, request_room(recipe), context->now_ns);
+    uint16_t needed = 0;
+    unsigned count = write_requests(recover, out + FEEDBACK_OVERHEAD, request_room(recipe), &needed, context->now_ns);
     /* Requests are repeated before their answer is due, in case they were lost. The sender can tell a repetition. */
     int64_t repeat_ns = later(recipe->round_trip_ns * 3 / 5, earlier(recipe->recovery_ns / 16, 20 * MILLISECOND));
     recover->feedback_due_ns = count ? context->now_ns + repeat_ns + 1 : NEVER;
@@ -227,7 +231,7 @@ void recover_tick(struct recover *recover, const struct context *context)
 
     const struct run *run = &recover->arrivals.run;
     size_t body_bytes = count * REQUEST_BYTES;
-    segment_begin(out, &(struct segment_frame){SEGMENT_FEEDBACK, recipe->address, run->next, run->next_repair,
+    segment_begin(out, &(struct segment_frame){SEGMENT_FEEDBACK, recipe->address, run->next, run->next_repair, needed,
                                                .peer = (uint8_t)recipe->peer,
                                                .loss = arrivals_loss(&recover->arrivals), .body_bytes = body_bytes});
     emit(context, recipe->link, out, FEEDBACK_OVERHEAD + body_bytes);

@@ -326,6 +326,11 @@ bool repair_hear(struct repair *repair, const struct segment_frame *feedback, co
         for (uint32_t bits = (uint32_t)get16(at + 2) << 1 | 1; bits; bits &= bits - 1)
             note_request(repair, feedback, feedback->sequence - get16(at) - (uint32_t)__builtin_ctz(bits),
                          context->now_ns);
+    /* Buffers that are freed early are reused while they are still in the processor's cache. */
+    struct history *history = &repair->history;
+    if (!repair->schedule.redundancy.loss)
+        for (uint32_t left = peers_confirmed(&repair->peers, history->first, history_count(history)); left; left--)
+            history_drop(history);
     repair->lossy |= feedback->loss > CLEAN_LOSS;
     if (peers_heard_since(&repair->peers, repair->probe_prompts))
         repair->overdue_ns = NEVER;

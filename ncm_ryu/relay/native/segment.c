@@ -39,11 +39,12 @@ static bool parse_feedback(struct segment_frame *frame, const uint8_t *bytes, si
         return false;
     const uint8_t *header = bytes + ETHERNET_BYTES;
     frame->number = get32(header + 6);
-    frame->loss = (double)get16(header + 10) / LOSS_SCALE;
-    frame->peer = header[12];
+    frame->back = get16(header + 10);
+    frame->loss = (double)get16(header + 12) / LOSS_SCALE;
+    frame->peer = header[14];
     frame->body = bytes + FEEDBACK_OVERHEAD;
-    frame->body_bytes = (size_t)header[13] * REQUEST_BYTES;
-    return header[13] <= MAX_REQUESTS && size >= FEEDBACK_OVERHEAD + frame->body_bytes;
+    frame->body_bytes = (size_t)header[15] * REQUEST_BYTES;
+    return header[15] <= MAX_REQUESTS && size >= FEEDBACK_OVERHEAD + frame->body_bytes;
 }
 
 bool segment_parse(struct segment_frame *frame, const uint8_t *bytes, size_t size)
@@ -78,14 +79,14 @@ void segment_begin(uint8_t *out, const struct segment_frame *frame)
     if (frame->kind == SEGMENT_SOURCE)
         return;
     put32(header + 6, frame->number);
+    put16(header + 10, frame->back);
     if (frame->kind == SEGMENT_REPAIR) {
-        put16(header + 10, frame->back);
         put32(header + 12, (uint32_t)(frame->mask >> 32));
         put32(header + 16, (uint32_t)frame->mask);
     } else {
-        put16(header + 10, (uint16_t)(frame->loss * LOSS_SCALE));
-        header[12] = frame->peer;
-        header[13] = (uint8_t)(frame->body_bytes / REQUEST_BYTES);
+        put16(header + 12, (uint16_t)(frame->loss * LOSS_SCALE));
+        header[14] = frame->peer;
+        header[15] = (uint8_t)(frame->body_bytes / REQUEST_BYTES);
     }
 }
 

@@ -11,7 +11,7 @@ enum {
     LENGTH_BYTES = 2,
     SOURCE_OVERHEAD = ETHERNET_BYTES + 6, /* each overhead is what comes before the frame's body */
     REPAIR_OVERHEAD = ETHERNET_BYTES + 20,
-    FEEDBACK_OVERHEAD = ETHERNET_BYTES + 14,
+    FEEDBACK_OVERHEAD = ETHERNET_BYTES + 16,
     MAX_SYMBOL = MAX_FRAME - REPAIR_OVERHEAD,
     REPAIR_SPAN = 64, /* a repair frame combines symbols from this many consecutive sequence numbers */
     REQUEST_BYTES = 4,
@@ -32,8 +32,8 @@ struct segment_frame {
     struct address address;
     uint32_t sequence; /* of a source frame; in the others, the first number that has not been sent or heard of */
     uint32_t number;   /* of a repair frame; in feedback, the first such number that has not been heard of */
-    uint16_t back;     /* repair: bit i of `mask` stands for the symbol `sequence - back + i` */
-    uint64_t mask;     /* repair: 0 in a probe, which only tells `sequence` and asks for feedback */
+    uint16_t back;     /* `sequence - back` is the first symbol of a repair frame, or the oldest that a peer needs */
+    uint64_t mask;     /* repair: a bit for each symbol from the first; 0 in a probe, which asks for feedback */
     uint8_t peer;      /* feedback */
     double loss;       /* feedback */
     const uint8_t *body;

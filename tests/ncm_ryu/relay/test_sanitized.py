@@ -1,4 +1,4 @@
-"""Both fuzzers on seeded inputs, under gcc's AddressSanitizer and UBSan."""
+"""The fuzzers on seeded inputs, under gcc's AddressSanitizer and UBSan."""
 
 import json
 import subprocess
@@ -22,8 +22,13 @@ def totals(command, environment=None):
 
 
 def test_damaged_frames_cause_no_undefined_behaviour_and_no_invalid_output(build, tmp_path):
-    seen = totals([build.frames(), *write_seeds("frames", tmp_path, 1600)])
+    seen = totals([build.program("frames"), *write_seeds("frames", tmp_path, 1600)])
     assert min(seen["coded"], seen["ipv4"], seen["ipv6"], seen["malformed"]) > 1000
+
+
+def test_loss_recovery_delivers_true_frames_once_and_survives_damaged_ones(build, tmp_path):
+    seen = totals([build.program("segments"), *write_seeds("segments", tmp_path, 1000)])
+    assert min(seen["coded"], seen["repaired"], seen["malformed"]) > 300
 
 
 def test_damaged_configurations_are_applied_or_refused_without_harm(build, tmp_path):
