@@ -17,7 +17,7 @@ from fuzz.seeds import write_seeds
 @click.argument("inputs", nargs=-1, type=click.Path(exists=True, dir_okay=False, resolve_path=True))
 @click.option("--seconds", type=click.IntRange(1), default=60, show_default=True, help="How long to search.")
 def main(target: str, inputs: tuple[str, ...], seconds: int) -> None:
-    """Fuzz the relay's frames, loss recovery or recipes under AddressSanitizer and UBSan, or run only the files INPUTS."""
+    """Fuzz one part of the relay under AddressSanitizer and UBSan, or run only the files INPUTS."""
     if not shutil.which("clang"):
         raise click.ClickException("there is no clang; install the packages clang and libclang-rt-dev")
     if target == "recipes" and not importlib.util.find_spec("atheris"):

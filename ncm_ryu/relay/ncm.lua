@@ -37,14 +37,14 @@ local function register(name, title, ethertype, fields, dissect)
             return condition
         end
         function frame.has_bytes(size, part)
-            if not frame.require(size <= bytes:reported_len(), "too short for its " .. part) then
+            if not frame.require(size <= frame.bytes:reported_len(), "too short for its " .. part) then
                 return false
             end
-            if size > bytes:len() then
+            if size > frame.bytes:len() then
                 tree:add_proto_expert_info(cut)
                 packet.cols.info:append("[cut by the capture]")
             end
-            return size <= bytes:len()
+            return size <= frame.bytes:len()
         end
 
         packet.cols.protocol:set(name:upper())
