@@ -116,11 +116,10 @@ def _choose_feedback(draft: Draft, segment: _Segment, transport: Transport) -> N
             for ports in back:
                 draft.reserved_mbps[ports] += mbps
             _add_feedback_rules(draft, end)
-            headroom = max(headroom, LEAST_HEADROOM + 2 * loss)
-        else:  # Without feedback, a relay must send enough for a bad stretch, which is far more than the mean.
+        else:
             loss = loss if len(known) == len(there) else max(loss, _UNKNOWN_LOSS)
             segment.open_loss = max(segment.open_loss or 0.0, round(loss, 4))
-            headroom = max(headroom, LEAST_HEADROOM + 5 * loss)
+        headroom = max(headroom, LEAST_HEADROOM + 5 * loss)  # A burst must be repaired far faster than the mean loss.
     segment.headroom_mbps = min(headroom, _MOST_HEADROOM) * segment.ends[0].mbps
 
 
