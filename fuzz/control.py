@@ -22,16 +22,16 @@ _SOURCE, _GROUP = "10.0.0.1", "239.1.2.3"
 _SOURCE6, _GROUP6 = "fd00::1", "ff3e::8001:203"
 _RECIPES = (
     Encode(1, 1, _SOURCE, _GROUP, (Lane(10, (Stream(1, (1, 0)), Stream(2, (0, 1), 1))), Lane(5, (Stream(4, (1,)),)))),
-    Mix(1, 1, 3, ((1, 1), (2, 7)), 20, 10),
+    Mix(1, 1, 3, ((1, 1), (2, 7)), 20, 10, in_order=True),
     Decode(1, _SOURCE, _GROUP, 50, 10),
-    Encode(2, 1, _SOURCE6, _GROUP6, (Lane(10, (Stream(1, (1,)),)),)),
-    Decode(2, _SOURCE6, _GROUP6, 50, 10),
+    Encode(2, 1, _SOURCE6, _GROUP6, (Lane(10, (Stream(1, (1,)),)),), format=2, mtu=576),
+    Decode(2, _SOURCE6, _GROUP6, 50, 10, inputs=((1, 1), (2, 1))),
 )
 _MESSAGES = (
     dump_message(ConfigMessage("CHALLENGE", _RECIPES, "nonce")),
     dump_message(Hello("h1", 0, 2, 1500, _SOURCE, "digest", "challenge", {1: {"mixed": 5}}, ("nonce",))),
 )
-_LIMITS = (1, 2, 16, 28, 64, 128, 256, 512, 2000, 60_000, 2**16, 10**6, 2**31, 2**32, 2**63, 2**64)
+_LIMITS = (1, 2, 16, 28, 64, 128, 256, 512, 576, 2000, 60_000, 2**16, 10**6, 2**31, 2**32, 2**63, 2**64)
 _VALUES: tuple[object, ...] = (
     *(limit + step for limit in _LIMITS for step in (-1, 0, 1)),
     *(-1, 10**400, -0.0, 0.5, 1e-6, 5e-324, 1e308, float("inf"), float("-inf"), float("nan")),

@@ -52,11 +52,14 @@ static uint32_t take(unsigned bytes)
 /* Checks a coded frame against the format in docs/relay.md, independently of the relay's parser. */
 static bool well_formed(const uint8_t *at, size_t size)
 {
-    if (size < 26 || at[0] != 3 || at[14] != 1 || at[15] < 1 || at[15] > 16 || size < 26u + 3 * at[15])
+    if (size < 26 || at[0] != 3 || (at[14] != 1 && get16(at + 14) != 0x0200))
         return false;
-    for (unsigned i = 0, rate = at[15]; i < rate; i++) {
-        unsigned length = get16(at + 26 + rate + 2 * i);
-        if ((length && length < 20) || length > 2000 || (at[26 + i] && size < 26 + 3 * rate + length))
+    unsigned packed = at[14] == 2, rate = at[15 + packed], vector = packed ? 28 : 26, shortest = packed ? 3 : 20;
+    if (rate < 1 || rate > 16 || size < vector + 3 * rate)
+        return false;
+    for (unsigned i = 0; i < rate; i++) {
+        unsigned length = get16(at + vector + rate + 2 * i);
+        if ((length && length < shortest) || length > 2000 || (at[vector + i] && size < vector + 3 * rate + length))
             return false;
     }
     return true;
@@ -196,16 +199,17 @@ static void make_encode(struct encode_recipe *encode, uint16_t session, uint8_t 
 {
     static const uint32_t STARTS[] = {0, 1000, INT32_MAX - 3, UINT32_MAX - 3};
     encode->session = session, encode->version = version, encode->channel = *run.channel;
-    encode->format = 1;
+    encode->format = take(1) % 3 ? 2 : 1;
+    encode->mtu = 576 + take(1) % 4 * take(1) * 4;
     encode->epoch = take(1) % 16;
     encode->first_generation = STARTS[take(1) % 4];
     encode->max_packet = take(1) % 4 == 1 ? 28 + take(1) : 0xFFFF;
     encode->lane_count = 1 + take(1) % 2;
     for (unsigned lane = 0, used = 0; lane < encode->lane_count; lane++) {
-        unsigned rate = 1 + take(1) % (take(1) % 4 == 1 ? MAX_RATE : 3);
+        unsigned rate = 1 + take(1) % (take(1) % 4 == 1 ? MAX_RATE : 3), streams = rate + take(1) % 2;
         encode->lanes[lane] =
-            (struct lane_recipe){.mbps = take_mbps(), .rate = rate, .first_stream = used, .stream_count = rate + 1};
-        for (unsigned i = 0; i <= rate; i++, used++) {
+            (struct lane_recipe){.mbps = take_mbps(), .rate = rate, .first_stream = used, .stream_count = streams};
+        for (unsigned i = 0; i < streams; i++, used++) {
             encode->streams[used].stream = (uint16_t)i;
             for (unsigned column = 0; column < rate; column++)
                 encode->streams[used].vector[column] = i < rate ? i == column : (uint8_t)take(1);
@@ -218,12 +222,25 @@ static void make_mix(struct mix_recipe *mix, struct address output)
     mix->output = output;
     mix->hold_ns = take_hold_ns();
     mix->unit_mbps = take_mbps();
+    mix->in_order = take(1) % 2;
     mix->input_count = take(1) % 8 == 1 ? MAX_INPUTS : 1 + take(1) % 3;
     for (unsigned i = 0; i < mix->input_count; i++) {
-        /* The output of mixer 100 is an input of mixer 101. */
-        mix->inputs[i].stream = (uint16_t)(output.stream == 101 && i == 1 ? 100 : i);
+        /* The output of mixer 100 is the last input of mixer 101. */
+        mix->inputs[i].stream = (uint16_t)(output.stream == 101 && i && i + 1 == mix->input_count ? 100 : i);
         mix->inputs[i].coefficient = i < 3 ? (uint8_t)take(1) : 1;
     }
+}
+
+static void make_decode(struct decode_recipe *decode)
+{
+    static const uint16_t STREAMS[] = {0, 1, 2, 3, 100, 101};
+    decode->channel = *run.channel;
+    decode->hold_ns = take_hold_ns();
+    decode->unit_mbps = take_mbps();
+    unsigned listed = take(1) % 2 ? take(2) : take(1) % 2 * 0xFFF;
+    for (unsigned i = 0; i < 12; i++)
+        if (listed >> i & 1)
+            decode->inputs[decode->input_count++] = stream_key((uint8_t)(i / 6), STREAMS[i % 6]);
 }
 
 /* Applies an encoder, two mixers and a decoder, except those whose bit is set in `left_out`. The recipes are always
@@ -248,9 +265,7 @@ static void apply_plan(unsigned left_out)
             make_mix(&recipe->mix, (struct address){session, version, (uint16_t)(99 + job)});
         } else {
             recipe->kind = RECIPE_DECODE;
-            recipe->decode.channel = *run.channel;
-            recipe->decode.hold_ns = take_hold_ns();
-            recipe->decode.unit_mbps = take_mbps();
+            make_decode(&recipe->decode);
         }
     }
     REQUIRE(coder_apply(&run.coder, recipes, count));

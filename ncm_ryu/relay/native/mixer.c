@@ -44,6 +44,8 @@ struct mixer {
     struct progress progress; /* follows no feeder unless they are in order */
     struct pool pool;
     TAILQ_HEAD(slots, slot) slots, numbered, deferred;
+    bool has_sent;   /* in this epoch */
+    uint32_t last_sent;
     int64_t free_ns; /* when the link will have carried all that was sent while a feeder was absent */
     struct record records[MAX_WINDOW];
 };
@@ -150,6 +152,8 @@ static void send_with(struct mixer *mixer, struct slot *slot, struct gf_term las
     emit(context, 0, out, frame_overhead(&slot->generation) + size);
     if (mixer->absent || slot->deferred)
         occupy_link(mixer, frame_overhead(&slot->generation) + size, context->now_ns);
+    mixer->has_sent = true;
+    mixer->last_sent = slot->generation.number;
     context->counters[MIXED]++;
     context->counters[PARTIAL_MIXES] += slot->received != all_inputs(mixer);
     release(mixer, slot);
@@ -211,8 +215,10 @@ static struct record *find_record(struct mixer *mixer, const struct generation *
     }
     while (verdict != EPOCH_CURRENT && mixer->waiting)
         send_slot(mixer, TAILQ_FIRST(&mixer->slots), context);
-    if (verdict != EPOCH_CURRENT)
+    if (verdict != EPOCH_CURRENT) {
         progress_reset(&mixer->progress);
+        mixer->has_sent = false;
+    }
 
     struct record *record = &mixer->records[generation->number % MAX_WINDOW];
     bool known = record->used && record->epoch == generation->epoch && record->number == generation->number;
@@ -220,6 +226,26 @@ static struct record *find_record(struct mixer *mixer, const struct generation *
         return record;
     context->counters[OUT_OF_MEMORY]++;
     return NULL;
+}
+
+/* Returns the lowest generation that a mixer which keeps order may still have to send. */
+static uint32_t awaited(const struct mixer *mixer)
+{
+    const struct slot *lowest = TAILQ_FIRST(&mixer->numbered);
+    if (!lowest)
+        return mixer->epochs.current.newest + 1;
+    uint32_t number = lowest->generation.number;
+    /* The generations in between may be on swapped frames, unless other lanes have a share of them. */
+    bool skips = mixer->has_sent && !lowest->generation.lane && generations_after(number, mixer->last_sent) > 1;
+    return skips ? mixer->last_sent + 1 : number;
+}
+
+/* Returns whether no generation before the slot's waits or can still come. */
+static bool has_turn(const struct mixer *mixer, const struct slot *slot)
+{
+    uint32_t number = slot->generation.number;
+    return slot == TAILQ_FIRST(&mixer->numbered) &&
+           (awaited(mixer) == number || progress_settled(&mixer->progress, number - 1));
 }
 
 /* Adds a feeder's frame to its generation, and then sends the mix, defers it or keeps waiting. */
@@ -253,8 +279,7 @@ static void add_frame(struct mixer *mixer, unsigned input, const struct frame *f
     bool ready = (slot->received | mixer->absent) == all_inputs(mixer);
     bool may_leave = complete || (ready && link_ready_ns(mixer) <= context->now_ns);
     /* Even a complete mix queues behind the deferred ones, or a feeder's return would double the link's load. */
-    bool is_next = mixer->recipe.in_order ? slot == TAILQ_FIRST(&mixer->numbered) && !slot->deferred
-                                          : TAILQ_EMPTY(&mixer->deferred);
+    bool is_next = mixer->recipe.in_order ? has_turn(mixer, slot) && !slot->deferred : TAILQ_EMPTY(&mixer->deferred);
     if (may_leave && is_next) {
         send_with(mixer, slot, term, context);
         return;
@@ -268,14 +293,6 @@ static void add_frame(struct mixer *mixer, unsigned input, const struct frame *f
     slot->filled = filled;
 }
 
-/* Looks whether the feeders have passed the lowest generation that waits. */
-static void watch_feeders(struct mixer *mixer, int64_t now_ns)
-{
-    uint32_t awaited = mixer->waiting ? TAILQ_FIRST(&mixer->numbered)->generation.number
-                                      : mixer->epochs.current.newest + 1;
-    progress_watch(&mixer->progress, awaited, now_ns, mixer->recipe.hold_ns);
-}
-
 bool mixer_feed(struct mixer *mixer, const struct frame *frame, const struct context *context)
 {
     if (frame->address.version != mixer->recipe.output.version)
@@ -283,7 +300,7 @@ bool mixer_feed(struct mixer *mixer, const struct frame *frame, const struct con
     for (unsigned input = 0; input < mixer->recipe.input_count; input++) {
         if (mixer->recipe.inputs[input].stream == frame->address.stream) {
             add_frame(mixer, input, frame, context);
-            watch_feeders(mixer, context->now_ns);
+            progress_watch(&mixer->progress, awaited(mixer), context->now_ns, mixer->recipe.hold_ns);
             return true;
         }
     }
@@ -315,7 +332,9 @@ static struct slot *next_to_leave(const struct mixer *mixer)
     if (!mixer->recipe.in_order)
         return TAILQ_FIRST(&mixer->deferred);
     struct slot *lowest = TAILQ_FIRST(&mixer->numbered);
-    return lowest && (lowest->deferred || progress_settled(&mixer->progress, lowest->generation.number)) ? lowest : NULL;
+    if (!lowest || !has_turn(mixer, lowest))
+        return NULL;
+    return lowest->deferred || progress_settled(&mixer->progress, lowest->generation.number) ? lowest : NULL;
 }
 
 /* Generations that already wait keep their deadlines, in case an absent feeder has only stalled. */
@@ -329,7 +348,7 @@ void mixer_tick(struct mixer *mixer, const struct context *context)
         } else if (next_to_leave(mixer) && link_ready_ns(mixer) <= context->now_ns) {
             send_slot(mixer, next_to_leave(mixer), context);
         }
-        watch_feeders(mixer, context->now_ns);
+        progress_watch(&mixer->progress, awaited(mixer), context->now_ns, mixer->recipe.hold_ns);
     }
 }
 

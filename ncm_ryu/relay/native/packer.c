@@ -97,6 +97,8 @@ static struct layout choose_layout(const struct queue *queue, const struct gener
         return whole;
     if (whole.empties_queue)
         return generation->rate > 1 ? spread(queue, generation, capacity, whole) : whole;
+    if (queue->count == 1) /* Cut it evenly, because Ethernet would pad a tiny last piece. */
+        return lay_out(queue, generation, shortest_limit(queue, capacity), 0);
     return worth_cutting(queue, generation, capacity, &whole) ? lay_out(queue, generation, capacity, 0) : whole;
 }
 

@@ -4,7 +4,7 @@
 
 #include "bytes.h"
 
-enum { PACKET_NUMBERS = 1 << 16 };
+enum { PACKET_NUMBERS = 1 << 16, RECENT_GENERATIONS = 1024 };
 
 void unpacker_reset(struct unpacker *unpacker)
 {
@@ -12,7 +12,7 @@ void unpacker_reset(struct unpacker *unpacker)
 }
 
 /* Returns how many packets before the generation are neither delivered nor counted as lost. The header tells that
-   modulo 2^16. After a long outage, the stream's packets for each generation so far tell how often it has wrapped. */
+   modulo 2^16. After a long outage, the recent packets for each generation tell how often it has wrapped. */
 static uint64_t packets_missed(const struct unpacker *unpacker, const struct generation *generation)
 {
     uint16_t missed = (uint16_t)(generation->first_packet - unpacker->next_packet);
@@ -42,6 +42,10 @@ void unpacker_begin(struct unpacker *unpacker, const struct generation *generati
     unpacker->exact = true;
     unpacker->packed = is_packed(generation);
     unpacker->generations += unpacker->packed;
+    if (unpacker->generations == RECENT_GENERATIONS) {
+        unpacker->generations /= 2;
+        unpacker->packets /= 2;
+    }
     unpacker->unseen = 0;
 }
 

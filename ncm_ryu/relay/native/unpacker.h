@@ -12,7 +12,7 @@ struct unpacker {
     bool exact;    /* no symbol of this generation was lost, so `next_packet` is the encoder's count too */
     uint16_t next_packet;          /* the packets that were delivered or counted as lost, in the encoder's numbering */
     uint64_t unseen;               /* generations of which nothing arrived, since the last one that did */
-    uint64_t generations, packets; /* seen so far in format 2 */
+    uint64_t generations, packets; /* seen recently in format 2 */
     size_t have, size;             /* of the cut packet in `frame`; `have` is 0 if there is none */
     uint8_t frame[ETHERNET_BYTES + MAX_PACKET];
 };

@@ -1,10 +1,11 @@
 """Recipes and a simulated clock for the coder's tests."""
 
 from dataclasses import replace
+from itertools import cycle
 
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
-from tests.ncm_ryu.relay.reference import GROUP, GROUP6, SOURCE, SOURCE6, unit
+from tests.ncm_ryu.relay.reference import GROUP, GROUP6, SOURCE, SOURCE6, packet, packet6, plain, unit
 
 
 def lane(rate=2, mbps=10):
@@ -13,6 +14,10 @@ def lane(rate=2, mbps=10):
 
 def encode(*lanes, version=1, max_packet=1500):
     return Encode(1, version, SOURCE, GROUP, lanes or (lane(),), max_packet)
+
+
+def packed(*lanes, **changes):
+    return replace(encode(*lanes), format=2, **changes)
 
 
 def mix(inputs=((1, 1), (2, 1)), stream=9, hold_ms=20, version=1):
@@ -31,6 +36,17 @@ def coder(*recipes, **options):
     made = Coder(**options)
     made.apply(recipes)
     return made
+
+
+def offer(sizes, mbps, total_bytes, make=packet, burst=1):
+    """Timed frames of numbered packets, whose IP bytes come at `mbps`."""
+    events, offered, next_sizes = [], 0, cycle(sizes)
+    while offered < total_bytes:
+        number, size = len(events), next(next_sizes)
+        time = events[-1][0] if number % burst else offered * 8 / mbps / 1e6
+        events.append((time, plain(make(number, size - 20 * (make is packet6)))))
+        offered += size
+    return events
 
 
 def drive(relay, events):

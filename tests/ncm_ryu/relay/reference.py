@@ -116,6 +116,26 @@ class Parsed:
 
 
 def parse(frame):
-    version, stream, rate, epoch, generation = struct.unpack_from("!3xBH9xB2xII", frame)
-    lengths = struct.unpack_from(f"!{rate}H", frame, 26 + rate)
-    return Parsed(version, stream, epoch, generation, tuple(frame[26 : 26 + rate]), lengths, frame[26 + 3 * rate :])
+    version, stream, format, epoch, generation = struct.unpack_from("!3xBH8xB3xII", frame)
+    rate, at = (frame[15], 26) if format == 1 else (frame[16], 28)
+    lengths = struct.unpack_from(f"!{rate}H", frame, at + rate)
+    return Parsed(version, stream, epoch, generation, tuple(frame[at : at + rate]), lengths, frame[at + 3 * rate :])
+
+
+def places(symbols, packets):
+    """For each packet, the keys of the symbols that hold it. They must hold exactly these packets, as in format 2."""
+    found, waiting, rest = [], iter(packets), b""
+    for key, symbol in symbols.items():
+        if rest and symbol:
+            assert int.from_bytes(symbol[:2]) == len(rest)
+        left = symbol[2:] if rest else symbol
+        while left:
+            if not rest:
+                rest = next(waiting)
+                found.append([])
+            size = min(len(left), len(rest))
+            assert left[:size] == rest[:size]
+            left, rest = left[size:], rest[size:]
+            found[-1].append(key)
+    assert (rest, next(waiting, None)) == (b"", None)
+    return found
