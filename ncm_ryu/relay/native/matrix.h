@@ -8,11 +8,11 @@
 #include "pool.h"
 
 struct row {
+    uint8_t mix[MAX_PACKET]; /* first, where the pool aligns it for the vector loops */
     /* The first half is the reduced coding vector. The second half records the row operations: it holds the
        factor of each row's stored mix in the combination that has this vector. */
     uint8_t coefficients[2 * MAX_RATE];
     size_t mix_bytes;
-    uint8_t mix[MAX_PACKET];
 };
 
 /* The frames received for one generation, with their coefficients in reduced row echelon form. */

@@ -1,6 +1,6 @@
 /* Packs the encoder's queue into the symbols of a generation. unpacker.h undoes this, and docs/relay.md has the rules.
 
-   In format 1 a symbol is one packet. In format 2 it is a run of packets, of which the first and the last may be cut. */
+   In format 1 a symbol is one packet. In format 2 it is a run of packets, whose first and last may be cut. */
 #pragma once
 
 #include "queue.h"

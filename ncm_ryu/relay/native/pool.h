@@ -8,12 +8,12 @@ struct pool {
     void *spare; /* each spare block starts with a pointer to the next */
 };
 
-/* Returns a spare or new block, or NULL when out of memory. */
+/* Returns a spare or new block, which starts on a cache line, or NULL when out of memory. */
 static inline void *pool_take(struct pool *pool)
 {
     void *block = pool->spare;
     if (!block)
-        return malloc(pool->block_bytes);
+        return posix_memalign(&block, 64, pool->block_bytes) ? NULL : block;
     pool->spare = *(void **)block;
     return block;
 }

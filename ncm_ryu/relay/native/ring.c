@@ -38,14 +38,26 @@ void ring_close(struct ring *ring)
     *ring = (struct ring){0};
 }
 
-static struct tpacket2_hdr *next_slot(const struct ring *ring)
+static struct tpacket2_hdr *slot_after(const struct ring *ring, unsigned count)
 {
-    return (struct tpacket2_hdr *)(ring->slots + ring->next * SLOT_BYTES);
+    return (struct tpacket2_hdr *)(ring->slots + (ring->next + count) % SLOTS * SLOT_BYTES);
+}
+
+/* Starts to load the frames that are next in a backlog, because Linux wrote them on another core. */
+static void prefetch(const struct ring *ring)
+{
+    enum { AHEAD = 2, CACHE_LINE = 64 };
+    const struct tpacket2_hdr *slot = slot_after(ring, AHEAD);
+    if (!(__atomic_load_n(&slot->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER))
+        return;
+    __builtin_prefetch(slot_after(ring, AHEAD + 1));
+    for (size_t at = CACHE_LINE; at < slot->tp_mac + slot->tp_snaplen; at += CACHE_LINE)
+        __builtin_prefetch((const uint8_t *)slot + at, 0, 2);
 }
 
 const uint8_t *ring_peek(struct ring *ring, size_t *size, uint8_t *spare, size_t spare_bytes)
 {
-    struct tpacket2_hdr *slot = next_slot(ring);
+    struct tpacket2_hdr *slot = slot_after(ring, 0);
     uint32_t status = __atomic_load_n(&slot->tp_status, __ATOMIC_ACQUIRE);
     if (!(status & TP_STATUS_USER))
         return NULL;
@@ -59,13 +71,14 @@ const uint8_t *ring_peek(struct ring *ring, size_t *size, uint8_t *spare, size_t
         *size = whole < 0 ? 0 : (size_t)whole;
         return spare;
     }
+    prefetch(ring);
     *size = slot->tp_snaplen;
     return (const uint8_t *)slot + slot->tp_mac;
 }
 
 void ring_advance(struct ring *ring)
 {
-    __atomic_store_n(&next_slot(ring)->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
+    __atomic_store_n(&slot_after(ring, 0)->tp_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
     ring->next = (ring->next + 1) % SLOTS;
 }
 
