@@ -73,7 +73,7 @@ class Controller:
         admission = Admission(directory, route, lambda: self.sessions.registered(), self.load, self.meter)
         self.sessions: Sessions = Sessions(directory, admission, self.rollout, store, settings)
         self.supervisor = Supervisor(self.sessions, directory, self.membership)
-        self.automatic = Automatic(self.sessions, directory, self.membership, switches, self.meter, tasks, settings)
+        self.automatic = Automatic(self.sessions, self.membership, switches, self.meter, tasks, settings)
 
         learners = self.discovery, self.relays, self.hosts, self.membership
         self.packet_in = PacketIn(topology, *learners, self.flooding, self._proxy, self.automatic, self.rate_limiter)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from ncm_ryu.controller.discovery.igmp import RESPONSE_S, ROBUSTNESS, Kind, Record, query_frame
@@ -64,13 +64,11 @@ class Membership:
 
     def members(self, group: str, source: str | None = None) -> set[str]:
         """The addresses of the hosts that want this source's traffic, or any source's. The source is not one."""
-        topology = self._topology
-        sender = topology.hosts.get(source or "")
-        return {
-            topology.best_address(host.mac, member.address)
-            for host, member in self._groups.get(group, {}).items()
-            if host != sender and (source is None or (source in member.wants.sources) != member.wants.exclude)
-        }
+        return {self._topology.best_address(host.mac, member.address) for host, member in self._wanting(group, source)}
+
+    def ports(self, group: str, source: str) -> set[Port]:
+        """Where those hosts are. This is much quicker than naming them, so it may be asked for every packet."""
+        return {host.port for host, _ in self._wanting(group, source)}
 
     def report(self, address: str, host: Host, record: Record, now_s: float) -> None:
         if record.old_version and self._speaks_for_its_port(host, record, now_s):
@@ -109,6 +107,12 @@ class Membership:
             for group, members in list(self._groups.items()):
                 for host in [host for host, member in members.items() if member.until_s <= now_s]:
                     self._remove(group, host, "fell silent on")
+
+    def _wanting(self, group: str, source: str | None) -> Iterator[tuple[Host, _Member]]:
+        sender = self._topology.hosts.get(source or "")
+        for host, member in self._groups.get(group, {}).items():
+            if host != sender and (source is None or (source in member.wants.sources) != member.wants.exclude):
+                yield host, member
 
     def _speaks_for_its_port(self, host: Host, record: Record, now_s: float) -> bool:
         """Apply an IGMPv1, IGMPv2 or MLDv1 message to all such members on its port (RFC 2236, section 3).

@@ -11,7 +11,6 @@ from collections.abc import Iterable, Mapping
 from ipaddress import ip_address
 
 from ncm_ryu.controller.devices.switches import Switches
-from ncm_ryu.controller.discovery.directory import Directory
 from ncm_ryu.controller.discovery.membership import Membership
 from ncm_ryu.controller.discovery.meter import StreamMeter
 from ncm_ryu.controller.model.rules import Port, Priority, Rule, rule, stream_match
@@ -37,14 +36,13 @@ class Automatic:
     def __init__(
         self,
         sessions: Sessions,
-        directory: Directory,
         membership: Membership,
         switches: Switches,
         meter: StreamMeter,
         tasks: Tasks,
         settings: Settings,
     ) -> None:
-        self._sessions, self._directory, self._membership = sessions, directory, membership
+        self._sessions, self._membership = sessions, membership
         self._switches, self._meter, self._tasks, self._settings = switches, meter, tasks, settings
         # The most specific policy comes first.
         self._policies = sorted(settings.policies, key=lambda each: (-each.groups.prefixlen, each.source is None))
@@ -87,9 +85,7 @@ class Automatic:
                 self._pending.add(stream)
         session = self._sessions.find(stream)
         if session and session.automatic and not off:
-            view = self._directory.view
-            members = self._membership.members(stream.group, stream.source) & view.endpoints.keys()
-            ports = {view.access_port(view.endpoints[address]) for address in members}
+            ports = self._membership.ports(stream.group, stream.source)
             self._switches.emit((each, frame) for each in ports - {port})
 
     def tick(self, _: float) -> None:
@@ -122,7 +118,7 @@ class Automatic:
             session = self._sessions.add_automatic(self._spec(stream))
         if session and session.automatic and not sender.off:
             is_planned = session.current.receivers or session.problems
-            if not session.listed or (not is_planned and self._membership.members(stream.group, stream.source)):
+            if not session.listed or (not is_planned and self._membership.ports(stream.group, stream.source)):
                 return False
         self._install(stream)
         return session is None or session.listed  # A request that is under way may still fail.
