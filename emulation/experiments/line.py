@@ -49,6 +49,7 @@ class Line:
             relays=frozenset({"hops": SWITCHES, "ends": ("s", "t")}.get(mode, ())),
             losses={link.id: self.loss for link in network.links},
             loss_burst=self.loss_burst,
+            mtu=1500,
             recovery_ms=self.recovery_ms,
         )
 
