@@ -109,7 +109,7 @@ def parse_mbps(text: str | None) -> float | None:
     try:
         return None if text in (None, "max") else float(text)
     except ValueError:
-        raise BadInput(f"--mbps takes a number of Mbit/s or max, not {text!r}") from None
+        raise BadInput(f"--mbps takes a number of Mbit/s, such as 25, or max, not {text!r}") from None
 
 
 def _node(network: Network, text: str, role: str) -> str:

@@ -123,7 +123,7 @@ def command(
         raise BadInput("with --mbps the planner chooses the rate and the unit; leave out --rate and --unit")
     else:
         ends = options.request_from_options(network, source, receivers, 1, None, protect or 0)
-        demand = Demand(ends.source, ends.receivers, _parse_mbps(mbps), ends.forward_only, ends.protect)
+        demand = Demand(ends.source, ends.receivers, options.parse_mbps(mbps), ends.forward_only, ends.protect)
         _plan_in_mbps(network, demand, settings)
 
 
@@ -193,13 +193,6 @@ def _plan_in_mbps(network: Network, demand: "Demand", settings: _Settings) -> No
             print_allocation(network, demand, allocation, settings.everything)
             if demand.protect:
                 print_price_of_protection(allocation, unprotected)
-
-
-def _parse_mbps(text: str) -> float | None:
-    try:
-        return None if text == "max" else float(text)
-    except ValueError:
-        raise BadInput(f"--mbps takes a number of Mbit/s, such as 25, or max, not {text!r}") from None
 
 
 def _save(network: Network, request: "Request | Demand", document: dict[str, Any], settings: _Settings) -> None:

@@ -73,7 +73,8 @@ def test_the_script_sets_srt_beside_a_tree(tmp_path):
 
 class TestOnALineWithNoLoss:
     @pytest.fixture(scope="class")
-    def testbed(self):
+    @classmethod
+    def testbed(cls):
         with Testbed(Line().layout("hops")) as running:
             yield running
 

@@ -9,10 +9,12 @@ from ncm_ryu.controller.model.topology import Relay
 from ncm_ryu.controller.model.view import PortPair, View
 from ncm_ryu.relay.recipes import SegmentCounts
 
-_LEVELS = (0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5)
+_LEVELS = (0.01, 0.02, 0.03, 0.04, 0.055, 0.065, 0.075, 0.09, 0.12, 0.15, 0.2, 0.3, 0.5)
 """Plans use a link's loss rounded up to one of these, so that chance does not make them change."""
+_MEASURED_MARGIN, _CONFIGURED_MARGIN = 1.1, 1.3
+"""A segment with no feedback fails far more often if it expects too little loss, so plans expect more than the mean."""
 _MEMORY_FRAMES = 3000
-_ENOUGH_FRAMES, _ENOUGH_LOST = 600, 10
+_ENOUGH_FRAMES, _ENOUGH_LOST = 600, 40
 _FORGET_S = 600.0
 
 
@@ -31,14 +33,14 @@ class _History:
         kept = 0.0 if changed else min(1.0, _MEMORY_FRAMES / max(self.sent, 1.0))
         self.sent, self.lost = kept * self.sent + sent, kept * self.lost + lost
         if self.sent >= _ENOUGH_FRAMES or self.lost >= _ENOUGH_LOST:
-            # It rises when the mean passes it, and falls only when a lower level is beyond doubt, even for bursts.
+            # It rises when the mean passes it, and falls only when a lower level is beyond doubt.
             if self.level is None or self._level(0) > self.level:
                 self.level = self._level(1)
             else:
-                self.level = min(self.level, self._level(6))
+                self.level = min(self.level, self._level(3))
 
     def _level(self, deviations: float) -> float:
-        loss = (self.lost + deviations * math.sqrt(self.lost)) / self.sent
+        loss = (_MEASURED_MARGIN * self.lost + deviations * math.sqrt(self.lost)) / self.sent
         return 0.0 if self.lost < 0.5 else next((level for level in _LEVELS if level >= loss), _LEVELS[-1])
 
 
@@ -59,7 +61,8 @@ class LinkLoss:
 
     def for_planning(self, view: View) -> dict[PortPair, float]:
         """Each link's measured loss where there is enough evidence, and otherwise its configured one, if any."""
-        configured = {mapped.ports: mapped.link.loss for mapped in view.links.values() if mapped.link.loss}
+        lossy = (mapped for mapped in view.links.values() if mapped.link.loss)
+        configured = {mapped.ports: min(_CONFIGURED_MARGIN * mapped.link.loss, 0.99) for mapped in lossy}
         return configured | {ports: own.level for ports, own in self._links.items() if own.level is not None}
 
     def update(self, sessions: Iterable[Session], relays: Mapping[str, Relay], now_s: float) -> None:

@@ -20,7 +20,7 @@ from topologies import LinkId
 LEAST_HEADROOM = 0.25
 """The share of a stream's rate that is reserved for repair even on a segment that loses nothing."""
 _MOST_HEADROOM = 1.0
-_UNKNOWN_LOSS = 0.05
+_UNKNOWN_LOSS = 0.07
 """A segment with no feedback is taken to lose this much until its loss is configured or measured."""
 _FEEDBACK_SHARE, _LEAST_FEEDBACK_MBPS = 0.04, 0.02
 _SHORTEST_USEFUL_MS = 10.0
@@ -156,7 +156,7 @@ def _reserve_headroom(draft: Draft, segments: list[_Segment], transport: Transpo
     if tight:
         draft.warnings.append(
             f"link {tight[0]} lacks room for all the repair traffic, which must then fit into what the source "
-            "leaves unused; send below the planned rate, or ask for a smaller unit_mbps"
+            "leaves unused; send below the planned rate, or ask for less"
         )
 
 
