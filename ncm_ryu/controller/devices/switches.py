@@ -130,6 +130,8 @@ class Switches:
         self._connections: dict[int, _Connection] = {}
         self.keep_unknown = False
         """While this is set, unicast rules from before a restart stay, until discovery has derived them again."""
+        self.last_sync_s = 0.0
+        """How long the latest reconciliation took. It grows with any backlog between the switches and this loop."""
 
     def connect(self, dpid: int, channel: Channel) -> None:
         if dpid in self._connections:
@@ -175,8 +177,10 @@ class Switches:
             revision = self._desired.revisions[dpid], self.keep_unknown
             if connection.known and connection.synced == revision:
                 return  # An earlier caller in the queue has done this work too.
+            clock = asyncio.get_running_loop().time
+            start_s = clock()
             refused = await connection.sync({*self._base_rules, *self._desired.at(dpid)}, keep_unknown=revision[1])
-            connection.synced = revision
+            connection.synced, self.last_sync_s = revision, clock() - start_s
         if reasons := [refused[rule] for rule in rules if rule in refused]:
             raise DeviceError(f"it refused a rule ({reasons[0]})")
 

@@ -23,6 +23,13 @@ from ncm_ryu.controller.sessions.registry import Sessions
 log = logging.getLogger(__name__)
 
 MAX_STREAMS, MAX_STREAMS_PER_PORT = 4096, 1024
+MAX_CARRIED = 256
+"""After this many packets through the controller, a stream is dropped in its switch until its tree stands.
+
+The switches' answers queue behind these packets, so a fast stream would otherwise hold up its own tree, and all others.
+"""
+_OVERLOAD_S = 1.0
+"""When a switch takes this long to confirm rules, all waiting streams are dropped so, before link probes are missed."""
 _UNREAD_FACTOR = 10
 """While a stream's switch is disconnected its counter cannot be read, so the idle time-out is this much longer."""
 _TREE = SessionSpec(source="any", igmp=True, mode="tm")
@@ -49,6 +56,7 @@ class Automatic:
         self.senders: dict[Stream, Sender] = {}
         self._per_port: Counter[Port | None] = Counter()
         self._pending: set[Stream] = set()
+        self._carried: Counter[Stream] = Counter()
         if settings.auto:
             sessions.deletion_listeners.append(self._switch_off)
 
@@ -87,9 +95,15 @@ class Automatic:
         if session and session.automatic and not off:
             ports = self._membership.ports(stream.group, stream.source)
             self._switches.emit((each, frame) for each in ports - {port})
+            self._carried[stream] += 1
+            if self._carried[stream] == MAX_CARRIED:
+                self._install(stream)
 
     def tick(self, _: float) -> None:
         self._pending = {stream for stream in self._pending if not self._attend(stream)}
+        if self._switches.last_sync_s > _OVERLOAD_S:
+            for stream in self._pending:
+                self._install(stream)
 
     def expire(self, now_s: float) -> None:
         """Forget the streams that have been idle for too long. The meter must have been read just now."""
@@ -143,6 +157,7 @@ class Automatic:
             self._tasks.spawn(self._sessions.remove_automatic(session, why))
 
     def _set(self, stream: Stream, sender: Sender | None) -> None:
+        del self._carried[stream]
         if old := self.senders.pop(stream, None):
             self._per_port[old.port] -= 1
         if sender:

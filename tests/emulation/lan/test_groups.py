@@ -20,13 +20,13 @@ def test_iperf_reaches_two_members_and_not_a_third_host(lan):
     servers = [lan.start(host, "iperf", "-s", "-u", "-B", group, "-w", "2M") for host in ("h2", "h3")]
     lan.wait_for_members(group, "h2", "h3")
     with Tap(lan, "h4", socket.inet_aton("10.0.0.1") + socket.inet_aton(group)) as bystander:
-        lan.run("h1", "iperf", "-c", group, "-u", "-b", "5m", "-t", "1")
+        lan.run("h1", "iperf", "-c", group, "-u", "-b", "2m", "-t", "1")
         for server in servers:
             lost, sent = wait_for(
                 lambda log=server.log: re.search(r"(\d+)/ *(\d+) \(", log.read_text()), "a report"
             ).groups()
             server.kill()
-            assert (int(lost), int(sent) > 400) == (0, True)
+            assert (int(lost), int(sent) > 150) == (0, True)
         assert not bystander.read()
     assert [session["automatic"] for session in lan.sessions(group)] == [True]
     assert lan.api.call("GET", "/sessions")["sessions"] == []

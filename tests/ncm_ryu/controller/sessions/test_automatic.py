@@ -1,5 +1,6 @@
 """Multicast that nobody has requested."""
 
+import asyncio
 from dataclasses import replace
 from ipaddress import ip_network
 
@@ -11,6 +12,7 @@ from ncm_ryu.controller.model.errors import Conflict
 from ncm_ryu.controller.model.rules import Priority
 from ncm_ryu.controller.model.spec import GroupPolicy, SessionSpec
 from ncm_ryu.controller.sessions import automatic
+from ncm_ryu.controller.sessions.automatic import MAX_CARRIED
 from tests.ncm_ryu.controller.hosts import GROUP, mac_of
 from tests.ncm_ryu.controller.networks import duplex
 from topologies import Infeasible
@@ -307,3 +309,31 @@ def test_a_coded_ipv6_stream_reaches_named_hosts_and_members(simulate):
     sim.wait(1)
     assert (session.group, session.current.routing.subflows[0].plan.coding_links) == ("ff18::4e43:1", 1)
     assert named.datagrams(session.group) == sim.hosts["t2"].datagrams(session.group) == sent
+
+
+def test_a_fast_stream_whose_tree_is_slow_to_come_does_not_swamp_the_controller(simulate):
+    sim = simulate(duplex("ab bc"), "ac")
+    sim.hosts["c"].join()
+    sim.wait(0.1)
+    sim.channels["b"]._round_trip = lambda: asyncio.sleep(0.4)
+    sent = sim.stream("a", 4000, gap_s=0.0005)
+    sim.wait(2.5)
+    got = sim.hosts["c"].datagrams()
+    assert (got[:MAX_CARRIED], got[-1000:]) == (sent[:MAX_CARRIED], sent[-1000:])
+    assert len({frame[42:] for frame in sim.packet_ins} & set(sent)) < 1.2 * MAX_CARRIED
+
+
+def test_slow_streams_too_are_kept_from_a_controller_that_has_fallen_behind(simulate):
+    sim = simulate(duplex("ab bc"), "ac", tick_s=1)
+    sim.hosts["c"].join()
+    sim.wait(0.1)
+    for channel in sim.channels.values():
+        channel._round_trip = lambda: asyncio.sleep(1.5)
+    sim.hosts["a"].send(b"its rule shows the delay", "239.9.9.9")
+    sim.wait(6)
+    sent = sim.stream("a", 150, gap_s=0.1)
+    sim.wait(16)
+    carried = {frame[42:] for frame in sim.packet_ins} & set(sent)
+    got = sim.hosts["c"].datagrams()
+    assert carried < set(got) < set(sent)
+    assert got[-20:] == sent[-20:]
