@@ -9,6 +9,7 @@ import statistics
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
 from ipaddress import IPv4Address
@@ -127,13 +128,13 @@ def sending(streams: list[HeldStream]) -> Iterator[None]:
                 return
             stream.send_one()
 
-    thread = threading.Thread(target=send)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
+    with ThreadPoolExecutor(1) as pool:
+        sent = pool.submit(send)
+        try:
+            yield
+        finally:
+            stop.set()
+        sent.result()  # A failure to send must not pass for a network that lost nothing.
 
 
 def cpu_s(pid: int) -> float:

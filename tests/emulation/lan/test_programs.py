@@ -36,9 +36,16 @@ def test_zeroconf_finds_a_service_on_another_host(lan):
 
 
 def test_cyclone_dds_finds_its_peers_and_delivers_every_sample(lan):
-    """The samples are sent best-effort, so that no retransmission hides a loss."""
+    """The samples are sent best-effort, so that no retransmission hides a loss.
+
+    The peers start in turn. Two that announce themselves before either's join has taken effect retry only after 8 s.
+    """
     common = "ddsperf", "-u", "-D", "3", "-Qminmatch:2", "-Qinitwait:10"
-    readers = [lan.start(host, *common, "sub") for host in ("h2", "h3")]
+    readers = []
+    for host in ("h2", "h3"):
+        readers.append(lan.start(host, *common, "sub"))
+        joined = f"{len(readers)} host"
+        wait_for(lambda joined=joined: joined in lan.api.call("GET", "/groups/239.255.0.1")["summary"], "its join")
     writer = lan.start("h1", *common, "pub", "200Hz", "size", "1k")
     for program in (writer, *readers):
         assert program.process.wait(30) == 0, program.log.read_text()
