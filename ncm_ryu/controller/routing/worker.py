@@ -18,6 +18,8 @@ from topologies import NcmError
 
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")
+_START_S = 20.0
+"""A new worker must import the optimizer before it can acknowledge a call."""
 
 
 class Worker:
@@ -40,10 +42,13 @@ class Worker:
             return await self._call(function, argument, timeout_s)
 
     async def _call(self, function: Callable[[Argument], Result], argument: Argument, timeout_s: float) -> Result:
-        if self._process.poll() is not None:
-            self._restart()
         try:
-            outcome: Result | NcmError = await asyncio.to_thread(self._exchange, function, argument, timeout_s)
+            try:
+                await asyncio.to_thread(self._hand_over, function, argument, timeout_s)
+            except (ConnectionError, EOFError):  # It died before it took this call, which so is not the cause.
+                self._restart()
+                await asyncio.to_thread(self._hand_over, function, argument, timeout_s)
+            outcome: Result | NcmError = await asyncio.to_thread(self._receive, timeout_s)
         except (OSError, EOFError) as error:
             self._restart()
             fate = f"gave no answer in {timeout_s:g} s" if isinstance(error, TimeoutError) else "crashed"
@@ -57,8 +62,12 @@ class Worker:
         self._process.wait()
         self._pipe.close()
 
-    def _exchange(self, function: Callable[[Argument], Result], argument: Argument, timeout_s: float) -> Any:
+    def _hand_over(self, function: Callable[[Argument], Result], argument: Argument, timeout_s: float) -> None:
+        """Send a call, and wait until the worker has acknowledged it."""
         self._pipe.send((function, argument))
+        self._receive(max(timeout_s, _START_S))
+
+    def _receive(self, timeout_s: float) -> Any:
         if not self._pipe.poll(timeout_s):
             raise TimeoutError
         return self._pipe.recv()
@@ -84,6 +93,7 @@ def _serve(pipe: Connection) -> None:
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             function, argument = pipe.recv()
+            pipe.send(None)
             try:
                 pipe.send(function(argument))
             except NcmError as error:

@@ -1,5 +1,7 @@
 import asyncio
+import contextlib
 import os
+import signal
 import time
 
 import pytest
@@ -30,3 +32,13 @@ def test_a_crash_or_a_hang_fails_one_call_only(call, arguments, fate):
     with pytest.raises(WorkerError, match=fate):
         call(*arguments)
     assert call(abs, -2) == 2
+
+
+def test_a_worker_that_dies_before_it_takes_a_call_does_not_fail_that_call():
+    async def call_and_kill(worker):
+        worker._process.send_signal(signal.SIGSTOP)
+        asyncio.get_running_loop().call_later(0.05, worker._process.kill)
+        return await worker.call(abs, -2, 60)
+
+    with contextlib.closing(Worker()) as worker:
+        assert asyncio.run(call_and_kill(worker)) == 2
