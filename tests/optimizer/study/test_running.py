@@ -124,7 +124,10 @@ def test_an_interrupted_study_leaves_no_worker_and_goes_on_with_the_same_results
         wait_for((tmp_path / "pid").exists, "the third task", 60)
         assert "another study is writing" in ncm(file, "--out", tmp_path).stderr
         study.send_signal(ending)
-        assert study.wait(30) == status
+        try:
+            assert study.wait(30) == status
+        finally:
+            study.kill()  # Leaving the block would otherwise wait for it for ever.
     worker = Path("/proc", (tmp_path / "pid").read_text(), "cmdline")
     wait_for(lambda: not (worker.exists() and worker.read_bytes()), "the worker to end")
     redone = []
