@@ -53,7 +53,7 @@ def ofctl(*words):
 
 
 def installed(testbed):
-    """List the flows and groups of every switch, except the unicast flows."""
+    """List the flows and groups of every switch, except those for LAN traffic, which follow the hosts and ports."""
     dumps = [("dump-flows", "--no-stats"), ("dump-groups",)]
     lines = [
         f"{bridge.name} {line}"
@@ -61,7 +61,7 @@ def installed(testbed):
         for bridge in testbed.net.switches
         for line in ofctl(*dump, bridge.name).splitlines()
     ]
-    return sorted(line for line in lines if "actions" in line and "priority=100," not in line)
+    return sorted(line for line in lines if "actions" in line and not re.search(r"priority=(0|100),", line))
 
 
 def iperf_through(testbed, source, receiver, group, mbps, once_joined=lambda: None):

@@ -27,6 +27,7 @@ from ncm_ryu.controller.model.view import View
 
 log = logging.getLogger(__name__)
 
+_HELLO_WAIT_S = 2.5
 PROBATION_S = 0.7
 """How long a new port is probed before it counts as an edge port. Four probes go out in this time."""
 
@@ -74,7 +75,7 @@ class Flooding:
         async with self._lock:
             now_s = asyncio.get_running_loop().time()
             new = self._compute(now_s)
-            if now_s < self._assumed_until_s and not self._is_rediscovered(new):
+            if now_s < self._assumed_until_s and not self._is_rediscovered(new, now_s):
                 return
             self._assumed_until_s = 0.0
             muted = self._limiter.muted_ports(Traffic.BROADCAST), self._limiter.muted_ports(Traffic.UNICAST)
@@ -85,8 +86,11 @@ class Flooding:
                 self.ports = step
                 await self._switches.install("flooding", self._rules(step))
 
-    def _is_rediscovered(self, new: FloodPorts) -> bool:
-        return self.ports.tree <= new.tree and self.ports.edges <= new.edges
+    def _is_rediscovered(self, new: FloodPorts, now_s: float) -> bool:
+        """A running relay's port looks like an edge port until its next hello, so further ports are given time."""
+        further_s = (since_s for port, since_s in self._edge_since_s.items() if port not in self.ports.edges)
+        settled = self.ports == FloodPorts() or all(now_s >= since_s + _HELLO_WAIT_S for since_s in further_s)
+        return settled and self.ports.tree <= new.tree and self.ports.edges <= new.edges
 
     def _compute(self, now_s: float) -> FloodPorts:
         topology = self._topology

@@ -109,3 +109,14 @@ def test_with_all_lan_services_off_only_the_control_rules_are_installed(simulate
     sim = simulate(MESH, "abcd", unicast=False, broadcast=False, ipv6=False, auto=False)
     assert sim.switches["a"].rules() == set(base_rules(ipv6=False, auto=False))
     assert min(rule.priority for rule in sim.switches["a"].rules()) == 49000
+
+
+@pytest.mark.parametrize("down_s", [0.1, 0.4, 0.7])
+def test_a_restart_does_not_flood_to_relays_that_have_not_said_hello_yet(simulate, down_s):
+    sim = simulate(MESH, "abcd")
+    sim.wait(5)
+    before = sim.controller.flooding.ports
+    sim.restart_controller(down_s)
+    for _ in range(40):
+        sim.wait(0.1)
+        assert sim.controller.flooding.ports == before
