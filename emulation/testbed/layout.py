@@ -8,6 +8,7 @@ from itertools import zip_longest
 from typing import Any
 
 from emulation.system.shaping import LINK_MTU
+from emulation.testbed.link_options import LinkOptions
 from topologies import Link, LinkId, Network
 from topologies.nodelink import to_node_link
 
@@ -15,6 +16,15 @@ _FIRST_ADDRESS = IPv4Address("10.0.0.1")
 _UNITS_WITH_REPAIR = 1.5
 _SLOWEST_MBPS, _FASTEST_MBPS = 0.1, 10_000.0
 """The range of the shaping. A slower link would lose the controller's probes, and no emulation fills a faster one."""
+
+
+@dataclass(frozen=True)
+class Access:
+    """A host's link to a switch. `up` is the direction from the host, and `down` the one to it."""
+
+    node: str
+    up: LinkOptions = field(default_factory=LinkOptions)
+    down: LinkOptions = field(default_factory=LinkOptions)
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,8 @@ class Host:
     node: str
     address: str
     links: int = 1
+    access: tuple[Access, ...] = ()
+    """The host's `links` links, if they have their own rate, delay or loss, or lead to other switches than `node`."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,8 @@ class Layout:
     """What the multicast sessions on this testbed ask for, unless their mode is `tm`."""
     scale: float | None = None
     """The factor by which the links' own capacities were multiplied to give those in `network`."""
+    seed: int = 0
+    """Decides which frames the delay line drops. The kernel's `netem` takes no seed."""
 
     @property
     def link_mbps(self) -> float:
