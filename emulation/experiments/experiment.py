@@ -18,9 +18,11 @@ from emulation.testbed.traffic import (
     PAYLOAD_BYTES,
     PAYLOAD_MBIT,
     PAYLOAD_SHARE,
+    READ_EVERY_S,
     Arrivals,
     Receiver,
     Sender,
+    collect,
 )
 from ncm_ryu.relay.wire import header_bytes
 from topologies import NcmError, Request
@@ -32,8 +34,6 @@ _FRAME_BYTES = HEADER_BYTES + PAYLOAD_BYTES
 _FULL_LOAD = 0.94
 _LIGHT_LOAD, _LIGHT_S = 0.8, 1.5
 """A plan's delay leaves queueing out, so it is checked in a separate run at a load that keeps the queues short."""
-_QUIET_S = 0.6
-_READ_EVERY_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -273,29 +273,12 @@ def stream(
             collect(sender, list(receivers.values()), testbed.layout.recovery_ms)
 
 
-def collect(sender: Sender, receivers: list[Receiver], held_ms: float = 0.0) -> None:
-    """Read until the sender has finished, and either everything has come or nothing more comes.
-
-    `held_ms` is how long a datagram may be held back on its way.
-    """
-    count, progress_s = 0, time.monotonic()
-    while True:
-        finished, before = sender.finished, count
-        count = sum(len(receiver.read(sender).times_s) for receiver in receivers)
-        if count > before or not finished:
-            progress_s = time.monotonic()
-        all_arrived = count == len(sender.sent_s) * len(receivers)
-        if finished and (all_arrived or time.monotonic() - progress_s > _QUIET_S + held_ms / 1000):
-            return
-        time.sleep(_READ_EVERY_S)
-
-
 def _read_for(seconds: float, sender: Sender, receivers: list[Receiver]) -> None:
     until_s = time.monotonic() + seconds
     while time.monotonic() < until_s:
         for receiver in receivers:
             receiver.read(sender)
-        time.sleep(_READ_EVERY_S)
+        time.sleep(READ_EVERY_S)
 
 
 def _goodput_mbps(times_s: list[float], duration_s: float, rate: int) -> float:

@@ -10,9 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 from pathlib import Path
-from typing import Self
-
-from emulation.testbed.network import Testbed
+from typing import Any, Protocol, Self
 
 PORT = 5004
 PAYLOAD_BYTES = 1470
@@ -21,10 +19,20 @@ HEADER_BYTES = 14 + 20 + 8
 PAYLOAD_MBIT = PAYLOAD_BYTES * 8e-6
 PAYLOAD_SHARE = PAYLOAD_BYTES / (PAYLOAD_BYTES + 20 + 8)
 """The payload's share of an IP packet."""
+READ_EVERY_S = 0.05
+_QUIET_S = 0.6
 _NUMBER = struct.Struct("!I")
 _TIMESPEC = struct.Struct("ll")
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
 _NOISE = random.Random(0).randbytes(2**17)
+
+
+class Hosts(Protocol):
+    """A running network whose hosts can be found by name."""
+
+    def node(self, name: str) -> Any: ...
+
+    def inside(self, name: str) -> contextlib.AbstractContextManager[None]: ...
 
 
 def datagram(number: int, size: int) -> bytes:
@@ -33,7 +41,7 @@ def datagram(number: int, size: int) -> bytes:
     return _NUMBER.pack(number) + _NOISE[start : start + size - _NUMBER.size]
 
 
-def _socket(testbed: Testbed, host: str, group: str, *, first_link: bool) -> tuple[socket.socket, bytes]:
+def _socket(testbed: Hosts, host: str, group: str, *, first_link: bool) -> tuple[socket.socket, bytes]:
     """Return a UDP socket on the host, and the `ip_mreqn` structure that names the group and the interface.
 
     Unless `first_link` is set, the interface is 0, which leaves the choice to the host's routes.
@@ -52,7 +60,7 @@ class Sender:
 
     def __init__(
         self,
-        testbed: Testbed,
+        testbed: Hosts,
         host: str,
         group: str,
         mbps: float,
@@ -116,7 +124,7 @@ class Receiver:
     The kernel timestamps and queues datagrams until `read`.
     """
 
-    def __init__(self, testbed: Testbed, host: str, group: str, *, first_link: bool = False) -> None:
+    def __init__(self, testbed: Hosts, host: str, group: str, *, first_link: bool = False) -> None:
         self._socket, membership = _socket(testbed, host, group, first_link=first_link)
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 256 << 20)
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
@@ -159,3 +167,20 @@ class Receiver:
                     arrivals.reordered += number < arrivals.newest
                     arrivals.newest = max(arrivals.newest, number)
         return arrivals
+
+
+def collect(sender: Sender, receivers: list[Receiver], held_ms: float = 0.0) -> None:
+    """Read until the sender has finished, and either everything has come or nothing more comes.
+
+    `held_ms` is how long a datagram may be held back on its way.
+    """
+    count, progress_s = 0, time.monotonic()
+    while True:
+        finished, before = sender.finished, count
+        count = sum(len(receiver.read(sender).times_s) for receiver in receivers)
+        if count > before or not finished:
+            progress_s = time.monotonic()
+        all_arrived = count == len(sender.sent_s) * len(receivers)
+        if finished and (all_arrived or time.monotonic() - progress_s > _QUIET_S + held_ms / 1000):
+            return
+        time.sleep(READ_EVERY_S)
