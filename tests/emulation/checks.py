@@ -3,9 +3,9 @@
 import contextlib
 import re
 
-from emulation.experiments.experiment import GROUP, collect
+from emulation.experiments.experiment import GROUP
 from emulation.system.processes import run, wait_for
-from emulation.testbed.traffic import Receiver, Sender
+from emulation.testbed.traffic import Receiver, Sender, collect
 
 
 def send_and_receive(testbed, request, mbps, seconds, group=GROUP, **options):

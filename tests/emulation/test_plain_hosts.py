@@ -11,11 +11,11 @@ from random import Random
 
 import pytest
 
-from emulation.experiments.experiment import GROUP, collect, multicast_session
+from emulation.experiments.experiment import GROUP, multicast_session
 from emulation.system.processes import run, wait_for
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
-from emulation.testbed.traffic import Receiver, Sender
+from emulation.testbed.traffic import Receiver, Sender, collect
 from tests.emulation.checks import assert_whole, iperf_through, send_and_receive
 from tests.ncm_ryu.controller.networks import duplex
 from topologies import NcmError, Request

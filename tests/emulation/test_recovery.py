@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import pytest
 
-from emulation.experiments.experiment import GROUP, collect, multicast_session, stream
+from emulation.experiments.experiment import GROUP, multicast_session, stream
 from emulation.experiments.line import REQUEST, Line
 from emulation.experiments.lossy import measure_stream
 from emulation.experiments.video import measure_video
@@ -20,7 +20,7 @@ from emulation.system.processes import run, wait_for
 from emulation.testbed.faults import Faults
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
-from emulation.testbed.traffic import Receiver, Sender
+from emulation.testbed.traffic import Receiver, Sender, collect
 from tests.emulation.checks import assert_whole, send_and_receive
 from tests.manual import ROOT
 from topologies import LinkId, Request, load_network

@@ -7,9 +7,8 @@ import struct
 import time
 from collections import Counter
 
-from emulation.experiments.experiment import collect
 from emulation.system.processes import wait_for
-from emulation.testbed.traffic import Receiver, Sender
+from emulation.testbed.traffic import Receiver, Sender, collect
 from tests.emulation.checks import assert_whole
 
 PORT = 5005
