@@ -6,14 +6,19 @@ from pathlib import Path
 if not __package__:  # Started as a file, perhaps by sudo's Python.
     runpy.run_path(str(Path(__file__).with_name("launch.py")))["restart"](__file__)
 
+from functools import partial
 from typing import Any
 
 import click
 
 from emulation.cli.command import enter_namespaces, script
 from emulation.cli.selection import modes_and_unit, scenario_options, select_or_default
+from emulation.cli.series import Series, Step
+from emulation.experiments.averages import Document
 from emulation.experiments.failover import FAULTS, MODES, measure_failover
-from emulation.experiments.results import setting
+from emulation.experiments.results import as_document
+from emulation.experiments.scenario import Scenario
+from emulation.experiments.sweep import Trial
 from emulation.reports.failover import report_failover
 from emulation.testbed.network import Testbed
 
@@ -29,6 +34,7 @@ def main(
     unit_mbps: float | None,
     recovery_ms: float,
     out: Path,
+    series: Series,
     name: str | None,
     fault: str,
     modes: tuple[str, ...],
@@ -42,17 +48,33 @@ def main(
     enter_namespaces(out)
     scenario = select_or_default(name, unit_mbps, **choices)
     requested = [mode for mode in MODES if not modes or mode in modes]
-    possible, default_mbps = modes_and_unit(scenario, requested, must_protect="protect" in modes)
-    runs = []
-    for mode in possible:
-        variant = scenario.with_protection(int(mode == "protect"))
-        with Testbed(variant.layout(unit_mbps or default_mbps, recovery_ms=recovery_ms)) as testbed:
-            runs.append(
-                measure_failover(
-                    testbed, variant.request, fault, duration_s, unattended=stop_controller, paths=variant.paths
-                )
+    runner, named = series.open(out, scenario), bool(choices["receivers"])
+    largest = series.largest(scenario, named=named)
+    possible, default_mbps = runner.choose(
+        "modes and unit", lambda: modes_and_unit(largest, requested, must_protect="protect" in modes)
+    )
+
+    def fail(trial: Trial, variant: Scenario) -> Document:
+        layout = variant.layout(unit_mbps or default_mbps, trial.losses(), trial.recovery_ms(recovery_ms))
+        with Testbed(trial.layout(layout)) as testbed:
+            run = measure_failover(
+                testbed,
+                variant.request,
+                fault,
+                duration_s,
+                unattended=stop_controller,
+                paths=variant.paths,
+                load=trial.load,
             )
-    report_failover(setting(testbed), runs, out)
+            return as_document(testbed, [run])
+
+    def plan(trial: Trial) -> list[Step]:
+        own = trial.scenario(largest, named=True)
+        return [
+            Step(f"mode {mode}", partial(fail, trial, own.with_protection(int(mode == "protect")))) for mode in possible
+        ]
+
+    runner.run(plan, report_failover)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """What the `run_*.py` scripts share: their flags and their start-up."""
 
+import functools
+import json
 import math
 import signal
 import socket
@@ -8,12 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
-from emulation.reports.files import prepare_folder
+from emulation.cli.series import MAX_TRIALS, Series
+from emulation.experiments.sweep import LOSS, RECOVERY, parse_sweeps
 from emulation.system.isolation import isolate
 from emulation.system.port_forward import inherited_descriptors, open_listener
 from ncm_ryu.cli import Command
 from ncm_ryu.relay.wire import MAX_RECOVERY_MS
+from topologies import BadInput
 
 
 class Finite(click.FloatRange):
@@ -27,7 +32,10 @@ class Finite(click.FloatRange):
 def script(
     name: str, *, unit_mbps: float | None, duration_s: float = 5.0, recovery_ms: float | None = 0.0
 ) -> Callable[..., click.Command]:
-    """Return a decorator that makes a command with `--duration`, `--unit`, `--recovery-ms` and `--out`."""
+    """Return a decorator that makes a command with the flags that all scripts share.
+
+    The function gets `--repeat`, `--sweep`, `--seed` and `--fresh` together, as its argument `series`.
+    """
     options = [
         click.option(
             "--duration",
@@ -58,15 +66,59 @@ def script(
             default=Path("results", name),
             help="The folder for the results.",
         ),
+        click.option(
+            "--repeat",
+            type=click.IntRange(1, MAX_TRIALS),
+            default=1,
+            metavar="N",
+            help="Measure N times, and report means with 95% confidence intervals.",
+        ),
+        click.option(
+            "--sweep",
+            multiple=True,
+            metavar="NAME=A,B,C",
+            help="Measure at each value of offered (Mbit/s), loss (%), recovery (ms), size (bytes) or receivers "
+            "(a number). Several sweeps make a grid.",
+        ),
+        click.option(
+            "--seed",
+            type=click.IntRange(0, 2**31 - 1),
+            default=0,
+            metavar="N",
+            help="The seed of the links' random loss. Each repeat takes the next one.",
+        ),
+        click.option("--fresh", is_flag=True, help="Measure anew what an earlier --repeat or --sweep has finished."),
     ]
 
     def decorate(function: Callable[..., None]) -> click.Command:
+        @functools.wraps(function)
+        def with_series(repeat: int, sweep: tuple[str, ...], seed: int, fresh: bool, **flags: Any) -> None:
+            recorded = {key: value for key, value in flags.items() if key != "out"} | {"script": name}
+            series = Series(repeat, parse_sweeps(sweep), seed, fresh, json.loads(json.dumps(recorded, default=str)))
+            _refuse_conflicts(series)
+            function(series=series, **flags)
+
+        command: Callable[..., None] = with_series
         for option in reversed(options):
-            function = option(function)
+            command = option(command)
         settings = {"help_option_names": ["-h", "--help"], "show_default": True}
-        return click.command(cls=Command, context_settings=settings)(function)
+        return click.command(cls=Command, context_settings=settings)(command)
 
     return decorate
+
+
+def _refuse_conflicts(series: Series) -> None:
+    """Refuse flags that the series would have to ignore."""
+    flags = series.flags
+    source = click.get_current_context().get_parameter_source
+
+    if not series.single and (flags.get("cli") or flags.get("web_port") is not None):
+        raise BadInput("--cli and --web measure nothing; leave out --repeat and --sweep")
+    if RECOVERY.key in series.sweeps and source("recovery_ms") is ParameterSource.COMMANDLINE:
+        raise BadInput("--sweep varies the recovery time; leave out --recovery-ms")
+    for_all_links = any("=" not in option for option in flags.get("losses", ()))
+    if LOSS.key in series.sweeps and (for_all_links or source("percents") is ParameterSource.COMMANDLINE):
+        raise BadInput("--sweep varies the loss on every link; leave out --loss PERCENT")
 
 
 loss_option = click.option(
@@ -89,7 +141,7 @@ web_option = click.option(
 
 
 def enter_namespaces(out: Path | None, web_port: int | None = None) -> socket.socket | None:
-    """Enter the private namespaces, and create the output folder. If `out` is None, the run is interactive.
+    """Enter the private namespaces. If `out` is None, the run is interactive.
 
     Given a `web_port`, it returns a socket that listens on that port outside the namespaces.
     """
@@ -97,5 +149,4 @@ def enter_namespaces(out: Path | None, web_port: int | None = None) -> socket.so
     isolate(interactive=out is None, descriptors=inherited_descriptors(listener))
     if out:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # The process outside the namespaces handles Ctrl-C.
-        prepare_folder(out)
     return listener

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from emulation.experiments.load import Load
 from emulation.experiments.prediction import Prediction, predict
 from emulation.testbed.meters import SATURATED, Meters, Usage
 from emulation.testbed.network import Testbed
@@ -32,6 +33,7 @@ GROUP = "239.1.1.1"
 WARM_UP_S = 0.5
 _FRAME_BYTES = HEADER_BYTES + PAYLOAD_BYTES
 _FULL_LOAD = 0.94
+_USUAL = Load()
 _LIGHT_LOAD, _LIGHT_S = 0.8, 1.5
 """A plan's delay leaves queueing out, so it is checked in a separate run at a load that keeps the queues short."""
 
@@ -86,6 +88,7 @@ class Run:
     cpu: float
     cpu_limited: bool
     measured_mbps: float | None = None
+    datagram_bytes: int = PAYLOAD_BYTES
 
     @property
     def worst_mbps(self) -> float:
@@ -101,6 +104,7 @@ class _Trace:
     arrivals: Mapping[str, Arrivals]
     duration_s: float
     usage: Usage
+    datagram_bytes: int
 
     def steady_arrivals(self, node: str) -> dict[int, float]:
         """Return the arrival times after the warm-up and before the end, when the queues neither fill nor drain."""
@@ -151,33 +155,45 @@ def open_session(testbed: Testbed, request: Request, **fields: object) -> Any:
     return session
 
 
-def measure(testbed: Testbed, request: Request, mode: str, duration_s: float, **fields: object) -> Run:
+def measure(
+    testbed: Testbed, request: Request, mode: str, duration_s: float, *, load: Load = _USUAL, **fields: object
+) -> Run:
     """Create a session in this mode, send through it for `duration_s`, and measure what arrives.
 
     Every mode is offered the same load. In mode `tm`, traffic takes each host's first link and bypasses its relay.
     """
     layout = testbed.layout
     rate = request.rate if mode == "ncm" else 1
-    offered = offered_mbps(request, layout.unit_mbps)
+    offered = load.offered_mbps(offered_mbps(request, layout.unit_mbps), rate=request.rate)
     with multicast_session(testbed, request, mode=mode, **fields) as session:
         plans = _installed(session)
         light_mbps = _LIGHT_LOAD * rate * sum(plan["mbps"] for plan in plans)
         light = _send(testbed, request, light_mbps, _LIGHT_S, first_link=False) if mode == "ncm" else None
-        loaded = _send(testbed, request, offered, duration_s, first_link=mode == "tm")
+        loaded = _send(testbed, request, offered, duration_s, first_link=mode == "tm", size=load.size())
 
     predicted = _predictions(testbed, plans, light_mbps)
     receptions = {node: _reception(loaded, light, node, rate, predicted[node]) for node in request.receivers}
     usage = loaded.usage
     planned = rate * sum(plan["mbps"] for plan in plans)
-    too_slow = min(got.goodput_mbps for got in receptions.values()) < 0.97 * min(offered, _FULL_LOAD * planned)
+    possible = replace(load, mbps=None).offered_mbps(_FULL_LOAD * planned, rate=rate)
+    too_slow = min(got.goodput_mbps for got in receptions.values()) < 0.97 * min(offered, possible)
     too_late = mode == "ncm" and not all(got.delay_agrees for got in receptions.values())
     light_cpu = light.usage.cpu if light else 0.0
     saturated = (too_slow and usage.cpu >= SATURATED) or (too_late and light_cpu >= SATURATED)
-    return _run(session, offered, planned, receptions, usage, layout.unit_mbps, saturated and not layout.losses)
+    return _run(
+        session, offered, planned, receptions, loaded, layout.unit_mbps, saturated and not any(layout.losses.values())
+    )
 
 
 def measure_mbps(
-    testbed: Testbed, request: Request, mode: str, duration_s: float, mbps: float | None, **fields: object
+    testbed: Testbed,
+    request: Request,
+    mode: str,
+    duration_s: float,
+    mbps: float | None,
+    *,
+    load: Load = _USUAL,
+    **fields: object,
 ) -> Run:
     """Like `measure`, for a request of `mbps` between the same nodes, or for the most if that is None.
 
@@ -192,14 +208,15 @@ def measure_mbps(
             print(f"note: mode {mode} asks for its most instead: {error}", file=sys.stderr, flush=True)
             session = stack.enter_context(multicast_session(testbed, request, mode=mode, mbps="max", **fields))
         planned = session["served_mbps"]
-        loaded = _send(testbed, request, offered := PAYLOAD_SHARE * planned, duration_s, first_link=False)
+        offered = load.offered_mbps(PAYLOAD_SHARE * planned)
+        loaded = _send(testbed, request, offered, duration_s, first_link=False, size=load.size())
     predicted = _predictions(testbed, _installed(session), offered)
     receptions = {node: _reception(loaded, None, node, 1, predicted[node]) for node in request.receivers}
-    measured = min(got.goodput_mbps for got in receptions.values()) / PAYLOAD_SHARE
-    saturated = measured < 0.97 * planned and loaded.usage.cpu >= SATURATED and not testbed.layout.losses
-    return replace(
-        _run(session, offered, planned, receptions, loaded.usage, planned, saturated), measured_mbps=measured
-    )
+    goodput = min(got.goodput_mbps for got in receptions.values())
+    too_slow = goodput < 0.97 * min(offered, replace(load, mbps=None).offered_mbps(PAYLOAD_SHARE * planned))
+    saturated = too_slow and loaded.usage.cpu >= SATURATED and not any(testbed.layout.losses.values())
+    run = _run(session, offered, planned, receptions, loaded, planned, saturated)
+    return replace(run, measured_mbps=goodput / load.share_of_ip)
 
 
 def _installed(session: Any) -> list[Any]:
@@ -217,12 +234,12 @@ def _run(
     offered_mbps: float,
     planned_mbps: float,
     receptions: Mapping[str, Reception],
-    usage: Usage,
+    loaded: _Trace,
     unit_mbps: float,
     cpu_limited: bool,
 ) -> Run:
     """Join the measurements with what the session took. A link is paid for once for each `unit_mbps` on it."""
-    plans = _installed(session)
+    plans, usage = _installed(session), loaded.usage
     return Run(
         session["mode"],
         offered_mbps,
@@ -237,17 +254,21 @@ def _run(
         link_use={str(link): round(share, 4) for link, share in usage.link_use.items()},
         cpu=usage.cpu,
         cpu_limited=cpu_limited,
+        datagram_bytes=loaded.datagram_bytes,
     )
 
 
-def _send(testbed: Testbed, request: Request, mbps: float, duration_s: float, *, first_link: bool) -> _Trace:
-    with stream(testbed, request, mbps, duration_s + 2 * WARM_UP_S, first_link=first_link) as (sender, receivers):
+def _send(
+    testbed: Testbed, request: Request, mbps: float, duration_s: float, *, first_link: bool, size: int = PAYLOAD_BYTES
+) -> _Trace:
+    sending = stream(testbed, request, mbps, duration_s + 2 * WARM_UP_S, first_link=first_link, sizes=[size])
+    with sending as (sender, receivers):
         time.sleep(WARM_UP_S)
         meters = Meters(testbed)
         _read_for(duration_s, sender, list(receivers.values()))
         usage = meters.read()
     arrivals = {node: receiver.arrivals for node, receiver in receivers.items()}
-    return _Trace(sender.sent_s, arrivals, duration_s, usage)
+    return _Trace(sender.sent_s, arrivals, duration_s, usage, size)
 
 
 @contextlib.contextmanager
@@ -281,7 +302,7 @@ def _read_for(seconds: float, sender: Sender, receivers: list[Receiver]) -> None
         time.sleep(READ_EVERY_S)
 
 
-def _goodput_mbps(times_s: list[float], duration_s: float, rate: int) -> float:
+def _goodput_mbps(times_s: list[float], duration_s: float, rate: int, size: int) -> float:
     """Compute the goodput from sorted arrival times.
 
     Only whole generations are timed, because on a slow link one datagram more or less makes several percent. A stream
@@ -289,9 +310,9 @@ def _goodput_mbps(times_s: list[float], duration_s: float, rate: int) -> float:
     """
     count = (len(times_s) - 1) // rate * rate
     if count <= 0:
-        return len(times_s) * PAYLOAD_MBIT / duration_s
+        return len(times_s) * size * 8e-6 / duration_s
     seconds = max(times_s[count] - times_s[0], duration_s * count / (count + 2 * rate))
-    return count * PAYLOAD_MBIT / seconds
+    return count * size * 8e-6 / seconds
 
 
 def _reception(loaded: _Trace, light: _Trace | None, node: str, rate: int, predicted: Prediction) -> Reception:
@@ -302,7 +323,7 @@ def _reception(loaded: _Trace, light: _Trace | None, node: str, rate: int, predi
         # Any R datagrams in a row hold one from each place in a generation.
         figures.append(np.median(np.lib.stride_tricks.sliding_window_view(light_ms, rate).max(axis=1)))
     return Reception(
-        _goodput_mbps(sorted(loaded.steady_arrivals(node).values()), loaded.duration_s, rate),
+        _goodput_mbps(sorted(loaded.steady_arrivals(node).values()), loaded.duration_s, rate, loaded.datagram_bytes),
         1 - len(arrivals.times_s) / len(loaded.sent_s),
         arrivals.corrupt + (light.arrivals[node].corrupt if light else 0),
         arrivals.duplicated,

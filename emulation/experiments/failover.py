@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from emulation.experiments.experiment import offered_mbps, open_session, stream
+from emulation.experiments.load import Load
 from emulation.testbed.faults import Faults
 from emulation.testbed.layout import Layout
 from emulation.testbed.network import Testbed
-from emulation.testbed.traffic import PAYLOAD_MBIT, Arrivals, Sender
+from emulation.testbed.traffic import Arrivals, Sender
 from optimizer.model.plan import Paths, as_paths
 from optimizer.model.rates import best_rate
 from topologies import Infeasible, Link, LinkId, Request
@@ -58,23 +59,31 @@ class FailoverRun:
     served_rate: int | None
     protected: bool
     receivers: Mapping[str, Outage]
+    datagram_bytes: int
 
 
 def measure_failover(
-    testbed: Testbed, request: Request, fault: str, duration_s: float, *, unattended: bool, paths: Paths | None
+    testbed: Testbed,
+    request: Request,
+    fault: str,
+    duration_s: float,
+    *,
+    unattended: bool,
+    paths: Paths | None,
+    load: Load,
 ) -> FailoverRun:
     """Send a stream, inject the fault a third of the way through, and measure what each receiver loses.
 
     With `unattended`, the controller is killed before the stream starts, so nothing can replan.
     """
     layout = testbed.layout
-    offered = offered_mbps(request, layout.unit_mbps)
+    offered = load.offered_mbps(offered_mbps(request, layout.unit_mbps), rate=request.rate)
     session = open_session(testbed, request, paths=paths)
     plan = session["plans"][session["chosen"]]
     failure_point = choose_failure_point(layout, request, plan, fault)
     if unattended:
         testbed.controller.kill()
-    with stream(testbed, request, offered, duration_s) as (sender, receivers):
+    with stream(testbed, request, offered, duration_s, sizes=[load.size()]) as (sender, receivers):
         time.sleep(duration_s / 3)
         fault_s = time.time()
         getattr(Faults(testbed), fault)(failure_point, up=False)
@@ -91,6 +100,7 @@ def measure_failover(
         served_rate=after.get("served_rate"),
         protected=after.get("protected", False),
         receivers={node: _outage(sender, each.arrivals, fault_s, duration_s) for node, each in receivers.items()},
+        datagram_bytes=load.size(),
     )
 
 
@@ -132,14 +142,14 @@ def _outage(sender: Sender, arrivals: Arrivals, fault_s: float, duration_s: floa
     moments_s = np.sort([fault_s, *times_s[times_s > fault_s], sender.sent_s[-1]])
     counts, _ = np.histogram(times_s - start_s, _BINS, (0, duration_s))
     delays_ms = [1000 * (at_s - sender.sent_s[number]) for number, at_s in arrivals.times_s.items()]
-    lost = len(sender.sent_s) - len(times_s)
+    lost, datagram_mbit = len(sender.sent_s) - len(times_s), 8e-6 * len(sender.datagram(0))
     return Outage(
-        goodput_mbps=len(times_s) * PAYLOAD_MBIT / duration_s,
+        goodput_mbps=len(times_s) * datagram_mbit / duration_s,
         loss=lost / len(sender.sent_s),
         delay_ms=float(np.mean(delays_ms)) if delays_ms else None,
         corrupt=arrivals.corrupt,
         duplicated=arrivals.duplicated,
         lost=lost,
         gap_ms=float(1000 * np.diff(moments_s).max()),
-        timeline_mbps=(counts * PAYLOAD_MBIT * _BINS / duration_s).round(4).tolist(),
+        timeline_mbps=(counts * datagram_mbit * _BINS / duration_s).round(4).tolist(),
     )

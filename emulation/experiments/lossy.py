@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emulation.experiments.experiment import multicast_session, stream
+from emulation.experiments.load import Load
 from emulation.experiments.scenario import Scenario
 from emulation.testbed.meters import Meters
 from emulation.testbed.network import Testbed
@@ -30,6 +31,8 @@ class Delivery:
     reordered: int
     delay_p50_ms: float | None = None
     delay_p99_ms: float | None = None
+    delay_ms: float | None = None
+    goodput_mbps: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class LossyRun:
     sent: int
     receivers: Mapping[str, Delivery]
     bytes_ratio: float
+    offered_mbps: float
+    datagram_bytes: int
 
     @property
     def worst(self) -> Delivery:
@@ -52,15 +57,16 @@ class LossyRun:
         return max(self.receivers.values(), key=lambda got: (got.loss, got.delay_p99_ms or 0.0))
 
 
-def measure_delivery(testbed: Testbed, scenario: Scenario, mode: str, duration_s: float) -> LossyRun:
+def measure_delivery(testbed: Testbed, scenario: Scenario, mode: str, duration_s: float, load: Load) -> LossyRun:
     """Create a session in one of `MODES`, and send through it for `duration_s`."""
     scenario = scenario.with_protection(int(mode == "protect"))
     request = scenario.request
     fields = {"mode": "tm"} if mode == "tm" else {"paths": scenario.paths}
-    mbps = _LOAD * testbed.layout.unit_mbps * (1 if mode == "tm" else request.rate)
+    rate = 1 if mode == "tm" else request.rate
+    mbps = load.offered_mbps(_LOAD * testbed.layout.unit_mbps * rate, rate=rate)
     with multicast_session(testbed, request, **fields) as session:
         cost = session["plans"][session["chosen"]]["link_cost"]
-        return measure_stream(testbed, stream(testbed, request, mbps, duration_s), mode, cost)
+        return measure_stream(testbed, stream(testbed, request, mbps, duration_s, sizes=[load.size()]), mode, cost)
 
 
 def measure_stream(testbed: Testbed, sending: Stream, mode: str, link_cost: float) -> LossyRun:
@@ -72,11 +78,14 @@ def measure_stream(testbed: Testbed, sending: Stream, mode: str, link_cost: floa
     plain_bytes = sum(HEADER_BYTES + len(sender.datagram(number)) for number in range(sent))
     got = {name: _delivery(sender, receiver.arrivals) for name, receiver in receivers.items()}
     link_loss = max(testbed.layout.losses.values(), default=0.0)
-    return LossyRun(mode, link_loss, link_cost, sent, got, round(link_bytes / plain_bytes, 4))
+    return LossyRun(
+        mode, link_loss, link_cost, sent, got, round(link_bytes / plain_bytes, 4), sender.mbps, len(sender.datagram(0))
+    )
 
 
 def _delivery(sender: Sender, arrivals: Arrivals) -> Delivery:
     delays_ms = [1000 * (at_s - sender.sent_s[number]) for number, at_s in arrivals.times_s.items()]
-    percentiles = np.percentile(delays_ms, [50, 99]).round(3).tolist() if delays_ms else []
+    delays = np.round([*np.percentile(delays_ms, [50, 99]), np.mean(delays_ms)], 3).tolist() if delays_ms else []
     loss = 1 - len(delays_ms) / len(sender.sent_s)
-    return Delivery(loss, arrivals.corrupt, arrivals.duplicated, arrivals.reordered, *percentiles)
+    got = Delivery(loss, arrivals.corrupt, arrivals.duplicated, arrivals.reordered, *delays)
+    return replace(got, goodput_mbps=(1 - loss) * sender.mbps)

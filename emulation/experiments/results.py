@@ -1,12 +1,14 @@
 """Collects the runs on one network, and draws conclusions from them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self, TypeVar
 
-from emulation.experiments.experiment import Run
+from emulation.experiments.averages import Document
+from emulation.experiments.experiment import Reception, Run
 from emulation.testbed.network import Testbed
 
+AnyRun = TypeVar("AnyRun")
 _ROUNDING = 1e-3
 
 
@@ -28,6 +30,25 @@ def setting(testbed: Testbed) -> dict[str, Any]:
     }
 
 
+def as_document(testbed: Testbed, runs: Sequence[Any]) -> Document:
+    """Return the runs on this testbed as `results.json` stores them."""
+    return setting(testbed) | {"runs": [asdict(run) for run in runs]}
+
+
+def read_runs(document: Document, run_type: type[AnyRun], receiver_type: type) -> list[AnyRun]:
+    """Turn a document's runs back into their dataclasses, without the keys that those do not have."""
+
+    def build(kind: Any, record: Document) -> Any:
+        return kind(**{each.name: record[each.name] for each in fields(kind)})
+
+    return [
+        build(
+            run_type, run | {"receivers": {name: build(receiver_type, got) for name, got in run["receivers"].items()}}
+        )
+        for run in document["runs"]
+    ]
+
+
 @dataclass(frozen=True)
 class Results:
     """The runs of several modes on one testbed."""
@@ -35,9 +56,11 @@ class Results:
     setting: dict[str, Any]
     runs: Sequence[Run]
 
-    def document(self) -> dict[str, Any]:
-        """Return the content of `results.json`."""
-        return self.setting | {"runs": [asdict(run) for run in self.runs]}
+    @classmethod
+    def read(cls, document: Document) -> Self:
+        return cls(
+            {key: value for key, value in document.items() if key != "runs"}, read_runs(document, Run, Reception)
+        )
 
     def run(self, mode: str) -> Run | None:
         return next((run for run in self.runs if run.mode == mode), None)

@@ -6,13 +6,13 @@ On each host, `srt-live-transmit` passes datagrams between a UDP port on loopbac
 import contextlib
 from collections.abc import Iterator
 
-from emulation.experiments.experiment import collect
 from emulation.system.processes import Daemon, wait_for
 from emulation.testbed.network import Testbed
-from emulation.testbed.traffic import PORT, Receiver, Sender
+from emulation.testbed.traffic import PORT, Receiver, Sender, collect
 from topologies import Request
 
 PROGRAM = "srt-live-transmit"
+MAX_PAYLOAD_BYTES = 1456
 _LOOPBACK = "127.0.0.1"
 _SRT_PORT = 9000
 

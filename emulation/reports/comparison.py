@@ -2,21 +2,22 @@
 
 from pathlib import Path
 
+from emulation.experiments.averages import Document
 from emulation.experiments.results import Results
-from emulation.reports.files import Picture, save, save_json, save_page
+from emulation.experiments.sweep import describe
+from emulation.reports.files import Picture, save_figure, save_page
 from emulation.reports.plots import delay_plot, goodput_plot, link_plot
 from emulation.reports.tables import delay_table, modes_table, planned_table, print_table, receivers_table
 
 
-def report_comparison(results: Results, out: Path, *, quiet: bool = False) -> None:
-    """Write `results.json`, `goodput.png` and `report.html`. Print the findings and, unless `quiet`, the tables."""
+def report_comparison(document: Document, out: Path, *, quiet: bool = False) -> None:
+    """Write the goodput's plot and `report.html`. Print the findings and, unless `quiet`, the tables."""
+    results = Results.read(document)
     setting, runs = results.setting, results.runs
-    save_json(out / "results.json", results.document())
-    goodput = goodput_plot(runs)
-    save(out / "goodput.png", goodput)
+    goodput = save_figure(out / "goodput", "Goodput", goodput_plot(runs))
     makers = planned_table, receivers_table, modes_table, delay_table
     tables = [table for make in makers if (table := make(results)).rows]
-    pictures = [Picture("Goodput", goodput), Picture("Delay", delay_plot(runs)), Picture("Link use", link_plot(runs))]
+    pictures = [goodput, Picture("Delay", delay_plot(runs)), Picture("Link use", link_plot(runs))]
     lossy = [f"Link {link} drops {loss:.1%} of its frames." for link, loss in setting["lossy_links"].items()]
     title = f"Traditional and coded multicast on {setting['network']}"
     save_page(
@@ -29,6 +30,14 @@ def report_comparison(results: Results, out: Path, *, quiet: bool = False) -> No
         for table in tables:
             print_table(table)
     print(*results.findings(), f"The report is {out / 'report.html'}", sep="\n", flush=True)
+
+
+def comparison_findings(document: Document) -> list[str]:
+    """Return what coding gained over repeated runs. For a sweep, only say at which points the machine was the limit."""
+    if not document["sweep"]:
+        return Results.read(document).findings()
+    limited = [f"mode {run['mode']} at {describe(run['swept'])}" for run in document["runs"] if run["cpu_limited"]]
+    return [f"This machine's processors, not the links, limited {'; '.join(limited)}."] if limited else []
 
 
 def _method(results: Results) -> str:

@@ -1,21 +1,22 @@
 """The report of runs with a fault in them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-from emulation.experiments.failover import FailoverRun
-from emulation.reports.files import Picture, save, save_json, save_page
-from emulation.reports.plots import COLOURS, new_axes, png
+from matplotlib.figure import Figure
+
+from emulation.experiments.averages import Document
+from emulation.experiments.failover import FailoverRun, Outage
+from emulation.experiments.results import read_runs
+from emulation.reports.files import save_figure, save_page
+from emulation.reports.plots import COLOURS, new_axes
 from emulation.reports.tables import Table, print_table
 
 
-def report_failover(setting: dict[str, Any], runs: Sequence[FailoverRun], out: Path) -> None:
-    """Write `results.json`, `goodput.png` and `report.html`, and print what each receiver lost."""
-    save_json(out / "results.json", setting | {"runs": [asdict(run) for run in runs]})
-    picture = _plot(runs)
-    save(out / "goodput.png", picture)
+def report_failover(document: Document, out: Path) -> None:
+    """Write the goodput's plot and `report.html`, and print what each receiver lost."""
+    runs = read_runs(document, FailoverRun, Outage)
+    picture = save_figure(out / "goodput", "Goodput", _plot(runs))
     rows = [
         (run.mode, name, f"{got.goodput_mbps:.2f}", str(got.lost), f"{got.gap_ms:.0f}", str(got.corrupt))
         for run in runs
@@ -23,12 +24,12 @@ def report_failover(setting: dict[str, Any], runs: Sequence[FailoverRun], out: P
     ]
     table = Table("What each receiver got", ("mode", "receiver", "goodput Mbit/s", "lost", "gap ms", "corrupt"), rows)
     summaries = [_summary(run) for run in runs]
-    save_page(out / "report.html", f"Failover on {setting['network']}", summaries, [Picture("Goodput", picture), table])
+    save_page(out / "report.html", f"Failover on {document['network']}", summaries, [picture, table])
     print_table(table)
     print(*summaries, f"The report is {out / 'report.html'}", sep="\n")
 
 
-def _plot(runs: Sequence[FailoverRun]) -> bytes:
+def _plot(runs: Sequence[FailoverRun]) -> Figure:
     figure, axes = new_axes()
     for run in runs:
         worst = max(run.receivers.values(), key=lambda got: (got.lost, got.gap_ms))
@@ -37,7 +38,7 @@ def _plot(runs: Sequence[FailoverRun]) -> bytes:
         axes.stairs(worst.timeline_mbps, edges_s, baseline=None, label=label, color=COLOURS[run.mode], linewidth=1.8)
     axes.axvline(runs[0].fault_s, color="black", linestyle=":", label="fault")
     axes.set(xlabel="seconds", ylabel="goodput of the worst-hit receiver (Mbit/s)", ylim=(0, None))
-    return png(figure)
+    return figure
 
 
 def _summary(run: FailoverRun) -> str:

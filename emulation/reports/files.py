@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from matplotlib.figure import Figure
+
+from emulation.reports.plots import render
 from emulation.reports.tables import Table
 from emulation.system.ownership import hand_over
 from optimizer.export.output import make_folder, write_atomically
@@ -33,6 +36,14 @@ def prepare_folder(out: Path) -> None:
 def save(path: Path, content: bytes) -> None:
     write_atomically(path, content)
     hand_over(path)
+
+
+def save_figure(stem: Path, title: str, figure: Figure) -> Picture:
+    """Write a plot as PNG and as PDF, and return it for a report."""
+    picture = Picture(title, render(figure))
+    save(stem.with_suffix(".png"), picture.png)
+    save(stem.with_suffix(".pdf"), render(figure, "pdf"))
+    return picture
 
 
 def save_json(path: Path, document: object) -> None:

@@ -1,17 +1,18 @@
 """The report of runs on lossy links."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from emulation.experiments.averages import Document
 from emulation.experiments.line import MODES as LINE_MODES
-from emulation.experiments.lossy import LossyRun
+from emulation.experiments.lossy import Delivery, LossyRun
+from emulation.experiments.results import read_runs
 from emulation.experiments.video import VideoRun
-from emulation.reports.files import Picture, save, save_json, save_page
-from emulation.reports.plots import COLOURS, png
+from emulation.reports.files import Picture, save, save_figure, save_page
+from emulation.reports.plots import COLOURS, render
 from emulation.reports.tables import Table, milliseconds, print_table
 
 _PANELS: Mapping[str, Callable[[LossyRun], float | None]] = {
@@ -21,31 +22,20 @@ _PANELS: Mapping[str, Callable[[LossyRun], float | None]] = {
 }
 
 
-def report_loss(setting: dict[str, Any], runs: Sequence[LossyRun], out: Path, videos: Sequence[VideoRun] = ()) -> None:
-    """Write `results.json`, `delivery.png`, `report.html` and any `video.png`, and print the figures."""
-    document = {key: value for key, value in setting.items() if key != "lossy_links"}
-    document["runs"] = [asdict(run) for run in runs]
-    document["videos"] = [
-        {
-            "mode": video.mode,
-            "link_loss": video.link_loss,
-            "receivers": {name: asdict(got) for name, got in video.receivers.items()},
-        }
-        for video in videos
-    ]
-    save_json(out / "results.json", document)
-    pictures = {"delivery.png": Picture("Delivery, delay and bytes", _plot(runs))}
+def report_loss(document: Document, out: Path, videos: Sequence[VideoRun] = ()) -> None:
+    """Write the delivery's plot, `report.html` and any `video.png`, and print the figures."""
+    runs = read_runs(document, LossyRun, Delivery)
+    pictures = [save_figure(out / "delivery", "Delivery, delay and bytes", _plot(runs))]
     if videos:
-        pictures["video.png"] = Picture("The video's middle frame", _stills(videos))
-    for name, picture in pictures.items():
-        save(out / name, picture.png)
-    table, paragraphs = _table(runs), [_method(setting, runs), *map(_video_sentence, videos)]
-    save_page(out / "report.html", f"Random loss on {setting['network']}", paragraphs, [*pictures.values(), table])
+        pictures.append(Picture("The video's middle frame", _stills(videos)))
+        save(out / "video.png", pictures[-1].png)
+    table, paragraphs = _table(runs), [_method(document, runs), *map(_video_sentence, videos)]
+    save_page(out / "report.html", f"Random loss on {document['network']}", paragraphs, [*pictures, table])
     print_table(table)
     print(*paragraphs, f"The report is {out / 'report.html'}", sep="\n")
 
 
-def _plot(runs: Sequence[LossyRun]) -> bytes:
+def _plot(runs: Sequence[LossyRun]) -> Figure:
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     panels = figure.subplots(1, len(_PANELS))
     for mode in dict.fromkeys(run.mode for run in runs):
@@ -61,7 +51,7 @@ def _plot(runs: Sequence[LossyRun]) -> bytes:
         axes.grid(axis="y", color="0.9")
     for axes in panels[1:]:
         axes.set_ylim(0, 1.05 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
-    return png(figure)
+    return figure
 
 
 def _stills(videos: Sequence[VideoRun]) -> bytes:
@@ -74,7 +64,7 @@ def _stills(videos: Sequence[VideoRun]) -> bytes:
         axes.imshow(pixels)
         axes.set_title(title, fontsize=10)
         axes.set_axis_off()
-    return png(figure)
+    return render(figure)
 
 
 def _table(runs: Sequence[LossyRun]) -> Table:

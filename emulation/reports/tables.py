@@ -91,8 +91,8 @@ def networks_table(all_results: Sequence[Results]) -> Table:
             (
                 *(results.setting["network"], f"{unit:g}"),
                 *(f"{run.worst_mbps / unit:.2f}" for run in results.runs),
-                *(f"{coded.worst_mbps / coded.planned_mbps:.0%}", str(coded.coding_links)),
-                str(sum(each.corrupt for run in results.runs for each in run.receivers.values())),
+                *(f"{coded.worst_mbps / coded.planned_mbps:.0%}", f"{coded.coding_links:g}"),
+                f"{sum(each.corrupt for run in results.runs for each in run.receivers.values()):g}",
                 milliseconds(statistics.fmean(each.predicted_ms for each in got)),
                 milliseconds(statistics.fmean(each.slowest_ms or 0 for each in got)),
                 f"{sum(each.delay_agrees for each in got)}/{len(got)}",
@@ -112,5 +112,8 @@ def print_table(table: Table) -> None:
     for row in table.rows:
         drawn.add_row(*map(Text, row))
     console = Console()
-    console.width = max(console.width, 120) if len(table.header) > 10 else console.width
+    widths = (
+        max(map(len, (*name.split(), *cells))) + 2 for name, *cells in zip(table.header, *table.rows, strict=True)
+    )
+    console.width = max(console.width, sum(widths) + 2, 120 if len(table.header) > 10 else 0)  # Never cut a figure.
     console.print(drawn)

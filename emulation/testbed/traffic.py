@@ -74,7 +74,7 @@ class Sender:
         self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, membership)
         self._socket.setblocking(False)
         self._group, self._bytes_per_s, self._limit_s, self._sizes = group, mbps * 125_000, limit_s, sizes
-        self._ports = ports
+        self._ports, self.mbps = ports, mbps
         self.sent_s: list[float] = []
         """When each datagram was sent, by the wall clock, which the kernel's arrival stamps also use."""
         self._stop = threading.Event()

@@ -1,4 +1,4 @@
-"""Checks output paths, and writes files atomically."""
+"""Checks output paths, keeps names in a CSV from becoming formulas, and writes files atomically."""
 
 import os
 import secrets
@@ -28,6 +28,15 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise BadInput(f"cannot create {path}: {error.strerror}; choose another --out") from None
+
+
+def escape_formula(name: str) -> str:
+    """Prefix an apostrophe to a name that a spreadsheet could take for a formula.
+
+    A name that already starts with an apostrophe gets one too, so that different names stay different.
+    """
+    safe = name[:1].isprintable() and not name.startswith(tuple("=+-@＝＋－＠' "))
+    return name if safe else f"'{name}"
 
 
 def write_atomically(path: Path, content: bytes) -> None:

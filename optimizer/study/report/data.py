@@ -6,6 +6,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from optimizer.export.output import escape_formula
 from optimizer.study.comparison import Comparison, Family
 from optimizer.study.scoring import Score, Scores
 from optimizer.study.statistics import LEVEL, deviation
@@ -18,19 +19,10 @@ def runs_csv(scores: Scores) -> bytes:
     csv.writer(text, lineterminator="\n").writerow(["network", "algorithm", "seed", *Score._fields, "budget", "format"])
     # Every name is quoted, for spreadsheets that also split at a semicolon or a tab.
     csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(
-        [_escape_formula(run.network), _escape_formula(run.algorithm), run.seed, *score, str(run.limit), FORMAT]
+        [escape_formula(run.network), escape_formula(run.algorithm), run.seed, *score, str(run.limit), FORMAT]
         for run, score in zip(scores.outcome.runs, scores.each, strict=True)
     )
     return text.getvalue().encode(errors="backslashreplace")
-
-
-def _escape_formula(name: str) -> str:
-    """Prefix an apostrophe to a name that a spreadsheet could take for a formula.
-
-    A name that already starts with an apostrophe gets one too, so that different names stay different.
-    """
-    safe = name[:1].isprintable() and not name.startswith(tuple("=+-@＝＋－＠' "))
-    return name if safe else f"'{name}"
 
 
 def summary_json(scores: Scores, comparisons: Sequence[Comparison]) -> bytes:
