@@ -28,6 +28,11 @@ class _Prompt(CLI):
         self._cut: set[frozenset[str]] = set()
         super().__init__(testbed.net)
 
+    def default(self, line: str) -> None:
+        """Run a command on a node, as in `h1 ping h2`. The hosts of a `Topo` go by their own names."""
+        own = {host.name: self._testbed.node(host.name).name for host in self._testbed.layout.hosts if host.access}
+        super().default(" ".join(own.get(word, word) for word in line.split(" ")))
+
     def do_cut(self, line: str) -> None:
         """Take the links between two switches down. Usage: cut SWITCH SWITCH"""
         self._set_links(line, up=False)
@@ -68,10 +73,14 @@ def open_prompt(testbed: Testbed, request: Request, listener: socket.socket | No
     with contextlib.ExitStack() as stack:
         if listener:
             stack.enter_context(demo_traffic(testbed))
-            used = [row["link"][:2] for row in session["plans"][session["chosen"]]["vectors"]]
-            ends = shlex.join(next(pair for pair in reversed(used) if set(pair) <= set(layout.network.nodes)))
+            used = [row["link"][:2] for plan in session["plans"] if plan["mbps"] for row in plan["vectors"]]
+            ends = next((shlex.join(pair) for pair in reversed(used) if set(pair) <= set(layout.network.nodes)), None)
             url = stack.enter_context(forwarding(listener))
-            print(f"Open {url} in a browser. Try `cut {ends}` and `mend {ends}` here; `exit` ends it.", flush=True)
+            advice = f"Try `cut {ends}` and `mend {ends}` here; " if ends else "Here, "
+            print(f"Open {url} in a browser. {advice}`exit` ends it.", flush=True)
         else:
-            print(f"h1 can send to {GROUP}. Try `pingall`, `sh ncm sessions list` or `dpctl dump-flows`.", flush=True)
+            source = layout.host_at(request.source)
+            name = source.name if source.access else testbed.node(source.name).name
+            advice = "Try `pingall`, `sh ncm sessions list` or `dpctl dump-flows`."
+            print(f"{name} can send to {GROUP}. {advice}", flush=True)
         _Prompt(testbed)

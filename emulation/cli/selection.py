@@ -1,4 +1,4 @@
-"""Turns a script's NETWORK argument and flags into a scenario."""
+"""Turns a script's NETWORK argument or Mininet topology, and its flags, into a scenario."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,13 +6,18 @@ from typing import Any
 
 import click
 
+from emulation.cli.topo_option import build_topo
 from emulation.experiments.scenario import Scenario, default_request
+from emulation.experiments.topo_scenario import TopoScenario, topo_scenario
+from emulation.testbed.topo_reader import read_topo
 from ncm_ryu.cli import options
 from optimizer.bandwidth.capacity import LEAST_MBPS
 from optimizer.export.planfile import is_plan_file, read_plan_file
 from topologies import BadInput, Infeasible, NoPlanFound
 from topologies.builtin import PAPER_NETWORKS
+from topologies.costs import with_cost
 from topologies.model import DEFAULT_UNIT_MBPS
+from topologies.requests import find_node
 
 BENCHMARK_NETWORKS = (*PAPER_NETWORKS, "sndlib/polska", "topozoo/Abilene", "combination")
 
@@ -79,3 +84,36 @@ def select(
         err=True,
     )
     return Scenario(network, replace(request, rate=rate or request.rate))
+
+
+def select_topo(
+    files: Sequence[str],
+    choice: str | None,
+    unit_mbps: float | None,
+    source: str | None,
+    receivers: str | None,
+    rate: int | None,
+    cost: str = "file",
+    most_receivers: int | None = None,
+    **reading: Any,
+) -> TopoScenario:
+    """Build the Mininet topology of `--custom` and `--topo`, with the request from the flags or else by default."""
+    if flags := [f"--{flag}" for flag, value in reading.items() if value]:
+        raise BadInput(f"{flags[0]} is for reading a NETWORK file; leave it out with --topo")
+    name, built = build_topo(files, choice)
+    topo = read_topo(built, name)
+    topo = replace(topo, network=with_cost(topo.network, cost))
+    for note in topo.network.notes:
+        click.echo(f"note: {note}", err=True)
+    names = replace(topo.network, nodes=(*(host.name for host in topo.hosts), *topo.network.nodes))
+    if source is not None:
+        source = find_node(names, source, "source")
+    # With a rate given, this only reads the names, some of which may hold commas.
+    named = (
+        None if receivers is None else options.request_from_options(names, names.nodes[0], receivers, 1, None).receivers
+    )
+    scenario = topo_scenario(topo, source, named, rate, unit_mbps, most_receivers)
+    if source is None or receivers is None:
+        ends = f"{scenario.request.source} sends to {', '.join(scenario.request.receivers)}"
+        click.echo(f"note: {ends}; choose with --source and --receivers", err=True)
+    return scenario

@@ -1,5 +1,6 @@
 """What to emulate: a network, a request on it, and a unit flow that this machine can carry."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -35,21 +36,34 @@ class Scenario:
         if self.request.rate > MAX_RATE:
             raise BadInput(f"the relays code rates up to {MAX_RATE}, not {self.request.rate}; give --rate")
 
+    def planned(self) -> tuple[Network, Request]:
+        """Return the network and the request as the controller plans them."""
+        return self.network, self.request
+
+    def host_limit(self) -> tuple[float, str]:
+        """Return the Mbit/s of the slowest link of a plain host that takes part, and that host's name."""
+        return math.inf, ""
+
     def units_mbps(self) -> list[float]:
         """Return up to two unit flows that this machine should be able to carry, the larger first.
 
         This runs a short search, so an infeasible request fails before any testbed is built.
         """
-        plans = search(self.network, self.request, budget=Budget(0.3)).plans
-        hops = max(len(feeders(plan)) for plan in plans) + self.request.path_count * len(self.request.receivers)
-        max_mbps = machine_mbps() / hops
+        max_mbps = min(machine_mbps() / self.hops(), self.host_limit()[0] / self.request.rate)
         return [unit for unit in UNITS_MBPS if unit <= max_mbps][:2] or [UNITS_MBPS[-1]]
+
+    def hops(self) -> int:
+        """Return how many unit flows the testbed forwards, summed over all links, as a short search finds."""
+        network, request = self.planned()
+        plans = search(network, request, budget=Budget(0.3)).plans if request.receivers else ()
+        between_switches = max((len(feeders(plan)) for plan in plans), default=0)
+        return between_switches + request.path_count * len(self.request.receivers)
 
     def with_protection(self, protect: int) -> "Scenario":
         """Return the scenario with this protection. A saved plan is dropped if it was made for another."""
         if protect == self.request.protect:
             return self
-        return Scenario(self.network, replace(self.request, protect=protect))
+        return replace(self, request=replace(self.request, protect=protect), paths=None)
 
     def layout(self, unit_mbps: float, losses: Sequence[str] = (), recovery_ms: float = 0.0) -> Layout:
         """Lay the network out, without the links that lack a free unit flow and the relays that the request forbids."""
@@ -59,6 +73,10 @@ class Scenario:
         layout = layout.with_recovery(recovery_ms)
         relays = layout.relays - (request.forward_only - {request.source, *request.receivers})
         return replace(layout, relays=relays, losses=parse_losses(layout.network, losses))
+
+    def layout_at_scale(self, scale: float, unit_mbps: float, losses: Sequence[str], recovery_ms: float) -> Layout:
+        """Like `layout`, but each link has its own free capacity, times `scale`."""
+        return self.layout(unit_mbps, losses, recovery_ms).with_own_capacities(self.network, scale)
 
 
 def machine_mbps() -> float:
@@ -104,6 +122,8 @@ def parse_losses(network: Network, options: Sequence[str]) -> dict[LinkId, float
         if not 0 <= share < 1:
             raise BadInput(f"--loss takes PERCENT or TAIL,HEAD=PERCENT, from 0 to under 100, not {option!r}")
         chosen = [link.id for link in network.links if not ends or f"{link.tail},{link.head}" == ends]
+        if not network.links:
+            raise BadInput(f"--loss is for links between switches, and {network.name} has none")
         if not chosen:
             tail, _, head = ends.partition(",")
             pair = find_node(network, tail, "--loss: node"), find_node(network, head, "--loss: node")

@@ -1,18 +1,18 @@
 """Describes a testbed: the switches, links, hosts and relays that emulate a network."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Address
 from itertools import zip_longest
 from typing import Any
 
 from emulation.system.shaping import LINK_MTU
-from emulation.testbed.link_options import LinkOptions
+from emulation.testbed.link_options import DEFAULT_MBPS, LinkOptions
 from topologies import Link, LinkId, Network
 from topologies.nodelink import to_node_link
 
-_FIRST_ADDRESS = IPv4Address("10.0.0.1")
+FIRST_ADDRESS = IPv4Address("10.0.0.1")
 _UNITS_WITH_REPAIR = 1.5
 _SLOWEST_MBPS, _FASTEST_MBPS = 0.1, 10_000.0
 """The range of the shaping. A slower link would lose the controller's probes, and no emulation fills a faster one."""
@@ -41,6 +41,20 @@ class Host:
     links: int = 1
     access: tuple[Access, ...] = ()
     """The host's `links` links, if they have their own rate, delay or loss, or lead to other switches than `node`."""
+
+    @property
+    def planned_node(self) -> str:
+        """The node at which plans start or end for this host: itself if it runs a relay, and otherwise its switch."""
+        return self.name if self.links > 1 else self.node
+
+    def described_links(self, mbps: float) -> Iterator[Link]:
+        """Yield the host's links as the controller is told of them. With no `access`, they carry `mbps` for free."""
+        free = LinkOptions(mbps, cost=0.0)
+        keys = Counter[str]()
+        for access in self.access or [Access(self.node, free, free)] * self.links:
+            for ends, options in (((self.name, access.node), access.up), ((access.node, self.name), access.down)):
+                yield described_link(LinkId(*ends, keys[access.node]), options)
+            keys[access.node] += 1
 
 
 @dataclass(frozen=True)
@@ -76,6 +90,8 @@ class Layout:
     """The factor by which the links' own capacities were multiplied to give those in `network`."""
     seed: int = 0
     """Decides which frames the delay line drops. The kernel's `netem` takes no seed."""
+    options: Mapping[LinkId, LinkOptions] = field(default_factory=dict)
+    """The keywords that a Mininet `Topo` gave its links. A link with a rate here keeps it, whatever the unit flow."""
 
     @property
     def link_mbps(self) -> float:
@@ -83,7 +99,10 @@ class Layout:
 
     def shaped_mbps(self, link: Link) -> float:
         """Return the rate to which a link of `network` is limited."""
-        return min(max(link.capacity_mbps, _SLOWEST_MBPS), _FASTEST_MBPS) if self.scale else self.link_mbps
+        return shapeable_mbps(link.capacity_mbps) if self.scale or self._own_mbps(link) else self.link_mbps
+
+    def _own_mbps(self, link: Link) -> float | None:
+        return self.options[link.id].mbps if link.id in self.options else None
 
     def with_own_capacities(self, original: Network, scale: float = 1.0) -> "Layout":
         """Give each link the free capacity that it has in the original network, times `scale`."""
@@ -92,11 +111,13 @@ class Layout:
         return replace(self, network=replace(self.network, links=links), scale=scale)
 
     def host_at(self, node: str) -> Host:
-        """Return the first host at this switch. Where a switch has several, give the host's own name."""
-        return next(host for host in self.hosts if node in (host.node, host.name))
+        """Return the host of this name, or the first host at this switch. A `Topo`'s own hosts come last."""
+        found = (host for host in self.hosts if node in (host.node, host.name))
+        return min(found, key=lambda host: bool(host.access))
 
     def with_link_units(self, units: float) -> "Layout":
-        links = tuple(replace(link, capacity_mbps=units * self.unit_mbps) for link in self.network.links)
+        mbps = units * self.unit_mbps
+        links = tuple(replace(link, capacity_mbps=self._own_mbps(link) or mbps) for link in self.network.links)
         return replace(self, network=replace(self.network, links=links), link_units=units)
 
     def with_recovery(self, recovery_ms: float) -> "Layout":
@@ -121,21 +142,43 @@ class Layout:
                 for there, back in zip_longest(between[tail, head], between[head, tail]):
                     yield DuplexLink(there, back) if there else DuplexLink(back, None)
 
+    def described_network(self) -> Network:
+        """Return the network as the controller plans on it: the switches, and the hosts that run a relay."""
+        return with_hosts(self.network, self.hosts, self.link_mbps)
+
     def topology_config(self) -> dict[str, Any]:
         """Return the body of `PUT /network`, which gives the controller the names and the links' attributes."""
-        access_links = [
-            Link(tail, head, key, cost=0.0, delay_ms=0.0, capacity_mbps=self.link_mbps)
-            for host in self.hosts
-            if host.links > 1
-            for key in range(host.links)
-            for tail, head in ((host.name, host.node), (host.node, host.name))
-        ]
-        nodes = (*self.network.nodes, *(host.name for host in self.hosts if host.links > 1))
         return {
-            "network": to_node_link(replace(self.network, nodes=nodes, links=(*self.network.links, *access_links))),
+            "network": to_node_link(self.described_network()),
             "switches": {node: dpid for dpid, node in enumerate(self.network.nodes, 1)},
             "hosts": {host.name: host.address for host in self.hosts},
         }
+
+
+def shapeable_mbps(mbps: float) -> float:
+    """Return the nearest rate to which a link can be limited."""
+    return min(max(mbps, _SLOWEST_MBPS), _FASTEST_MBPS)
+
+
+def described_link(link: LinkId, options: LinkOptions) -> Link:
+    """Describe one direction of a link to the planner. A direction that is not usable has no capacity."""
+    mbps = (options.mbps or DEFAULT_MBPS) if options.usable else 0.0
+    return Link(*link, cost=options.cost, delay_ms=options.delay_ms, capacity_mbps=mbps, loss=options.loss)
+
+
+def with_hosts(network: Network, hosts: Iterable[Host], link_mbps: float) -> Network:
+    """Add those hosts that run a relay, and their links, to a network of switches."""
+    relaying = [host for host in hosts if host.links > 1]
+    links = (link for host in relaying for link in host.described_links(link_mbps))
+    return replace(network, nodes=(*network.nodes, *(host.name for host in relaying)), links=(*network.links, *links))
+
+
+def host_prefix(taken: Collection[str]) -> str:
+    """Return what to put before a switch's name to name its host, so that it differs from every name in `taken`."""
+    prefix = "VH-"
+    while any(name.startswith(prefix) for name in taken):
+        prefix = f"V{prefix}"
+    return prefix
 
 
 def lay_out(network: Network, host_nodes: Iterable[str], unit_mbps: float, host_links: int = 1) -> Layout:
@@ -143,11 +186,9 @@ def lay_out(network: Network, host_nodes: Iterable[str], unit_mbps: float, host_
 
     A switch gets a relay if it could code, having several incoming links, or if a plain host is attached to it.
     """
-    prefix = "VH-"
-    while any(node.startswith(prefix) for node in network.nodes):
-        prefix = f"V{prefix}"  # A host's name must differ from every switch's.
+    prefix = host_prefix(network.nodes)
     hosts = tuple(
-        Host(prefix + node, node, str(_FIRST_ADDRESS + index), host_links) for index, node in enumerate(host_nodes)
+        Host(prefix + node, node, str(FIRST_ADDRESS + index), host_links) for index, node in enumerate(host_nodes)
     )
     in_degree = Counter(link.head for link in network.links)
     relays = {link.tail for link in network.links if in_degree[link.tail] > 1}
