@@ -31,7 +31,7 @@ def answer_failure(error: Exception) -> ResponseReturnValue:
         return _body(f"{error.name}: {error.description}"), error.code or 500, headers
     if not isinstance(error, NcmError):
         log.error("%s %r failed", request.method, request.path, exc_info=error)
-        return _body("the controller met an unexpected error; its log has the details"), 500
+        return _body("the server met an unexpected error; its log has the details"), 500
     if isinstance(error, DeviceError | StateError | WorkerError):
         log.warning("%s %r failed: %s", request.method, request.path, error)
     status = next(status for kind, status in _STATUSES if isinstance(error, kind))

@@ -6,9 +6,10 @@ from importlib import resources
 from pathlib import PurePath
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
+import jinja2
 from werkzeug import Request, Response
 
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
@@ -31,12 +32,14 @@ _HEADERS = {
 }
 
 
-def with_page(api: WSGIApplication) -> WSGIApplication:
+def with_page(api: WSGIApplication, page: str) -> WSGIApplication:
+    """Serve the template `page` at `/`, and the scripts and styles under `/web/`."""
+
     def serve(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         request = Request(environ)
-        if request.method not in ("GET", "HEAD") or request.path not in _files():
+        if request.method not in ("GET", "HEAD") or request.path not in _files(page):
             return api(environ, start_response)
-        content, kind = _files()[request.path]
+        content, kind = _files(page)[request.path]
         response = Response(content, headers=_HEADERS, mimetype=kind)
         response.add_etag()
         return response.make_conditional(environ)(environ, start_response)
@@ -45,7 +48,7 @@ def with_page(api: WSGIApplication) -> WSGIApplication:
 
 
 @functools.cache
-def _files() -> dict[str, tuple[bytes, str]]:
+def _files(page: str) -> dict[str, tuple[bytes, str]]:
     """Content and type by URL. A request only picks from these, so it never names a path on the disk."""
     web = resources.files("ncm_ryu") / "web"
     files = {
@@ -54,5 +57,6 @@ def _files() -> dict[str, tuple[bytes, str]]:
         for file in folder.iterdir()
         if (kind := _TYPES.get(PurePath(file.name).suffix))
     }
-    files["/"] = files.pop("/web/index.html")
+    templates = jinja2.Environment(loader=jinja2.PackageLoader("ncm_ryu", "web"), autoescape=True, trim_blocks=True)
+    files["/"] = templates.get_template(page).render().encode(), "text/html"
     return files

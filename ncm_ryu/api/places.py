@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import networkx as nx
@@ -26,9 +26,14 @@ def layout_document(view: View, config: TopologyConfig) -> Layout:
     """Lay the switches out. Links that are down count too, so that a fault moves nothing. Keep it off the loop."""
     switches = set(view.switches.values())
     pairs = {link[:2] for link, mapped in view.links.items() if mapped.link.capacity_mbps and None not in mapped.ports}
-    known = sorted((node, spot) for node, spot in config.network.coordinates.items() if node in switches)
+    return place_nodes(switches, pairs, config.network.coordinates)
+
+
+def place_nodes(nodes: Set[str], pairs: Set[_Pair], coordinates: Mapping[str, _Spot]) -> Layout:
+    """Lay out these nodes, given the tail and head of each link, and any coordinates that are known."""
+    known = sorted((node, spot) for node, spot in coordinates.items() if node in nodes)
     with _one_at_a_time:
-        return _document(tuple(sorted(switches)), tuple(sorted(pairs)), tuple(known))
+        return _document(tuple(sorted(nodes)), tuple(sorted(pairs)), tuple(known))
 
 
 @functools.lru_cache(maxsize=1)

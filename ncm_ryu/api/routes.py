@@ -7,25 +7,19 @@ import flask
 from flask.typing import ResponseReturnValue
 from werkzeug.routing import IntegerConverter
 
-from ncm_ryu.api import answers, guard, metrics, reports, why
-from ncm_ryu.api.body import MAX_BODY_BYTES, check_network, read_json
-from ncm_ryu.api.failures import answer_failure
+from ncm_ryu.api import answers, metrics, reports, why
+from ncm_ryu.api.application import guarded_application, request_body
+from ncm_ryu.api.body import check_network
 from ncm_ryu.api.gate import Ask, Gate
 from ncm_ryu.api.openapi import openapi_document
-from ncm_ryu.api.page import with_page
 from ncm_ryu.api.places import layout_document
 from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.deployment import Routing
 from ncm_ryu.controller.model.session import Session
-from ncm_ryu.controller.model.spec import BadField, DescriptionSpec, Model, SessionChange, SessionRequest, parse
+from ncm_ryu.controller.model.spec import BadField, DescriptionSpec, SessionChange, SessionRequest
 from topologies import BadInput
 
 _PROMPT_S = 1.0
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-}
 
 
 class _Id(IntegerConverter):
@@ -34,30 +28,12 @@ class _Id(IntegerConverter):
 
 def create_api(controller: Controller, ask: Ask, token: str | None = None, host: str = "localhost") -> flask.Flask:
     """Build the application. `host` is the name that the server listens under."""
-    api = flask.Flask(__name__, static_folder=None)
-    api.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
-    api.json.sort_keys = False  # type: ignore[attr-defined]
-    api.url_map.converters["id"], api.url_map.merge_slashes = _Id, False
-    api.register_error_handler(Exception, answer_failure)
-
-    @api.before_request
-    def admit() -> None:
-        guard.check_origin(flask.request)
-        if token is None:
-            guard.check_host(flask.request, host)
-        elif flask.request.endpoint != "get_health":
-            guard.check_token(flask.request, token)
-
-    @api.after_request
-    def keep_private(response: flask.Response) -> flask.Response:
-        response.headers.update(_HEADERS)
-        return response
-
+    api = guarded_application("index.html", token, host)
+    api.url_map.converters["id"] = _Id
     gate = Gate(ask)
     _add_reads(api, controller, gate)
     _add_changes(api, controller, gate, ask)
     _add_previews(api, controller, gate, ask)
-    api.wsgi_app = with_page(api.wsgi_app)  # type: ignore[method-assign,assignment]
     return api
 
 
@@ -129,7 +105,7 @@ def _add_changes(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask)
     @api.put("/network")
     @gate.change()
     def describe_network() -> ResponseReturnValue:
-        config = _body(DescriptionSpec).config()
+        config = request_body(DescriptionSpec).config()
         check_network(config.network)
         ask(lambda: controller.directory.configure(config))
         return "", 204
@@ -137,14 +113,14 @@ def _add_changes(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask)
     @api.post("/sessions")
     @gate.change()
     def create_session() -> ResponseReturnValue:
-        request = _body(SessionRequest)
+        request = request_body(SessionRequest)
         session = outcome(lambda: sessions.create(request))
         return _json(session), 201, {"Location": f"/sessions/{session.id}"}
 
     @api.patch("/sessions/<id:number>")
     @gate.change()
     def change_session(number: int) -> flask.Response:
-        change = _body(SessionChange)
+        change = request_body(SessionChange)
         return _json(outcome(lambda: sessions.change(number, change)))
 
     @api.delete("/sessions/<id:number>")
@@ -161,13 +137,13 @@ def _add_previews(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask
     @api.post("/plans")
     @gate.change()
     def preview_session() -> flask.Response:
-        request = _body(SessionRequest)
+        request = request_body(SessionRequest)
         return _json(reports.preview(ask(lambda: sessions.preview(request))))
 
     @api.post("/sessions/<id:number>/plans")
     @gate.change()
     def preview_change(number: int) -> flask.Response:
-        change = _body(SessionChange)
+        change = request_body(SessionChange)
         return _json(reports.preview(ask(lambda: sessions.preview_change(number, change))))
 
 
@@ -180,11 +156,6 @@ def _flag(name: str) -> bool:
     if text.lower() not in ("true", "false", "1", "0", ""):
         raise BadField(name, "must be true or false")
     return text.lower() not in ("false", "0")
-
-
-def _body(model: type[Model]) -> Model:
-    """Any content type is read as JSON, since `curl -d` sends that of a form."""
-    return parse(model, read_json(flask.request.get_data()))
 
 
 def _snapshot(session: Session, controller: Controller) -> tuple[answers.SessionSummary, Routing]:

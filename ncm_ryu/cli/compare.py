@@ -1,19 +1,12 @@
 """`ncm compare`: the best rates, and the least costs, with and without coding."""
 
 import json
-import math
-from typing import TYPE_CHECKING, Any
 
 import click
 
 from ncm_ryu.cli import options
-from ncm_ryu.cli.compare_text import by_method, print_costs, print_mbps, print_units
 from ncm_ryu.cli.progress import show_progress
 from topologies import Network
-
-if TYPE_CHECKING:
-    from optimizer.bandwidth.comparison import Methods
-    from optimizer.packing import Comparison
 
 
 @click.command("compare")
@@ -45,8 +38,10 @@ def command(
     Gives the best rate to all receivers in Mbit/s by one tree, by time-shared trees and by coding. The rates in unit
     flows follow, for which each link with a free unit flow carries one.
     """
+    from ncm_ryu.cli.compare_text import comparison_document, print_costs, print_mbps, print_units
     from optimizer.bandwidth import Demand
     from optimizer.bandwidth.comparison import compare_costs, compare_mbps, free_capacities
+    from optimizer.bandwidth.verdicts import by_method
     from optimizer.budget import Budget
     from optimizer.packing import compare_rates
 
@@ -61,8 +56,7 @@ def command(
         units = compare_rates(network, request, budget)
     costed_mbps = demand.mbps or rates.coded.lower
     if as_json:
-        cost = {"cost": {"mbps": costed_mbps, **_cost_document(costs)}} if costs else {}
-        click.echo(json.dumps({"format": 1, **_rate_document(units, rates), **cost}))
+        click.echo(json.dumps(comparison_document(units, rates, costs, costed_mbps)))
         return
     print_mbps(network, request, rates)
     if costs:
@@ -70,24 +64,3 @@ def command(
     print_units(request.unit_mbps, units)
     if any(each.value is None for found in (rates, costs, units) if found for each in by_method(found).values()):
         click.echo(f"A range is a value that was not proved in {time_limit:g} s; a longer --time-limit may narrow it.")
-
-
-def _rate_document(units: "Comparison", rates: "Methods") -> dict[str, Any]:
-    return {
-        **{key: rate.value for key, rate in by_method(units).items()},
-        "bounds": _bounds(units),
-        "mbps": {key: rate.lower for key, rate in by_method(rates).items()},
-        "mbps_bounds": _bounds(rates),
-    }
-
-
-def _cost_document(costs: "Methods") -> dict[str, Any]:
-    return {**{key: _finite(cost.upper) for key, cost in by_method(costs).items()}, "bounds": _bounds(costs)}
-
-
-def _bounds(found: "Comparison | Methods") -> dict[str, list[float | None]]:
-    return {key: [_finite(each.lower), _finite(each.upper)] for key, each in by_method(found).items()}
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None

@@ -74,9 +74,7 @@ def request_from_options(
     """Make a request from the options and the network's defaults. A default rate is reported on stderr."""
     from topologies.requests import fill_request
 
-    sender = None if source is None else _node(network, source, "source")
-    named = None if receivers is None else _receivers(network, receivers)
-    request = fill_request(network, sender, named, rate, unit, protect)
+    request = fill_request(network, *named_ends(network, source, receivers), rate, unit, protect)
     if request is None or not request.receivers:
         raise BadInput(f"a plan on {network.name} needs its ends; give --source NODE and --receivers A,B")
     if rate is None and network.request is None:
@@ -90,6 +88,16 @@ def request_from_options(
     elif rate is None and (source or receivers):
         click.echo(f"Using rate {request.rate}, from the request in {network.name}.", err=True)
     return request
+
+
+def named_ends(
+    network: Network, source: str | None, receivers: str | None
+) -> tuple[str | None, tuple[str, ...] | None]:
+    """Find the nodes that --source and --receivers name. An option that was left out gives None."""
+    return (
+        None if source is None else _node(network, source, "source"),
+        None if receivers is None else _receivers(network, receivers),
+    )
 
 
 def check_time_limit(seconds: float | None) -> None:

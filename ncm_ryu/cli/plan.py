@@ -78,6 +78,15 @@ class _AlgorithmOption(click.Option):
 @click.option("--save", type=_FILE, metavar="FILE", help="Write a plan file, with the network and the request.")
 @click.option("--all", "everything", is_flag=True, help="List every plan and path, however many.")
 @options.json_option
+@click.option(
+    "--web",
+    "web_port",
+    type=click.IntRange(0, 65535),
+    is_flag=False,
+    flag_value=8080,
+    metavar="[PORT]",
+    help="Plan in a browser, on this loopback port: 8080, or with 0 any. The other options fill in the page.",
+)
 def command(
     network: Network,
     source: str | None,
@@ -94,6 +103,7 @@ def command(
     save: Path | None,
     everything: bool,
     as_json: bool,
+    web_port: int | None,
 ) -> None:
     """Find the best trade-offs of link cost, coding and delay.
 
@@ -113,14 +123,23 @@ def command(
         as_json,
     )
     check_weights(settings.weights)
-    _check_files(plot, save)
     options.check_time_limit(time_limit)
+    if mbps is not None and (rate is not None or unit is not None):
+        raise BadInput("with --mbps the planner chooses the rate and the unit; leave out --rate and --unit")
+    if web_port is not None:
+        if plot or save or everything or as_json:
+            raise BadInput("with --web the page shows and saves the plan; leave out --plot, --save, --all and --json")
+        from ncm_ryu.api.plan_search import Searcher
+        from ncm_ryu.cli.plan_web import first_request, serve_page
+
+        request = first_request(network, source, receivers, rate, unit, mbps, protect or 0, settings.weights)
+        serve_page(network, request, Searcher(settings.algorithm, seed, time_limit), web_port)
+        return
+    _check_files(plot, save)
     if mbps is None:
         _plan_by_rate(
             network, options.request_from_options(network, source, receivers, rate, unit, protect or 0), settings
         )
-    elif rate is not None or unit is not None:
-        raise BadInput("with --mbps the planner chooses the rate and the unit; leave out --rate and --unit")
     else:
         ends = options.request_from_options(network, source, receivers, 1, None, protect or 0)
         demand = Demand(ends.source, ends.receivers, options.parse_mbps(mbps), ends.forward_only, ends.protect)

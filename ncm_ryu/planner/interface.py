@@ -80,6 +80,12 @@ class Plan:
     link_mbps: Mapping[GraphLink, float] = field(default_factory=dict, repr=False, hash=False)
     shares: tuple["Plan", ...] = field(default=(), repr=False)
 
+    def _repr_html_(self) -> str:
+        """Show the objectives, the paths and the picture in a notebook."""
+        from ncm_ryu.planner.notebook import plan_html
+
+        return plan_html(self)
+
 
 @dataclass(frozen=True, slots=True)
 class Front:
@@ -100,6 +106,12 @@ class Front:
     notes: tuple[str, ...]
     mbps: float | None = None
     plain: bool = False
+
+    def _repr_html_(self) -> str:
+        """Show the plans as a table in a notebook, with the picture of the one that equal weights choose."""
+        from ncm_ryu.planner.notebook import front_html
+
+        return front_html(self)
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,8 +17,8 @@ const LENGTH_FOR_LINES = [50, 72, 80, 100];
 
 /**
  * Returns the elements to draw. A scene has a `network`, and may have a `routing`, a `source` and `receivers` (host
- * names), and `live` to show rates. Where there is little room at this `zoom`, only hosts, coding links and failures
- * are labelled.
+ * names), the id of a `selected` duplex link, and `live` to show rates. Where there is little room at this `zoom`, only
+ * hosts, the ends of the request, coding links and failures are labelled.
  */
 export function elements(scene, arrangement, zoom) {
   return [...nodeElements(scene, arrangement, zoom), ...edgeElements(scene, arrangement, zoom)];
@@ -28,10 +28,11 @@ function nodeElements(scene, arrangement, zoom) {
   const { places } = arrangement;
   const nodes = [...scene.network.nodes.values()].filter((node) => places.has(node.id));
   const room = arrangement.spacing * zoom;
-  const named = room >= ROOM_FOR_SWITCHES ? nodes : nodes.filter((node) => node.kind === "host" || !node.up);
+  const isProminent = (node) => node.kind === "host" || Boolean(role(scene, node));
+  const named = room >= ROOM_FOR_SWITCHES ? nodes : nodes.filter((node) => isProminent(node) || !node.up);
   const namesInside = arrangement.namesInside && arrangement.size * zoom >= 17;
-  const inside = (node) => namesInside && node.kind === "switch";
-  const outside = named.filter((node) => !inside(node)).sort((a, b) => a.kind.localeCompare(b.kind));
+  const inside = (node) => namesInside && node.kind === "switch" && !isProminent(node);
+  const outside = named.filter((node) => !inside(node)).sort((a, b) => isProminent(b) - isProminent(a));
   const offsets = labelOffsets(outside, arrangement, fontSize(arrangement.size, zoom), room < ROOM_FOR_SWITCHES);
   const offset = (node) => (inside(node) ? { dx: 0, dy: 0 } : offsets.get(node.id));
   return nodes.map((node) => nodeElement(scene, node, places.get(node.id), offset(node)));
@@ -68,7 +69,7 @@ function edgeElements(scene, arrangement, zoom) {
 }
 
 function role(scene, host) {
-  if (host.kind !== "host") return "";
+  if (!host.names) return "";
   if (host.names.includes(scene.source)) return "source";
   return host.names.some((name) => scene.receivers?.has(name)) ? "receiver" : "";
 }
@@ -82,7 +83,8 @@ function nodeElement(scene, node, { x, y }, offset) {
     (offset?.dx || offset?.dy) && "aside",
   ];
   const details = [
-    node.kind === "host" ? `${role(scene, node) || "host"} at ${node.address}` : `switch ${node.dpid}`,
+    node.kind === "host" ? `${role(scene, node) || "host"} at ${node.address}` : role(scene, node),
+    node.dpid && `switch ${node.dpid}`,
     node.relay && `with relay ${node.relay}`,
     !node.up && (node.kind === "host" ? "not attached" : "disconnected"),
   ];
@@ -102,7 +104,12 @@ function duplexElements(scene, duplex, flows, line, lines, size) {
   const usable = duplex.links.filter((link) => link.capacity > 0);
   const rate = (link) => rateLabel(scene, link, flows);
   const tip = () => duplexTip(scene, duplex, flows);
-  const edge = (id, classes, data) => ({ group: "edges", classes, data: { id, source, target, ...data }, tip });
+  const edge = (id, classes, data) => ({
+    group: "edges",
+    classes,
+    data: { id, source, target, duplex: duplex.id, ...data },
+    tip,
+  });
 
   const busiest = duplex.links.reduce((most, link) => (link.carried > most.carried ? link : most), { carried: 0 });
   const loss = lossLines(duplex);
@@ -116,6 +123,7 @@ function duplexElements(scene, duplex, flows, line, lines, size) {
     !duplex.up && "down",
     duplex.up && loss.length && "lossy",
     access && "used",
+    duplex.id === scene.selected && "selected",
   ];
   return [
     edge(duplex.id, classes.filter(Boolean).join(" "), { label, ...line(0) }),
@@ -173,7 +181,10 @@ function duplexTip(scene, duplex, flows) {
     const streams = carried.map((flow) =>
       flow.coding ? `codes ${flow.feeders.join(" and ")} into ${flow.stream}` : `carries ${flow.stream}`,
     );
-    const use = `${mbps(link.carried)} of ${figure(link.capacity)} Mbit/s, ${figure(link.reserved)} reserved`;
+    const use =
+      link.carried === undefined
+        ? `${figure(Math.max(0, link.capacity - link.load))} of ${figure(link.capacity)} Mbit/s free`
+        : `${mbps(link.carried)} of ${figure(link.capacity)} Mbit/s, ${figure(link.reserved)} reserved`;
     const title = [linkName(link), ...streams].join(", ");
     const figures = `cost ${figure(link.cost)}, ${figure(link.delay)} ms`;
     const planned =

@@ -18,8 +18,9 @@ export class FrontPanel {
 
   /**
    * `onPick` is called with a plan's index when the operator clicks that plan, or moves the weights so that it wins.
+   * With `anyPlan`, a plan in Mbit/s can be picked even if no weights choose it.
    */
-  constructor(onPick) {
+  constructor(onPick, anyPlan = false) {
     byId("weights").addEventListener("input", () => {
       const weights = sliders.map((slider) => slider.value / MIDDLE);
       const usable = weights.some(Boolean);
@@ -32,7 +33,7 @@ export class FrontPanel {
         const clicked = target.closest("[data-plan]");
         if (!clicked) return;
         const index = Number(clicked.dataset.plan);
-        onPick(this.#routings[index].inMbps ? this.#weighTowards(index) : index);
+        onPick(this.#routings[index].inMbps && !anyPlan ? this.#weighTowards(index) : index);
       });
     }
   }
@@ -62,6 +63,12 @@ export class FrontPanel {
     else
       setText(byId("weights-error"), `No weights choose plan ${index}. To pick any plan, give the rate in unit flows.`);
     return this.bestFit(this.#routings);
+  }
+
+  /** Shows the objectives of the plan that would be chosen without protection, if there is one. */
+  showPrice(plan) {
+    const text = plan ? `Without protection: cost ${figure(plan.link_cost)}, ${figure(plan.delay_ms)} ms.` : "";
+    setText(byId("price"), text);
   }
 
   /** Draws the plans. `picked` is the selected plan's index, and `running` the installed plan's, or -1. */

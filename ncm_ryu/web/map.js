@@ -8,15 +8,16 @@ import cytoscape from "./vendor/cytoscape-3.35.1.min.js";
 
 export class NetworkMap {
   #container;
+  #picksLinks;
   #cy;
   #scene = null;
   #drawn = new Map();
   #drawnStep = 1;
   #styled = "";
 
-  /** `onPick` is called with the id of a node that is clicked. */
-  constructor(container, onPick) {
-    this.#container = container;
+  /** `onPick` is called with the id of a node that is clicked, and `onPickLink`, if given, with a duplex link's. */
+  constructor(container, onPick, onPickLink) {
+    [this.#container, this.#picksLinks] = [container, Boolean(onPickLink)];
     const options = {
       minZoom: 0.5,
       maxZoom: 12,
@@ -26,6 +27,7 @@ export class NetworkMap {
     };
     const cy = (this.#cy = cytoscape({ container, ...options }));
     cy.on("tap", "node", (event) => onPick(event.target.id()));
+    cy.on("tap", "edge", (event) => onPickLink?.(event.target.data("duplex")));
     cy.on("mouseover", "node, edge", (event) => this.#showTip(event));
     cy.on("mouseout viewport", () => this.#hideTip());
     cy.on("zoom", () => this.#step() !== this.#drawnStep && this.#draw());
@@ -109,7 +111,7 @@ export class NetworkMap {
     tip.hidden = false;
     tip.style.left = `${Math.min(clientX + 14, innerWidth - tip.offsetWidth - 4)}px`;
     tip.style.top = `${Math.min(clientY + 14, innerHeight - tip.offsetHeight - 4)}px`;
-    this.#container.classList.toggle("pointing", target.isNode() && Boolean(this.#scene.picking));
+    this.#container.classList.toggle("pointing", target.isNode() ? Boolean(this.#scene.picking) : this.#picksLinks);
   }
 
   #hideTip() {

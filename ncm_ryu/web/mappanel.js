@@ -13,9 +13,9 @@ export class MapPanel {
   #map;
   #treeMap;
 
-  constructor(onPick) {
-    const map = (this.#map = new NetworkMap(byId("map"), onPick));
-    this.#treeMap = new NetworkMap(byId("tree-map"), onPick);
+  constructor(onPick, onPickLink) {
+    const map = (this.#map = new NetworkMap(byId("map"), onPick, onPickLink));
+    this.#treeMap = new NetworkMap(byId("tree-map"), onPick, onPickLink);
     this.#treeMap.follow(map);
     map.follow(this.#treeMap);
     const keys = {
@@ -36,6 +36,10 @@ export class MapPanel {
       event.preventDefault();
       keys[event.key]();
     });
+  }
+
+  fit() {
+    this.#map.fit();
   }
 
   /**

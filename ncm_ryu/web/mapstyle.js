@@ -56,6 +56,7 @@ export function mapStyle(size, zoom) {
     "edge.forward": { "target-arrow-shape": "triangle" },
     "edge.backward": { "source-arrow-shape": "triangle" },
     "edge.lossy": { "underlay-color": FAILED, "underlay-opacity": 0.22, "underlay-padding": 1.7 * stroke },
+    "edge.selected": { "underlay-color": "#f0e442", "underlay-opacity": 0.7, "underlay-padding": 2.4 * stroke },
     "edge.used": { ...coloured(INK), width: stroke / 1.6 },
     "edge.flow": { ...coloured("data(colour)"), "line-style": "data(dash)", width: stroke, "z-index": 1 },
     "edge.labelled": { "z-index": 2 },

@@ -1,9 +1,11 @@
 // Turns the answer of GET /topology into nodes, directed links, and duplex links, which join both directions.
 
 const REMEMBER_MS = 300_000;
+const COLLATOR = new Intl.Collator("en", { numeric: true });
 
 export const nodeId = (name) => `node ${name}`;
 export const linkId = (tail, head, key) => JSON.stringify([tail, head, key]);
+export const byName = (a, b) => COLLATOR.compare(a.name, b.name);
 
 /**
  * Returns `nodes` and `duplexLinks` by id, `hosts` by name, and `links` by `linkId`. The controller forgets a host that
@@ -60,16 +62,18 @@ export function readNetwork(topology, earlier, nowMs) {
   }
   for (const [id, duplex] of duplexLinks) if (!duplex.ends.every((end) => nodes.has(end))) duplexLinks.delete(id);
 
-  const byName = (a, b) => a.name.localeCompare(b.name, "en", { numeric: true });
   const hosts = [...nodes.values()].filter((node) => node.kind === "host").sort(byName);
   return { nodes, duplexLinks, links, hosts: new Map(hosts.map((host) => [host.name, host])) };
 }
 
-/** Returns the hosts that a click on this node selects: the node itself, or the hosts attached to the switch. */
+/**
+ * Returns the hosts that a click on this node selects: the node itself if it has `names` that a request can use, or else
+ * the hosts attached to the switch.
+ */
 export function hostsAt(network, id) {
   const near = [...network.duplexLinks.values()].filter(({ ends }) => ends.includes(id)).flatMap(({ ends }) => ends);
-  const ids = network.nodes.get(id).kind === "host" ? [id] : [...new Set(near)];
-  return ids.map((each) => network.nodes.get(each)).filter((node) => node.kind === "host");
+  const ids = network.nodes.get(id).names ? [id] : [...new Set(near)];
+  return ids.map((each) => network.nodes.get(each)).filter((node) => node.names);
 }
 
 /** Returns a fingerprint of the usable links and relays. A search's result is outdated once this changes. */

@@ -4,8 +4,8 @@ import { call } from "./api.js";
 import { byId, setText } from "./dom.js";
 import { FrontPanel } from "./front.js";
 import { usableParts } from "./network.js";
-import { RequestForm } from "./request.js";
 import { readRouting } from "./routing.js";
+import { SessionForm } from "./sessionform.js";
 import { counted, figure, sentence } from "./format.js";
 
 export class Planner {
@@ -28,7 +28,7 @@ export class Planner {
 
   constructor(poller, redraw) {
     [this.#poller, this.#redraw] = [poller, redraw];
-    this.#form = new RequestForm(
+    this.#form = new SessionForm(
       () => this.#discard(),
       () => this.#search(),
     );
@@ -100,8 +100,7 @@ export class Planner {
     if (!found) return;
     const running = this.#running();
     this.#panel.show(found.routings, this.#picked ?? running, running);
-    const price = (plan) => `Without protection: cost ${figure(plan.link_cost)}, ${figure(plan.delay_ms)} ms.`;
-    setText(byId("price"), found.unprotected ? price(found.unprotected) : "");
+    this.#panel.showPrice(found.unprotected);
     const action = this.sessionId ? "Switch to" : "Create with";
     const idle = running < 0 ? "Pick a plan" : `Plan ${running} is running`;
     setText(

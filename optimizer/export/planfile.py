@@ -109,6 +109,13 @@ def write_plan_file(
     path: Path, network: Network, request: Request | Demand, front: Mapping[str, Any], algorithm: str, seed: int
 ) -> None:
     """Write a plan file. `front` is the result of `front_document`, or for a `Demand` of `allocation_document`."""
+    write_atomically(path, plan_file_bytes(str(path), network, request, front, algorithm, seed))
+
+
+def plan_file_bytes(
+    name: str, network: Network, request: Request | Demand, front: Mapping[str, Any], algorithm: str, seed: int
+) -> bytes:
+    """The content that `write_plan_file` writes. `name` names the file in an error."""
     amount: dict[str, float | None]
     if isinstance(request, Demand):
         number, amount, keys = 2, {"mbps": request.mbps}, ["mbps", "plain", "links", "shares", "copies"]
@@ -133,10 +140,10 @@ def write_plan_file(
     content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
     if len(content) > MAX_FILE_BYTES:
         raise NcmError(
-            f"{path} would be larger than the {MAX_FILE_BYTES // 2**20} MiB that can be read back; "
+            f"{name} would be larger than the {MAX_FILE_BYTES // 2**20} MiB that can be read back; "
             "keep the output of --json instead"
         )
-    write_atomically(path, content)
+    return content
 
 
 def is_plan_file(path: str | Path) -> bool:

@@ -85,10 +85,15 @@ def _figure(
 def write_picture(path: Path, figure: Figure) -> None:
     """Save the figure in the format that the file's extension names."""
     check_picture_file(path)
+    write_atomically(path, picture_bytes(figure, path.suffix[1:].lower()))
+
+
+def picture_bytes(figure: Figure, kind: str) -> bytes:
+    """Render the figure as "png", "svg" or "pdf"."""
     content = io.BytesIO()
     with _plain_text():
-        figure.savefig(content, format=path.suffix[1:].lower())
-    write_atomically(path, content.getvalue())
+        figure.savefig(content, format=kind)
+    return content.getvalue()
 
 
 @contextmanager

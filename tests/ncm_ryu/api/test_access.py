@@ -112,7 +112,7 @@ def test_a_page_of_another_origin_can_neither_read_nor_write(sim, headers, allow
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "*", "0", "192.0.2.1"])
 def test_listening_beyond_loopback_takes_a_token(sim, host, monkeypatch):
-    monkeypatch.setattr(server, "create_server", lambda *_, **__: SimpleNamespace(run="serve"))
+    monkeypatch.setattr(server, "bind", lambda *_, **__: SimpleNamespace(run="serve"))
     with pytest.raises(BadInput, match="token_file"):
         server.listen(sim.controller, asker(sim), sim.settings, host, 0)
     monkeypatch.setenv("NCM_TOKEN", TOKEN)

@@ -52,7 +52,7 @@ def test_the_files_need_no_token_and_open_from_another_site_but_the_data_does_no
 
 def test_every_script_is_imported_by_another():
     imported = {name for file in WEB.glob("*.js") for name in re.findall(r'from "\./(.+)"', file.read_text())}
-    assert imported | {"main.js"} == {str(file.relative_to(WEB)) for file in WEB.rglob("*.js")}
+    assert imported | {"main.js", "planmain.js"} == {str(file.relative_to(WEB)) for file in WEB.rglob("*.js")}
 
 
 def test_a_preview_is_what_would_be_installed_and_changes_nothing(sim):
