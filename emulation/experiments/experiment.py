@@ -5,13 +5,13 @@ import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from emulation.experiments.installed import installed_plans, planned_mbps, predict_receivers
 from emulation.experiments.load import Load
-from emulation.experiments.prediction import Prediction, predict
+from emulation.experiments.prediction import Prediction
 from emulation.testbed.meters import SATURATED, Meters, Usage
 from emulation.testbed.network import Testbed
 from emulation.testbed.traffic import (
@@ -166,23 +166,40 @@ def measure(
     rate = request.rate if mode == "ncm" else 1
     offered = load.offered_mbps(offered_mbps(request, layout.unit_mbps), rate=request.rate)
     with multicast_session(testbed, request, mode=mode, **fields) as session:
-        plans = _installed(session)
-        light_mbps = _LIGHT_LOAD * rate * sum(plan["mbps"] for plan in plans)
+        planned = planned_mbps(session, request, layout.unit_mbps)
+        light_mbps = _LIGHT_LOAD * planned
         light = _send(testbed, request, light_mbps, _LIGHT_S, first_link=False) if mode == "ncm" else None
         loaded = _send(testbed, request, offered, duration_s, first_link=mode == "tm", size=load.size())
 
-    predicted = _predictions(testbed, plans, light_mbps)
+    predicted = predict_receivers(layout, request, installed_plans(session), 1000 * PAYLOAD_MBIT / light_mbps)
     receptions = {node: _reception(loaded, light, node, rate, predicted[node]) for node in request.receivers}
     usage = loaded.usage
-    planned = rate * sum(plan["mbps"] for plan in plans)
     possible = replace(load, mbps=None).offered_mbps(_FULL_LOAD * planned, rate=rate)
     too_slow = min(got.goodput_mbps for got in receptions.values()) < 0.97 * min(offered, possible)
     too_late = mode == "ncm" and not all(got.delay_agrees for got in receptions.values())
     light_cpu = light.usage.cpu if light else 0.0
     saturated = (too_slow and usage.cpu >= SATURATED) or (too_late and light_cpu >= SATURATED)
-    return _run(
-        session, offered, planned, receptions, loaded, layout.unit_mbps, saturated and not any(layout.losses.values())
-    )
+    cpu_limited = saturated and not layout.lossy
+    return make_run(session, offered, planned, receptions, usage, load.size(), layout.unit_mbps, cpu_limited)
+
+
+@contextlib.contextmanager
+def mbps_session(
+    testbed: Testbed, request: Request, mode: str, mbps: float | None, **fields: object
+) -> Iterator[tuple[Any, float]]:
+    """Like `multicast_session`, for `mbps` or for the most if that is None. Also yield the rate that was planned.
+
+    A mode without coding that cannot carry the rate asks for its most.
+    """
+    with contextlib.ExitStack() as stack:
+        try:
+            session = stack.enter_context(multicast_session(testbed, request, mode=mode, mbps=mbps or "max", **fields))
+        except NcmError as error:
+            if mode == "ncm" or mbps is None:
+                raise
+            print(f"note: mode {mode} asks for its most instead: {error}", file=sys.stderr, flush=True)
+            session = stack.enter_context(multicast_session(testbed, request, mode=mode, mbps="max", **fields))
+        yield session, session["served_mbps"] or mbps or 0.0
 
 
 def measure_mbps(
@@ -197,49 +214,32 @@ def measure_mbps(
 ) -> Run:
     """Like `measure`, for a request of `mbps` between the same nodes, or for the most if that is None.
 
-    A mode without coding that cannot carry the rate asks for its most. Each mode is offered what it planned to carry.
+    Each mode is offered what it planned to carry.
     """
-    with contextlib.ExitStack() as stack:
-        try:
-            session = stack.enter_context(multicast_session(testbed, request, mode=mode, mbps=mbps or "max", **fields))
-        except NcmError as error:
-            if mode == "ncm" or mbps is None:
-                raise
-            print(f"note: mode {mode} asks for its most instead: {error}", file=sys.stderr, flush=True)
-            session = stack.enter_context(multicast_session(testbed, request, mode=mode, mbps="max", **fields))
-        planned = session["served_mbps"]
+    with mbps_session(testbed, request, mode, mbps, **fields) as (session, planned):
         offered = load.offered_mbps(PAYLOAD_SHARE * planned)
         loaded = _send(testbed, request, offered, duration_s, first_link=False, size=load.size())
-    predicted = _predictions(testbed, _installed(session), offered)
+    predicted = predict_receivers(testbed.layout, request, installed_plans(session), 1000 * PAYLOAD_MBIT / offered)
     receptions = {node: _reception(loaded, None, node, 1, predicted[node]) for node in request.receivers}
     goodput = min(got.goodput_mbps for got in receptions.values())
     too_slow = goodput < 0.97 * min(offered, replace(load, mbps=None).offered_mbps(PAYLOAD_SHARE * planned))
-    saturated = too_slow and loaded.usage.cpu >= SATURATED and not any(testbed.layout.losses.values())
-    run = _run(session, offered, planned, receptions, loaded, planned, saturated)
+    saturated = too_slow and loaded.usage.cpu >= SATURATED and not testbed.layout.lossy
+    run = make_run(session, offered, planned, receptions, loaded.usage, load.size(), planned, saturated)
     return replace(run, measured_mbps=goodput / load.share_of_ip)
 
 
-def _installed(session: Any) -> list[Any]:
-    return [plan for plan in session["plans"] if plan["mbps"]]
-
-
-def _predictions(testbed: Testbed, plans: Sequence[Any], mbps: float) -> dict[str, Prediction]:
-    """Predict each receiver's delay at this load, over the plan that is slowest for it."""
-    predicted = [predict(testbed.layout.network, plan, gap_ms=1000 * PAYLOAD_MBIT / mbps) for plan in plans]
-    return {node: max((each[node] for each in predicted), key=attrgetter("slowest_ms")) for node in predicted[0]}
-
-
-def _run(
+def make_run(
     session: Any,
     offered_mbps: float,
     planned_mbps: float,
     receptions: Mapping[str, Reception],
-    loaded: _Trace,
+    usage: Usage,
+    datagram_bytes: int,
     unit_mbps: float,
     cpu_limited: bool,
 ) -> Run:
     """Join the measurements with what the session took. A link is paid for once for each `unit_mbps` on it."""
-    plans, usage = _installed(session), loaded.usage
+    plans = installed_plans(session)
     return Run(
         session["mode"],
         offered_mbps,
@@ -247,14 +247,14 @@ def _run(
         receptions,
         link_cost=sum(plan["link_cost"] * plan["mbps"] for plan in plans) / unit_mbps,
         coding_links=sum(plan["coding_links"] for plan in plans),
-        field=plans[0]["field"],
+        field=plans[0]["field"] if plans else "none",
         flows=session["flows"],
         groups=session["groups"],
         relays=len(session["relays"]),
         link_use={str(link): round(share, 4) for link, share in usage.link_use.items()},
         cpu=usage.cpu,
         cpu_limited=cpu_limited,
-        datagram_bytes=loaded.datagram_bytes,
+        datagram_bytes=datagram_bytes,
     )
 
 

@@ -97,6 +97,12 @@ class Layout:
     def link_mbps(self) -> float:
         return self.link_units * self.unit_mbps
 
+    @property
+    def lossy(self) -> bool:
+        """Whether some link drops frames at random."""
+        own = (each.up.loss or each.down.loss for host in self.hosts for each in host.access)
+        return any(self.losses.values()) or any(own)
+
     def shaped_mbps(self, link: Link) -> float:
         """Return the rate to which a link of `network` is limited."""
         return shapeable_mbps(link.capacity_mbps) if self.scale or self._own_mbps(link) else self.link_mbps

@@ -47,6 +47,7 @@ class Observed:
     sent: list[Packet]
     deliveries: Mapping[str, Delivery]
     usage: Usage
+    duration_s: float
 
 
 class ProgramRun:
@@ -69,14 +70,15 @@ class ProgramRun:
                 flow = self._hosts[source].address, self._offer.group
                 observer = Observer(self._testbed, host.name, *flow, sending=end == source)
                 self._observers[end] = stack.enter_context(observer)
-            stack.callback(lambda: stop(list(self._started.values()), "the stream ended"))
+            stack.callback(lambda: stop(list(self._started.values()), "stream ended"))
             if self._programs.receive:
                 self._start_receivers(self._programs.receive)
             usage = self._send()
             self._drain()
         sent = self._observers[source].packets
         self._report(sent)
-        return Observed(sent, {end: compare(sent, self._observers[end].packets) for end in receivers}, usage)
+        deliveries = {end: compare(sent, self._observers[end].packets) for end in receivers}
+        return Observed(sent, deliveries, usage, self._offer.duration_s)
 
     def outcomes(self) -> list[dict[str, Any]]:
         """Return a record of each program that was started."""
