@@ -9,6 +9,8 @@ if not __package__:  # Started as a file, perhaps by sudo's Python.
 from dataclasses import replace
 from functools import partial
 
+import click
+
 from emulation.cli.command import cli_option, enter_namespaces, loss_option, script, web_option
 from emulation.cli.prompt import open_prompt
 from emulation.cli.series import Series, Step
@@ -18,6 +20,7 @@ from emulation.experiments.results import as_document
 from emulation.experiments.scenario import Scenario, parse_losses
 from emulation.experiments.sweep import Trial
 from emulation.reports.comparison import comparison_findings, report_comparison
+from emulation.reports.demo import explain_demo
 from emulation.testbed.layout import Layout, lay_out
 from emulation.testbed.network import Testbed
 from topologies import Request, load_network
@@ -27,6 +30,9 @@ from topologies import Request, load_network
 @loss_option
 @cli_option
 @web_option
+@click.option(
+    "--explain", is_flag=True, help="End with what the figures mean and what to try next, as scripts/demo does."
+)
 def main(
     duration_s: float,
     unit_mbps: float,
@@ -36,6 +42,7 @@ def main(
     losses: tuple[str, ...],
     cli: bool,
     web_port: int | None,
+    explain: bool,
 ) -> None:
     """Compare traditional and coded multicast on the butterfly: 7 switches, and 3 hosts on two links each."""
     network = load_network("fig1")
@@ -68,8 +75,12 @@ def main(
         with Testbed(layout) as testbed:
             announce(testbed)
             open_prompt(testbed, request, listener)
-    else:
-        series.open(out).run(lambda trial: [Step("", partial(compare, trial))], report_comparison, comparison_findings)
+        return
+    document = series.open(out).run(
+        lambda trial: [Step("", partial(compare, trial))], report_comparison, comparison_findings
+    )
+    if explain:
+        explain_demo(document)
 
 
 if __name__ == "__main__":

@@ -93,7 +93,7 @@ def script(
     def decorate(function: Callable[..., None]) -> click.Command:
         @functools.wraps(function)
         def with_series(repeat: int, sweep: tuple[str, ...], seed: int, fresh: bool, **flags: Any) -> None:
-            recorded = {key: value for key, value in flags.items() if key != "out"} | {"script": name}
+            recorded = {key: value for key, value in flags.items() if key not in ("out", "explain")} | {"script": name}
             series = Series(repeat, parse_sweeps(sweep), seed, fresh, json.loads(json.dumps(recorded, default=str)))
             _refuse_conflicts(series)
             function(series=series, **flags)

@@ -12,6 +12,7 @@ import numpy as np
 from emulation.experiments.installed import installed_plans, planned_mbps, predict_receivers
 from emulation.experiments.load import Load
 from emulation.experiments.prediction import Prediction
+from emulation.experiments.priority import precedence
 from emulation.testbed.meters import SATURATED, Meters, Usage
 from emulation.testbed.network import Testbed
 from emulation.testbed.traffic import (
@@ -72,6 +73,7 @@ class Run:
 
     `planned_mbps` is the mode's rate with headers included. `link_use` is each link's load as a fraction of its rate.
     For a request in Mbit/s, `planned_mbps` counts IP packets, and `measured_mbps` is the worst receiver's rate of them.
+    `cpu` and `waiting` are the `Usage` at full load. The `light_` ones are from the check of the delay.
     """
 
     mode: str
@@ -89,6 +91,9 @@ class Run:
     cpu_limited: bool
     measured_mbps: float | None = None
     datagram_bytes: int = PAYLOAD_BYTES
+    waiting: float = 0.0
+    light_cpu: float = 0.0
+    light_waiting: float = 0.0
 
     @property
     def worst_mbps(self) -> float:
@@ -168,7 +173,10 @@ def measure(
     with multicast_session(testbed, request, mode=mode, **fields) as session:
         planned = planned_mbps(session, request, layout.unit_mbps)
         light_mbps = _LIGHT_LOAD * planned
-        light = _send(testbed, request, light_mbps, _LIGHT_S, first_link=False) if mode == "ncm" else None
+        light = None
+        if mode == "ncm":
+            with precedence(testbed):
+                light = _send(testbed, request, light_mbps, _LIGHT_S, first_link=False)
         loaded = _send(testbed, request, offered, duration_s, first_link=mode == "tm", size=load.size())
 
     predicted = predict_receivers(layout, request, installed_plans(session), 1000 * PAYLOAD_MBIT / light_mbps)
@@ -180,7 +188,8 @@ def measure(
     light_cpu = light.usage.cpu if light else 0.0
     saturated = (too_slow and usage.cpu >= SATURATED) or (too_late and light_cpu >= SATURATED)
     cpu_limited = saturated and not layout.lossy
-    return make_run(session, offered, planned, receptions, usage, load.size(), layout.unit_mbps, cpu_limited)
+    run = make_run(session, offered, planned, receptions, usage, load.size(), layout.unit_mbps, cpu_limited)
+    return replace(run, light_cpu=light_cpu, light_waiting=light.usage.waiting if light else 0.0)
 
 
 @contextlib.contextmanager
@@ -253,6 +262,7 @@ def make_run(
         relays=len(session["relays"]),
         link_use={str(link): round(share, 4) for link, share in usage.link_use.items()},
         cpu=usage.cpu,
+        waiting=usage.waiting,
         cpu_limited=cpu_limited,
         datagram_bytes=datagram_bytes,
     )

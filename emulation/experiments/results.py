@@ -10,6 +10,8 @@ from emulation.testbed.network import Testbed
 
 AnyRun = TypeVar("AnyRun")
 _ROUNDING = 1e-3
+_LONG_WAIT, _QUEUEING = 0.2, 0.6
+"""From these values of `Usage.waiting` and `Usage.cpu` on, frames queue for a processor."""
 
 
 def setting(testbed: Testbed) -> dict[str, Any]:
@@ -65,6 +67,34 @@ class Results:
     def run(self, mode: str) -> Run | None:
         return next((run for run in self.runs if run.mode == mode), None)
 
+    def delay_excess(self) -> tuple[str, str] | None:
+        """If mode `ncm` was later than its plan allows, return the cause in two words, and sentences about it."""
+        coded = self.run("ncm")
+        excess_ms = [
+            got.slowest_ms - got.predicted_ms
+            for got in (coded.receivers.values() if coded else ())
+            if got.slowest_ms is not None and not got.delay_agrees
+        ]
+        if not coded or max(excess_ms, default=0.0) <= 0:
+            return None
+        late = f"The delay was up to {max(excess_ms):.1f} ms above the plan's."
+        machine = f"{late} This machine is the limit: its processors do the work of every switch and link, and"
+        if any(self.setting["lossy_links"].values()):
+            return "lossy links", f"{late} The plan leaves out the wait for frames that the links drop."
+        if coded.light_waiting >= _LONG_WAIT:
+            return "machine busy", (
+                f"{machine} frames had to wait for one {coded.light_waiting:.0%} of the time. Close other programs, "
+                "give the machine more cores, or try a smaller --unit."
+            )
+        if coded.light_cpu >= _QUEUEING:
+            return "machine busy", (
+                f"{machine} were {coded.light_cpu:.0%} busy, so frames queued at each hop. Try a smaller --unit."
+            )
+        return (
+            "cause unknown",
+            f"{late} The processors were only {coded.light_cpu:.0%} busy, so load does not explain it.",
+        )
+
     def findings(self) -> list[str]:
         """Return sentences that say what coding gained, and which runs the CPU limited."""
         found, coded = [], self.run("ncm")
@@ -77,9 +107,17 @@ class Results:
                 found.append(f"{gain} the worst-served receiver {ratio:.2f} times the goodput of {name}.")
         if coded and not coded.coding_links:
             found.append("The plan needs no coding link.")
+        if excess := self.delay_excess():
+            found.append(excess[1])
+        elif (waiting := max(run.waiting for run in self.runs)) >= _LONG_WAIT:
+            found.append(
+                f"This machine was busy: at full load, frames had to wait for a processor up to {waiting:.0%} of the "
+                "time, which adds to the delays measured there."
+            )
         flag = "--scale" if self.setting.get("scale") else "--unit"
         return found + [
-            f"The CPU ({run.cpu:.0%} busy), not the links, limited mode {run.mode}; try a smaller {flag}."
+            f"This machine's CPU ({max(run.cpu, run.light_cpu):.0%} busy), not the links, limited mode {run.mode}; "
+            f"try a smaller {flag}."
             for run in self.runs
             if run.cpu_limited
         ]

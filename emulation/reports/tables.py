@@ -68,11 +68,13 @@ def modes_table(results: Results) -> Table:
 def delay_table(results: Results) -> Table:
     """Set the predicted delay beside the measured one. The table has no rows unless mode `ncm` ran by rate."""
     coded = None if results.setting.get("scale") else results.run("ncm")
+    excess = results.delay_excess()
+    no = f"no: {excess[0]}" if excess else "no"
     rows = [
         (
             name,
             *map(milliseconds, (got.plan_delay_ms, got.predicted_ms, got.slowest_ms)),
-            "yes" if got.delay_agrees else "no",
+            "yes" if got.delay_agrees else no,
         )
         for name, got in (coded.receivers.items() if coded else ())
     ]

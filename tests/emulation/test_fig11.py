@@ -1,12 +1,15 @@
 """The whole path on real switches: hosts with two links, the controller and the relays."""
 
 import itertools
+import os
 import socket
 
 import pytest
 from scapy.layers.l2 import Ether
 
 from emulation.experiments.experiment import GROUP, multicast_session
+from emulation.experiments.priority import precedence
+from emulation.testbed.meters import data_plane_pids
 from ncm_ryu.relay.layer import CodedFrame
 from tests.emulation.checks import assert_whole, installed, iperf_through, send_and_receive
 from topologies import NcmError, load_network
@@ -65,6 +68,16 @@ def test_unmodified_iperf_gets_more_than_one_link_carries(fig11):
     with multicast_session(fig11, REQUEST):
         lost, total = iperf_through(fig11, "VH-s", "VH-t1", GROUP, 15)
     assert (lost, total * 1470 * 8 > 2 * 14e6) == (0, True)
+
+
+def test_switches_and_relays_run_ahead_of_other_programs_only_while_a_delay_is_checked(fig11):
+    def priorities():
+        return [(os.getpriority(os.PRIO_PROCESS, pid), os.sched_getscheduler(pid)) for pid in data_plane_pids(fig11)]
+
+    before = priorities()
+    with precedence(fig11):
+        assert all(nice < 0 for nice, _ in priorities())
+    assert priorities() == before
 
 
 def test_hosts_with_relays_can_ping_each_other(fig11):

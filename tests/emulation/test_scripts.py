@@ -1,5 +1,6 @@
 """The commands as users type them."""
 
+import csv
 import json
 import os
 import re
@@ -42,7 +43,7 @@ def test_fig11_doubles_the_rate_of_a_tree_and_leaves_another_controller_alone(tm
     """On slow links, so that the links decide the outcome and the processors do not."""
     with socket.create_server(("127.0.0.1", 6653)) as other_controller:
         command = ["python", EMULATION / "run_fig11.py", "--duration", "4", "--unit", "2", "--out", tmp_path]
-        subprocess.run(command, env=SUDO, cwd=tmp_path, check=True, timeout=120)
+        said = subprocess.check_output([*command, "--explain"], env=SUDO, cwd=tmp_path, text=True, timeout=120)
         other_controller.setblocking(False)
         with pytest.raises(BlockingIOError):
             other_controller.accept()
@@ -53,6 +54,23 @@ def test_fig11_doubles_the_rate_of_a_tree_and_leaves_another_controller_alone(tm
         assert runs["ncm"][receiver]["loss"] == 0
         assert runs["ncm"][receiver]["corrupt"] == runs["tm"][receiver]["corrupt"] == 0
     assert (tmp_path / "goodput.png").read_bytes().startswith(b"\x89PNG")
+    meaning = " ".join(said.partition("What the figures mean")[2].split())
+    assert f"gave {min(got['goodput_mbps'] for got in runs['ncm'].values()):.1f} Mbit/s" in meaning
+    assert "What to try next" in meaning
+
+
+def test_a_killed_sweep_goes_on_and_sends_what_it_was_asked_to(tmp_path):
+    (tmp_path / "net.csv").write_text("source,target\na,b\n")
+    flags = "net.csv --mode tm --unit 5 --duration 0.5 --sweep rate=1,2 --sweep size=500 --out out"
+    command = ["python", EMULATION / "run_benchmark.py", *flags.split()]
+    with subprocess.Popen(command, env=SUDO, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as script:
+        assert any(line.startswith("[2/2]") for line in script.stdout)
+        script.kill()
+    said = subprocess.check_output(command, env=SUDO, cwd=tmp_path, text=True, timeout=120)
+    assert re.findall(r"\[./2\]", said) == ["[2/2]"]
+    rows = list(csv.DictReader((tmp_path / "out/runs.csv").read_text().splitlines()))
+    assert [float(row["goodput_mbps"]) for row in rows] == pytest.approx([1, 2], rel=0.15)
+    assert [row["datagram_bytes"] for row in rows] == ["500", "500"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
