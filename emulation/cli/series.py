@@ -20,11 +20,13 @@ from emulation.reports.journal import Journal
 from emulation.reports.runs_csv import save_runs_csv
 from emulation.reports.series import PLOTS, report_series
 from ncm_ryu.doctor.machine import has_kernel_datapath, has_netem
-from topologies import BadInput
+from topologies import BadInput, NcmError
 
 Choice = TypeVar("Choice")
 MAX_TRIALS = 10_000
 _MAX_DATAGRAMS_PER_S = 100_000
+_HOPELESS = 3
+"""A series ends if this many runs fail before any has worked."""
 
 
 class Step(NamedTuple):
@@ -85,6 +87,7 @@ class Runner:
         self._choices: dict[str, Any] = {}
         self.samples: list[Sample] = []
         """What has been measured so far, before it is averaged."""
+        self._failures: list[str] = []
         testbed = has_kernel_datapath(), has_netem(), os.environ.get("NCM_MANAGER")
         self._journal = Journal(out, [series.flags, list(series.sweeps.items()), inputs, self._origin, testbed])
 
@@ -120,8 +123,16 @@ class Runner:
         if series.single:
             report(document, out)
         else:
-            report_series(document, out, findings(document))
+            report_series(document, out, [*findings(document), *self._missing()])
+        if self._failures:
+            raise self._failed()
         return document
+
+    def _missing(self) -> list[str]:
+        return [f"The figures lack {len(self._failures)} of the runs, which failed."] if self._failures else []
+
+    def _failed(self) -> NcmError:
+        return NcmError("\n".join(["these runs failed, and the same command tries them again:", *self._failures]))
 
     def _earlier(self, key: object) -> Any:
         return None if self._series.single or self._series.fresh else self._journal.read(key)
@@ -140,31 +151,49 @@ class Runner:
             if document is None:
                 words = describe(trial.swept), step.name, f"repeat {trial.repeat} of {self._series.repeat}"
                 wait = _time_left((time.monotonic() - start_s) / measured * (left - measured)) if measured else ""
-                print(f"[{number}/{len(steps)}] {', '.join(filter(None, words))}{wait}", flush=True)
-                document = step.measure()
-                self._journal.write(key, document)
+                label = ", ".join(filter(None, words))
+                print(f"[{number}/{len(steps)}] {label}{wait}", flush=True)
                 measured += 1
-            self.samples.append(Sample(trial.repeat, trial.seed, trial.swept, document))
-            if number == 1:
+                if (document := self._attempt(step, label)) is None:
+                    continue
+                self._journal.write(key, document)
+            if not self.samples:
                 self._remove_reports()
+            self.samples.append(Sample(trial.repeat, trial.seed, trial.swept, document))
             if measured:
                 save_runs_csv(self._out, self.samples)
+        if not self.samples:
+            raise self._failed()
+
+    def _attempt(self, step: Step, label: str) -> Document | None:
+        """Measure a step, or note its failure, so that one point which cannot work does not hold up the others."""
+        try:
+            return step.measure()
+        except BadInput:
+            raise
+        except NcmError as error:
+            click.echo(f"warning: this run failed: {error}", err=True)
+            self._failures.append(f"{label}: {error}")
+        if not self.samples and len(self._failures) >= _HOPELESS:
+            raise self._failed()
+        return None
 
     def _announce(self, total: int, left: int) -> None:
         if not left:
             note = f"all {total} runs were already measured with these settings; give --fresh to measure them again"
         elif left < total:
             note = f"resuming: {total - left} of {total} runs were already measured with these settings"
-        elif self._journal.has_neighbours():
+        elif self._journal.has_neighbours() and not self._series.fresh:
             note = f"the earlier runs in {self._out} had other settings or software, so none of them is used"
         else:
-            note = f"{total} runs; if they are interrupted, the same command goes on where they stopped"
+            command = "the same command without --fresh" if self._series.fresh else "the same command"
+            note = f"if this is interrupted, {command} goes on where it stopped"
         click.echo(f"note: {note}", err=True)
 
     def _remove_reports(self) -> None:
         """Remove the reports of an earlier command, which would not match the new `runs.csv`."""
         plots = (f"{name}.{kind}" for name in PLOTS for kind in ("png", "pdf"))
-        for name in ("results.json", "report.html", *plots):
+        for name in ("results.json", "report.html", "video.png", *plots):
             (self._out / name).unlink(missing_ok=True)
 
 

@@ -51,7 +51,7 @@ def average(samples: Sequence[Sample]) -> Document:
 
 
 def _average_run(runs: Sequence[Document]) -> Document:
-    joined: Document = _mean(runs)
+    joined: Document = _mean(runs) | {"repeats": len(runs)}
     if len(runs) == 1:
         return joined
     if "cpu_limited" in joined:

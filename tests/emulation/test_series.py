@@ -17,7 +17,7 @@ from emulation.experiments.scenario import Scenario
 from emulation.experiments.sweep import parse_sweeps, with_receivers
 from emulation.reports.tables import delay_table
 from tests.release.pins import lost_fields, released
-from topologies import BadInput, load_network
+from topologies import BadInput, NcmError, load_network
 
 SCRIPTS = {"benchmark": run_benchmark, "failover": run_failover, "fig11": run_fig11, "loss": run_loss}
 
@@ -142,6 +142,18 @@ class TestResuming:
         cut.write_bytes(cut.read_bytes()[:40])
         edited.write_text(edited.read_text().replace("5.0", "6.0"))
         assert len(self.measured(out)) == 3
+
+    def test_a_point_that_fails_holds_up_no_other_and_is_tried_again(self, tmp_path):
+        def measure(trial):
+            if not trial.recovery_ms(0):
+                raise NcmError("no links")
+            return document()
+
+        with pytest.raises(NcmError, match="recovery time 0 ms, repeat 2 of 2: no links"):
+            self.SERIES.open(tmp_path, "network").run(lambda trial: [Step("", lambda: measure(trial))], None)
+        [run] = json.loads((tmp_path / "results.json").read_text())["runs"]
+        assert (run["swept"], run["repeats"]) == ({"recovery_ms": 50}, 2)
+        assert self.measured(tmp_path) == [(0, 0), (1, 0)]
 
     def test_the_chosen_unit_flow_is_kept(self, tmp_path):
         runner = self.SERIES.open(tmp_path)
