@@ -51,8 +51,10 @@ def _document(nodes: tuple[str, ...], pairs: tuple[_Pair, ...], known: tuple[tup
     layered = not mapped and nx.is_directed_acyclic_graph(graph)
     whole = graph.to_undirected()
     large = len(nodes) > _MOST_NODES or len(pairs) > _MOST_LINKS
-    if not mapped and (large or not (layered or nx.is_connected(whole))):
+    if not mapped and large:
         coordinates, layered = _by_distance(whole), False
+    elif not mapped and not layered:
+        graph.add_edges_from(_ties(whole))
     network = Network("", nodes, tuple(Link(*pair) for pair in graph.edges), coordinates=coordinates)
     layout = lay_out(network, nodes[0], (), _BOX)
 
@@ -67,6 +69,12 @@ def _document(nodes: tuple[str, ...], pairs: tuple[_Pair, ...], known: tuple[tup
         places={node: scaled(spot) for node, spot in layout.places.items()},
         bends=[Bend(source=tail, target=head, points=scaled(spots)) for (tail, head), spots in layout.bends.items()],
     )
+
+
+def _ties(graph: "nx.Graph[str]") -> list[_Pair]:
+    """Links that are never drawn, which join the graph's parts at outer nodes, so that they lie side by side."""
+    outer = [sorted(part, key=lambda node: (graph.degree[node], node)) for part in nx.connected_components(graph)]
+    return [(outer[(place - 1) // 2][:2][-1], outer[place][0]) for place in range(1, len(outer))]
 
 
 def _by_distance(graph: "nx.Graph[str]") -> dict[str, _Spot]:

@@ -50,8 +50,13 @@ class _Recent(Generic[_Item]):
         return item
 
 
-def create_planning_api(network: Network, request: PageRequest, reading: Reading, searcher: Searcher) -> flask.Flask:
-    """Build the application. Its page starts with this network and request, and reads files as `reading` says."""
+def create_planning_api(
+    network: Network, request: PageRequest, reading: Reading, searcher: Searcher, stopping: threading.Event
+) -> flask.Flask:
+    """Build the application. Its page starts with this network and request, and reads files as `reading` says.
+
+    The searches that are under way end when `stopping` is set.
+    """
     plan_networks.check_size(network)
     api = guarded_application("plan.html", max_body_bytes=MAX_UPLOAD_BYTES)
     networks: _Recent[Network] = _Recent("the server no longer has this network; open it again, or reload the page")
@@ -89,13 +94,13 @@ def create_planning_api(network: Network, request: PageRequest, reading: Reading
     @api.post("/plans")
     def search() -> dict[str, Any]:
         asked = request_body(Question)
-        result, answer = find_plans(edited(asked), asked, searcher, _until_the_client_leaves())
+        result, answer = find_plans(edited(asked), asked, searcher, _while_awaited(stopping))
         return {"id": results.add(result), **answer}
 
     @api.post("/comparison")
     def compare() -> dict[str, Any]:
         asked = request_body(Question)
-        return {"tables": compare_with_routing(edited(asked), asked, _until_the_client_leaves())}
+        return {"tables": compare_with_routing(edited(asked), asked, _while_awaited(stopping))}
 
     @api.post("/plans/<key>/<int(max=1000000):number>.<any(json, png, svg, pdf):kind>")
     def save_plan(key: str, number: int, kind: str) -> flask.Response:
@@ -116,11 +121,13 @@ def _name_and_reading() -> tuple[str, Reading]:
     return query.pop("name", ""), parse(Reading, query)
 
 
-def _until_the_client_leaves() -> OnProgress:
+def _while_awaited(stopping: threading.Event) -> OnProgress:
     """Make a progress callback that ends a search once the page has dropped its request, as each new click does."""
     has_left = flask.request.environ.get("waitress.client_disconnected", bool)
 
     def check(_done: float) -> None:
+        if stopping.is_set():
+            raise NcmError("ncm plan --web was stopped")
         if has_left():
             raise NcmError("the page no longer waits for this search")
 

@@ -1,6 +1,7 @@
 """`ncm plan --web`: serves the planning page on loopback."""
 
 import os
+import signal
 import sys
 import threading
 import webbrowser
@@ -59,7 +60,8 @@ def serve_page(network: Network, request: PageRequest, searcher: Searcher, port:
     """Serve the page until Ctrl-C."""
     given = click.get_current_context().params
     reading = Reading(**{name: given[name] for name in Reading.model_fields})
-    api = create_planning_api(network, request, reading, searcher)
+    stopping = threading.Event()
+    api = create_planning_api(network, request, reading, searcher, stopping)
     try:
         server = bind(api, [_ADDRESS], port, _THREADS, notice_hangups=True)
     except OSError as error:
@@ -68,6 +70,12 @@ def serve_page(network: Network, request: PageRequest, searcher: Searcher, port:
         ) from None
     assert isinstance(server, BaseWSGIServer)  # There is one address.
     url = f"http://{_ADDRESS}:{server.effective_port}/"
+
+    def stop(*_: object) -> None:
+        stopping.set()  # The server waits for its threads, so their searches must end first.
+        sys.exit(0)
+
+    signal.signal(signal.SIGINT, stop)
     click.echo(f"The planning page for {network.name} is at {url}\nPress Ctrl-C to stop it.")
     if _has_desktop():
         # Some browsers' commands return only when the browser is closed.

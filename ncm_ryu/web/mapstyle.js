@@ -3,6 +3,8 @@
 const INK = "#1b2733";
 const EDGE = "#7d8a97";
 const FAILED = "#d55e00";
+/** Switches that are smaller than this, in pixels, are so crowded that a plan is drawn over them. */
+const CROWDED_SIZE = 6;
 
 /**
  * Returns the font size for switches of diameter `size`. Text grows less than the map, so zooming in fits more labels.
@@ -25,6 +27,7 @@ export function mapStyle(size, zoom) {
       "border-color": EDGE,
       "border-width": 1,
       "overlay-opacity": 0,
+      "z-index-compare": size * zoom < CROWDED_SIZE ? "manual" : "auto",
     },
     "node.aside": { "text-margin-x": "data(dx)", "text-margin-y": "data(dy)", "text-background-opacity": 0.85 },
     "node.switch.relay": { "border-color": INK, "border-width": Math.max(1.6, 0.09 * size) },
@@ -34,7 +37,13 @@ export function mapStyle(size, zoom) {
       height: 0.55 * size + 4,
       "background-color": "#e4e8ec",
     },
-    "node.receiver, node.source": { "background-color": INK, "border-color": INK, "font-weight": "bold" },
+    "node.receiver, node.source": {
+      "background-color": INK,
+      "border-color": INK,
+      "font-weight": "bold",
+      "z-index": 4,
+    },
+    "node.switch.receiver": { width: Math.max(size, 9), height: Math.max(size, 9) },
     "node.source": { shape: "diamond", width: 0.7 * size + 7, height: 0.7 * size + 7 },
     "node.down": { "background-color": "#fde3d3", "border-color": FAILED, "border-style": "dashed", "border-width": 2 },
     edge: {

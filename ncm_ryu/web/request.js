@@ -100,9 +100,10 @@ export class RequestForm {
 
   /** Returns the phrases that sum up the request while the form is closed. */
   summary() {
+    const rate = byId("rate").value;
     return [
       `${this.source} → ${counted(this.receivers.size, this.#noun)}`,
-      isInMbps() ? `${byId("mbps").value}\u00a0Mbit/s` : `rate ${byId("rate").value || "at its best"}`,
+      isInMbps() ? `${byId("mbps").value}\u00a0Mbit/s` : rate ? `rate ${rate}` : "best rate",
       byId("protect").checked && "protected",
     ];
   }

@@ -1,6 +1,5 @@
 """The page of `ncm plan --web`, as a student uses it. These tests need no root."""
 
-import contextlib
 import json
 import re
 import signal
@@ -27,28 +26,21 @@ main()
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
-@contextlib.contextmanager
-def serving(*arguments):
-    command = [sys.executable, "-c", LAPTOP, "plan", *arguments, "--web", "0"]
+@pytest.fixture(scope="module")
+def url():
+    command = [sys.executable, "-c", LAPTOP, "plan", "fig1", "--weights", "1,1,2", "--web", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
-            process.url = re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0]
-            yield process
+            yield re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0]
         finally:
             process.send_signal(signal.SIGINT)
             _, errors = process.communicate(timeout=30)
-    assert (process.returncode, "Traceback" in errors) == (0, False), errors
-
-
-@pytest.fixture(scope="module")
-def server():
-    with serving("fig1") as process:
-        yield process
+    assert (process.returncode, errors) == (0, "")
 
 
 @pytest.fixture
-def butterfly(tab, server):
-    tab.open(server.url)
+def butterfly(tab, url):
+    tab.open(url)
     tab.expect_text("#caption", r"20\sMbit/s · cost\s9 · 16\sms · 1\scoding")
     return tab
 
@@ -102,10 +94,19 @@ def test_changing_a_link_changes_the_plan_the_comparison_and_what_is_saved(butte
     expect(tab.button("Save the plan file")).to_be_hidden()
     tab.button("Undo K → V: removed").click()
     tab.expect_text("#caption", r"20\sMbit/s · cost\s9 ")
+    tab.page.get_by_label("The rate is in").select_option("Mbit/s")
+    tab.expect_text("#caption", r"1,942\.6\d?\sMbit/s")
+    tab.expect_text("#comparison", "Only coding carries 2000 Mbit/s")
+
+    tab.refusals += ["net::ERR_"]
+    tab.page.route("**/plans", lambda route: route.abort())
+    tab.click_node("node t1")
+    tab.expect_text("#failure", "check that ncm plan --web is still running")
 
 
 def test_clicked_ends_give_the_front_of_the_command_line_and_any_plan_of_it_can_be_saved(butterfly):
     tab = butterfly
+    expect(tab.page.get_by_role("slider", name="Delay")).to_have_value("100")
     tab.page.get_by_label("Open an example").select_option("sndlib/germany50")
     tab.expect_text("#caption", "Click the source")
     ends = ["Berlin", "Muenchen", "Koeln", "Freiburg"]
@@ -152,15 +153,3 @@ def test_a_file_opens_with_its_names_as_text_and_a_bad_one_leaves_the_network_as
     tab.button("Read it again").click()
     tab.expect_text("#link", f"c → {re.escape(MARKUP)}")
     assert asked == ["Drop your changes to this network's links?"]
-
-
-def test_the_options_fill_in_the_page_which_says_when_the_command_has_ended(tab):
-    with serving("fig1", "--receivers", "t2,V", "--mbps", "25", "--weights", "1,0,2") as process:
-        tab.open(process.url)
-        tab.expect_text("#caption", r"25\sMbit/s")
-        tab.expect_text("#comparison", "Least cost of 25 Mbit/s")
-        assert {node["data"]["id"] for node in tab.drawn(".receiver")} == {"node t2", "node V"}
-        expect(tab.page.get_by_role("slider", name="Delay")).to_have_value("100")
-    tab.refusals += ["net::ERR_"]
-    tab.click_node("node t1")
-    tab.expect_text("#failure", "check that ncm plan --web is still running")

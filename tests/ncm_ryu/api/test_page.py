@@ -146,6 +146,12 @@ def chain(count, *, closed):
     return Network("", nodes, tuple(Link(*ends) for ends in pairwise(nodes + nodes[:1] * closed)))
 
 
+def test_a_network_in_several_parts_keeps_the_shape_of_each():
+    places = laid_out(duplex("ab bc ca de"))
+    (ax, ay), (bx, by), (cx, cy) = (places[node] for node in "abc")
+    assert abs((bx - ax) * (cy - ay) - (cx - ax) * (by - ay)) / 2 > 0.03  # The triangle's area.
+
+
 def test_coordinates_put_north_up_and_east_right():
     places = laid_out(load_network("sndlib/polska"))
     assert places["Gdansk"][1] < places["Warsaw"][1] < places["Krakow"][1]

@@ -3,6 +3,7 @@
 import gzip
 import json
 import socket
+import threading
 
 import pytest
 from click.testing import CliRunner
@@ -20,9 +21,14 @@ TRIANGLE = "source,target,capacity\ns,a,6\ns,b,6\na,b,2\n"
 
 
 @pytest.fixture
-def http():
-    network = load_network("fig1")
-    return create_planning_api(network, own_request(network), Reading(), Searcher(DEFAULT_ALGORITHM)).test_client()
+def stopping():
+    return threading.Event()
+
+
+@pytest.fixture
+def http(stopping):
+    network, searcher = load_network("fig1"), Searcher(DEFAULT_ALGORITHM)
+    return create_planning_api(network, own_request(network), Reading(), searcher, stopping).test_client()
 
 
 def question(http, **fields):
@@ -95,9 +101,11 @@ def test_a_wrong_question_is_refused_with_its_cause(http, fields, status, messag
     assert (answer.status_code, message in answer.json["error"]) == (status, True), answer.json
 
 
-def test_a_search_ends_when_the_page_has_dropped_it(http):
+def test_a_search_ends_when_the_page_has_dropped_it_or_the_command_stops(http, stopping):
     answer = http.post("/plans", json=question(http), environ_base={"waitress.client_disconnected": lambda: True})
     assert "no longer waits" in answer.json["error"]
+    stopping.set()
+    assert "was stopped" in http.post("/plans", json=question(http)).json["error"]
 
 
 @pytest.mark.parametrize(
