@@ -93,8 +93,16 @@ export class FrontPanel {
     byId("plans")
       .querySelectorAll("input")
       .forEach((radio, index) => {
-        if (index === picked && !radio.checked) radio.closest("tr").scrollIntoView({ block: "nearest" });
+        if (index === picked && !radio.checked) reveal(radio.closest("tr"));
         radio.checked = index === picked;
       });
   }
+}
+
+/** Scrolls the table to a row. `scrollIntoView` would also scroll a narrow page away from the map. */
+function reveal(row) {
+  const box = row.closest(".scroll");
+  const [own, view] = [row, box].map((element) => element.getBoundingClientRect());
+  const top = view.top + byId("plans").tHead.offsetHeight;
+  box.scrollTop += Math.min(0, own.top - top) || Math.max(0, own.bottom - view.bottom);
 }
