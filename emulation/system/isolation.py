@@ -12,7 +12,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from emulation.system.processes import require, run
+from emulation.system.processes import require, require_root, run
 from ncm_ryu.doctor.machine import UNSHARE, can_isolate
 from topologies import NcmError
 
@@ -34,7 +34,6 @@ def isolate(*, interactive: bool = False, descriptors: Mapping[str, int] | None 
     copy's prompt. The copy inherits the file `descriptors`, and finds each one's number in the environment variable
     of that name.
     """
-    os.environ["PATH"] += ":/usr/local/sbin:/usr/sbin:/sbin"
     if is_isolated():
         return
     if os.getpid() == 1 and os.environ.get(_MARK) == "starting":
@@ -44,8 +43,7 @@ def isolate(*, interactive: bool = False, descriptors: Mapping[str, int] | None 
         run("mount", "-t", "tmpfs", "-o", "mode=700", "ncm", RUN_DIRECTORY)
         run("ip", "link", "set", "lo", "up")
         return
-    if os.geteuid():
-        raise NcmError("Mininet needs root; run this again with sudo")
+    require_root()
     require("unshare", "setpriv", "mount", "ip")
     if not can_isolate():
         raise NcmError("cannot create namespaces here; in a container, run it with --privileged")

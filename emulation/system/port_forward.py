@@ -1,4 +1,4 @@
-"""Lets a browser outside the private namespaces reach the testbed's controller, through a loopback port."""
+"""Carries TCP connections to a controller in another network namespace: a browser's inwards, or a switch's outwards."""
 
 import asyncio
 import contextlib
@@ -6,6 +6,7 @@ import os
 import socket
 import threading
 from collections.abc import Iterator
+from functools import partial
 from urllib.parse import urlsplit
 
 from ncm_ryu.client import DEFAULT_URL
@@ -37,12 +38,16 @@ def inherited_descriptors(listener: socket.socket | None) -> dict[str, int]:
 
 
 @contextlib.contextmanager
-def forwarding(listener: socket.socket) -> Iterator[str]:
-    """Forward each connection to the controller in the caller's network namespace. Yields the web UI's URL."""
+def forwarding(listener: socket.socket, target: tuple[str, int] | None = None) -> Iterator[str]:
+    """Forward each connection to `target` in the caller's network namespace, and yield the listener's URL.
+
+    The default target is the controller's API and web UI.
+    """
     url, loop, stop = f"http://127.0.0.1:{listener.getsockname()[1]}/", asyncio.new_event_loop(), asyncio.Event()
+    api = urlsplit(DEFAULT_URL)
 
     async def serve() -> None:
-        server = await asyncio.start_server(_proxy, sock=listener)
+        server = await asyncio.start_server(partial(_proxy, *target or (api.hostname, api.port)), sock=listener)
         await stop.wait()
         server.close()
 
@@ -59,14 +64,16 @@ def forwarding(listener: socket.socket) -> Iterator[str]:
         thread.join()
 
 
-async def _proxy(from_browser: asyncio.StreamReader, to_browser: asyncio.StreamWriter) -> None:
-    """Copy bytes both ways unchanged, so that the controller checks the Host and Origin that the browser sent."""
-    inner = urlsplit(DEFAULT_URL)
+async def _proxy(
+    host: str | None, port: int | None, from_client: asyncio.StreamReader, to_client: asyncio.StreamWriter
+) -> None:
+    """Copy bytes both ways unchanged, so that the controller checks the Host and Origin that a browser sent."""
     # Python 3.11 logs a traceback for a handler that ends by being cancelled.
-    with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(to_browser):
-        from_controller, to_controller = await asyncio.open_connection(inner.hostname, inner.port)
+    with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(to_client):
+        to_client.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        from_controller, to_controller = await asyncio.open_connection(host, port)
         with contextlib.closing(to_controller):
-            await asyncio.gather(_copy(from_browser, to_controller), _copy(from_controller, to_browser))
+            await asyncio.gather(_copy(from_client, to_controller), _copy(from_controller, to_client))
 
 
 async def _copy(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

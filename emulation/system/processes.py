@@ -6,22 +6,33 @@ import os
 import shutil
 import subprocess
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from ncm_ryu.doctor.machine import OPEN_VSWITCH, TOOLS
 from topologies import NcmError
 
 Found = TypeVar("Found")
 
 _CLONE_NEWNET = 0x40000000
+_SBIN = ("/usr/local/sbin", "/usr/sbin", "/sbin")
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def require(*programs: str) -> None:
-    """Raise an error that names those of the programs that are not installed."""
+    """Make sure that these programs are on the PATH, or raise an error that names their packages."""
+    path = os.get_exec_path()
+    os.environ["PATH"] = os.pathsep.join((*path, *(folder for folder in _SBIN if folder not in path)))
     if missing := [program for program in programs if not shutil.which(program)]:
-        raise NcmError(f"not installed: {', '.join(missing)}; run scripts/setup, or see ncm doctor")
+        known = TOOLS | dict.fromkeys(OPEN_VSWITCH, "openvswitch-switch")
+        packages = " ".join(sorted({known.get(program, program) for program in missing}))
+        raise NcmError(f"not installed: {', '.join(missing)}; run scripts/setup, or `sudo apt-get install {packages}`")
+
+
+def require_root() -> None:
+    if os.geteuid():
+        raise NcmError("Mininet needs root; run this again with sudo")
 
 
 def run(*command: object, lines: Iterable[str] = ()) -> str:
@@ -54,7 +65,9 @@ def wait_for(condition: Callable[[], Found | None], what: str, timeout_s: float 
 class Daemon:
     """A background process of ours, with its output in a log file. It inherits the caller's network namespace."""
 
-    def __init__(self, command: Sequence[object], log: Path, pass_fds: Sequence[int] = ()) -> None:
+    def __init__(
+        self, command: Sequence[object], log: Path, pass_fds: Sequence[int] = (), env: Mapping[str, str] | None = None
+    ) -> None:
         self.log = log
         with log.open("ab") as output:
             self.process = subprocess.Popen(
@@ -64,6 +77,7 @@ class Daemon:
                 stderr=output,
                 start_new_session=True,
                 pass_fds=pass_fds,
+                env=env,
             )
 
     def check(self) -> None:
@@ -95,18 +109,39 @@ def network_namespace(pid: int | None = None) -> Iterator[None]:
     Sockets, threads and processes that are created in the block stay in that namespace. A new namespace disappears
     with the last of them.
     """
-    with Path("/proc/thread-self/ns/net").open() as original:
+    with contextlib.ExitStack() as stack:
+        target = open_namespace(pid)
+        stack.callback(os.close, target)
+        stack.enter_context(within_namespace(target))
         if pid is None:
             _checked(_libc.unshare(_CLONE_NEWNET))
-        else:
-            with Path(f"/proc/{pid}/ns/net").open() as target:
-                _checked(_libc.setns(target.fileno(), _CLONE_NEWNET))
+        yield
+
+
+def open_namespace(pid: int | None = None) -> int:
+    """Return a new descriptor of the network namespace of process `pid`, or of this thread."""
+    return os.open(f"/proc/{pid or 'thread-self'}/ns/net", os.O_RDONLY)
+
+
+def enter_namespace(descriptor: int) -> None:
+    _checked(_libc.setns(descriptor, _CLONE_NEWNET))
+
+
+@contextlib.contextmanager
+def within_namespace(descriptor: int) -> Iterator[None]:
+    """Move this thread into a network namespace for a `with` block."""
+    original = open_namespace()
+    try:
+        enter_namespace(descriptor)
         try:
             yield
         finally:
-            _checked(_libc.setns(original.fileno(), _CLONE_NEWNET))
+            enter_namespace(original)
+    finally:
+        os.close(original)
 
 
 def _checked(status: int) -> None:
     if status:
-        raise NcmError(f"cannot change network namespace: {os.strerror(ctypes.get_errno())}; run as root")
+        reason = os.strerror(ctypes.get_errno()).lower()
+        raise NcmError(f"cannot change network namespace: {reason}; run as root, and a container with --privileged")

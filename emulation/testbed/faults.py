@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 from emulation.system.processes import run
-from emulation.system.shaping import LinkEnd
+from emulation.testbed.links import set_state
 from emulation.testbed.network import CONTROLLER, Testbed
-from emulation.testbed.nodes import link_ends
 from topologies import LinkId
 
 
@@ -18,24 +18,25 @@ class Faults:
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
-        self._down: Counter[str] = Counter()
-        self._silent: Counter[LinkEnd] = Counter()
+        self._down: Counter[Any] = Counter()
+        self._silent: Counter[Any] = Counter()
 
     def link(self, link: LinkId, *, up: bool) -> None:
         """Take both ports of a link down, or bring them up again."""
-        self._set_interfaces(self._testbed.interfaces[link], up=up)
+        self._set_interfaces(self._testbed.link_interfaces[link], up=up)
 
     def silent(self, link: LinkId, *, up: bool) -> None:
         """Make a link drop every frame in both directions while its ports stay up, or restore it."""
-        ends = link_ends(self._testbed.layout)[link]
+        ends = self._testbed.link_interfaces[link]
         for end in ends:
             self._silent[end] += -1 if up else 1
-        run("tc", "-batch", "-", lines=map(self._qdisc_lines, ends))
+            end.silent = self._silent[end] > 0
+        ends[0].link.apply()
 
     def switch(self, node: str, *, up: bool) -> None:
         """Power a switch off, so that its ports go down and it disconnects, or on again with empty tables."""
         bridge = self._testbed.node(node)
-        self._set_interfaces((name for name in bridge.intfNames() if name != "lo"), up=up)
+        self._set_interfaces((each for each in bridge.intfList() if each.name != "lo"), up=up)
         if up:
             for table in ("del-flows", "del-groups"):
                 run("ovs-ofctl", "-O", "OpenFlow13", table, bridge.name)
@@ -48,16 +49,9 @@ class Faults:
         else:
             self._testbed.relays[node].kill()
 
-    def _qdisc_lines(self, end: LinkEnd) -> str:
-        """Return the `tc -batch` lines that block this end if it has a silent fault, and restore it otherwise."""
-        if self._silent[end] > 0:
-            return f"qdisc replace dev {end.interface} root tbf rate 8bit burst 1 limit 1"
-        return end.netem() if self._testbed.delay_by == "netem" else f"qdisc del dev {end.interface} root"
-
-    def _set_interfaces(self, interfaces: Iterable[str], *, up: bool) -> None:
+    def _set_interfaces(self, interfaces: Iterable[Any], *, up: bool) -> None:
         """Count one fault more or less on each interface, and keep those with any fault down."""
-        names = list(interfaces)
-        for name in names:
-            self._down[name] += -1 if up else 1
-        lines = [f"link set dev {name} {'down' if self._down[name] else 'up'}" for name in names]
-        run("ip", "-batch", "-", lines=lines)
+        changed = list(interfaces)
+        for interface in changed:
+            self._down[interface] += -1 if up else 1
+        set_state((interface, not self._down[interface]) for interface in changed)

@@ -35,6 +35,8 @@ class LinkOptions:
     queue_frames: int | None = None
     cost: float = 1.0
     usable: bool = True
+    loss_burst: float | None = None
+    mtu: int | None = None
 
     @property
     def shaped(self) -> bool:
@@ -48,7 +50,10 @@ class LinkOptions:
             for keyword, (field, read) in KEYWORDS.items()
             if keyword in params
         }
-        return replace(self, **changes)
+        options = replace(self, **changes)
+        if options.loss_burst and options.loss_burst / (options.loss_burst + 1) < options.loss < 1:
+            raise BadInput(f"a link cannot lose {options.loss:.0%} in bursts as short as {options.loss_burst:g} frames")
+        return options
 
 
 def read_link_options(params: Mapping[str, Any]) -> tuple[LinkOptions, LinkOptions]:
@@ -61,8 +66,8 @@ def read_link_options(params: Mapping[str, Any]) -> tuple[LinkOptions, LinkOptio
     return forward, replace(backward, usable=not params.get("oneway"))
 
 
-def _number(keyword: str, value: object, meaning: str, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= most:
+def _number(keyword: str, value: object, meaning: str, most: float, least: float = 0) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
         raise BadInput(f"a link's {keyword} must be {meaning}, not {value!r}")
     return float(value)
 
@@ -93,6 +98,14 @@ def _cost(keyword: str, value: object) -> float:
     return _number(keyword, value, "a number from 0 to 1e12", 1e12)
 
 
+def _burst(keyword: str, value: object) -> float:
+    return _number(keyword, value, "a number of frames from 1 to 10,000", 1e4, least=1)
+
+
+def _mtu(keyword: str, value: object) -> int:
+    return round(_number(keyword, value, "a number of bytes from 1,500 to 9,000", 9000, least=1500))
+
+
 KEYWORDS = {
     "bw": ("mbps", _mbps),
     "delay": ("delay_ms", _milliseconds),
@@ -100,5 +113,7 @@ KEYWORDS = {
     "loss": ("loss", _loss),
     "max_queue_size": ("queue_frames", _frames),
     "cost": ("cost", _cost),
+    "loss_burst": ("loss_burst", _burst),
+    "mtu": ("mtu", _mtu),
 }
 """For each keyword, the field that it sets and the function that reads its value."""

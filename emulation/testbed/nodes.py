@@ -1,113 +1,167 @@
-"""A layout's hosts and switches as Mininet nodes.
+"""The switches and hosts of an `NcmNet`: what their names may be, and how each is set up for multicast."""
 
-Names from users' files never reach Mininet, which pastes names into shell commands: the switches
-are s1, s2, … in the network's order, and the hosts h1, h2, … in the layout's.
-"""
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
-import itertools
-from collections.abc import Iterator
-from typing import Any, Self
+from mininet.link import Intf
+from mininet.node import Node, OVSBridge, OVSSwitch, Switch, UserSwitch
 
-from mininet.link import Intf, Link
-from mininet.net import Mininet
-
-from emulation.system.openvswitch import Bridge
+from emulation.system.openvswitch import Vswitch, environment
 from emulation.system.processes import network_namespace, run
-from emulation.system.shaping import LinkEnd
-from emulation.testbed.layout import Host, Layout
-from topologies import LinkId
+from emulation.system.shaping import LINK_MTU
+from emulation.testbed.links import LONGEST_INTERFACE_NAME, interface_name
+from topologies import BadInput
+
+_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]*")
+_LONGEST_HOST_NAME = 100
 
 
-def link_ends(layout: Layout) -> dict[LinkId, tuple[LinkEnd, LinkEnd]]:
-    """Return the ends at the tail and the head of each link, with the interface names that Mininet would choose."""
-    names = {node: _interface_names(dpid) for dpid, node in enumerate(layout.network.nodes, 1)}
-
-    def end(node: str, mbps: float, delay_ms: float, loss: float) -> LinkEnd:
-        return LinkEnd(next(names[node]), mbps, delay_ms, loss, layout.loss_burst, layout.mtu)
-
-    ends = {}
-    for duplex in layout.duplex_links():
-        forward, backward = duplex.forward, duplex.backward
-        near = end(forward.tail, layout.shaped_mbps(forward), forward.delay_ms, layout.losses.get(forward.id, 0.0))
-        loss_back = layout.losses.get(backward.id, 0.0) if backward else 0.0
-        far = end(forward.head, layout.shaped_mbps(backward or forward), (backward or forward).delay_ms, loss_back)
-        ends[forward.id] = near, far
-        if backward:
-            ends[backward.id] = far, near
-    return ends
+def check_name(name: object, *, is_switch: bool) -> None:
+    """Refuse a name that is not safe in the shell commands into which Mininet pastes it."""
+    longest = LONGEST_INTERFACE_NAME if is_switch else _LONGEST_HOST_NAME
+    if not isinstance(name, str) or not _NAME.fullmatch(name) or len(name) > longest or name == "lo":
+        kind = "switch" if is_switch else "host"
+        raise BadInput(f"{name!r} cannot name a {kind}; use up to {longest} letters, digits, dots, _ and -, as in 's1'")
 
 
-def _interface_names(dpid: int) -> Iterator[str]:
-    return (f"s{dpid}-eth{port}" for port in itertools.count(1))
+def check_switch_class(name: str, cls: Any) -> None:
+    """Accept Mininet's classes for OpenFlow switches, for which a `Bridge` stands in, and refuse the others."""
+    cls = getattr(cls, "func", cls)  # The class may be wrapped in `functools.partial`.
+    is_openflow = isinstance(cls, type) and issubclass(cls, OVSSwitch | UserSwitch | Bridge)
+    if cls is not None and (not is_openflow or issubclass(cls, OVSBridge)):
+        raise BadInput(
+            f"switch {name} is a {getattr(cls, '__name__', cls)}, but NcmNet runs only OpenFlow switches; "
+            "for others, build a Mininet of your own with NcmSwitch"
+        )
 
 
-class Nodes:
-    """A context manager that holds the Mininet network.
+class Bridge(Switch):
+    """Mininet's handle on a bridge that a private `Vswitch` runs. `start_network` starts whatever is not running."""
 
-    Entering it adds the switches. The caller then creates the interfaces of `links`, and calls `connect`.
-    """
+    vswitch: Vswitch
+    running = False
 
-    def __init__(self, layout: Layout) -> None:
-        Mininet.inited = True  # Its first-use set-up would raise limits of the whole machine.
-        self.net = Mininet(switch=Bridge, controller=None)
-        self._layout = layout
-        self.by_name: dict[str, Any] = {}
-        ends = link_ends(layout)
-        self.links = [ends[duplex.forward.id] for duplex in layout.duplex_links()]
-        self.interfaces = {link: (near.interface, far.interface) for link, (near, far) in ends.items()}
-        """The interfaces at each link's tail and head."""
+    def __init__(self, name: str, directory: Path, start_network: Callable[[], None], **params: Any) -> None:
+        self._directory, self._start_network = directory, start_network
+        self.attached: set[Intf] = set()
+        """The interfaces that have been made ports of the bridge."""
+        super().__init__(name, **params)
 
-    def __enter__(self) -> Self:
-        for dpid, name in enumerate(self._layout.network.nodes, 1):
-            self.by_name[name] = self.net.addSwitch(f"s{dpid}", dpid=f"{dpid:016x}")
-        return self
+    def _popen(self, cmd: list[str], **params: Any) -> Any:
+        return super()._popen(cmd, **{"env": environment(self._directory)} | params)
 
-    def __exit__(self, *_: object) -> None:
-        """End the nodes' shells. Links and bridges disappear with their namespaces."""
-        for node in (*self.net.switches, *self.net.hosts):
-            node.terminate()
+    def dpctl(self, *words: str) -> Any:
+        return self.cmd("ovs-ofctl", "-O", "OpenFlow13", words[0], self.name, *words[1:])
 
-    def connect(self) -> None:
-        """Tell Mininet of the links between switches, and add the hosts and the relays' veth pairs."""
-        for duplex in self._layout.duplex_links():
-            self.net.addLink(self.by_name[duplex.forward.tail], self.by_name[duplex.forward.head], cls=_ExistingLink)
-        for number, host in enumerate(self._layout.hosts, 1):
-            self._add_host(f"h{number}", host)
-        switches = [self.by_name[name] for name in sorted(self._layout.relays)]
-        pair = "link add {0}-coder mtu {1} type veth peer {0}-relay mtu {1}\nlink set dev {0}-relay up"
-        run("ip", "-batch", "-", lines=(pair.format(switch.name, self._layout.mtu) for switch in switches))
-        for switch in switches:
-            _checksum_in_software(Intf(f"{switch.name}-coder", node=switch).name)
+    def vsctl(self, *words: object) -> str:
+        return self.vswitch.vsctl(*" ".join(map(str, words)).split())
 
-    def _add_host(self, name: str, host: Host) -> None:
-        node = self.by_name[host.name] = self.net.addHost(name, ip=None)
-        links = [self.net.addLink(node, self.by_name[host.node]) for _ in range(host.links)]
-        own = [link.intf1.name for link in links]
-        with network_namespace(node.pid):
-            run("ip", "link", "set", "lo", "up")
-            for interface in own:
-                _checksum_in_software(interface)
-            if host.links == 1:
-                run("ip", "address", "add", f"{host.address}/8", "dev", own[0])
-                run("ip", "route", "add", "224.0.0.0/4", "dev", own[0])  # Without it, joins fail.
-            else:
-                self._shape(own)
-        if host.links > 1:
-            self._shape([link.intf2.name for link in links])
-        links[0].intf1.ip = host.address
+    def connected(self) -> bool:
+        return self.running and "true" in self.vswitch.vsctl("get", "controller", self.name, "is_connected")
 
-    def _shape(self, interfaces: list[str]) -> None:
-        """Limit each of these interfaces to the rate of a link."""
-        run("ip", "-batch", "-", lines=(f"link set dev {name} mtu {self._layout.mtu}" for name in interfaces))
-        run("tc", "-batch", "-", lines=(LinkEnd(name, self._layout.link_mbps).token_bucket() for name in interfaces))
+    def start(self, _controllers: object = None) -> None:
+        self._start_network()
+
+    def stop(self, deleteIntfs: bool = True) -> None:
+        if self.running:
+            self.vswitch.vsctl("--if-exists", "del-br", self.name)
+            self.running = False
+        if deleteIntfs:
+            self.deleteIntfs(checkName=False)
+
+    def deleteIntfs(self, checkName: bool = True) -> None:
+        for interface in self.intfList():
+            if interface.name != "lo":
+                interface.delete()
+
+    def attach(self, intf: Any) -> None:
+        self.attached.discard(self.intf(intf))
+        self._start_network()
+
+    def detach(self, intf: Any) -> None:
+        if self.running:
+            self.vswitch.vsctl("--if-exists", "del-port", self.name, self.intf(intf).name)
+
+    def delIntf(self, intf: Intf) -> None:
+        self.detach(intf)
+        self.attached.discard(intf)
+        super().delIntf(intf)
+
+    def attach_new_interfaces(self) -> None:
+        for interface, number in self.ports.items():
+            if interface.name != "lo" and interface not in self.attached:
+                self.vswitch.add_port(self.name, interface.name, number)
+                self.attached.add(interface)
+
+    @property
+    def relay_interface(self) -> str:
+        return interface_name(self, "relay")
+
+    def add_relay_port(self) -> None:
+        """Create the veth pair between the bridge and its relay, unless it exists."""
+        port, mtu = interface_name(self, "coder"), self.params.get("relay_mtu", LINK_MTU)
+        if port not in self.nameToIntf:
+            adding = f"link add name {port} mtu {mtu} type veth peer name {self.relay_interface} mtu {mtu}"
+            run("ip", "-batch", "-", lines=(adding, f"link set dev {self.relay_interface} up"))
+            _checksum_in_software(Intf(port, node=self).name)
 
 
-class _ExistingLink(Link):
-    """A link whose interfaces exist already, under the names that Mininet would give them."""
+def label(node: Node) -> str:
+    """Return the name under which the controller knows this node."""
+    return str(node.params.get("label", node.name))
 
-    @classmethod
-    def makeIntfPair(cls, *_: object, **__: object) -> None:
-        return
+
+def switch_interfaces(node: Node) -> list[Any]:
+    """Return the node's interfaces whose links lead to a switch."""
+    return [each for each in node.intfList() if each.link and isinstance(peer(each).node, Switch)]
+
+
+def peer(interface: Intf) -> Any:
+    """Return the interface at the other end of the link."""
+    link = interface.link
+    return link.intf2 if link.intf1 is interface else link.intf1
+
+
+def wants_relay(host: Node) -> bool:
+    """Whether a host runs its own relay. By default it does if it has one address and several links to switches."""
+    interfaces = switch_interfaces(host)
+    addressed = [each for each in host.intfList() if each.IP()]
+    is_suitable = bool(interfaces) and addressed == interfaces[:1] and len(interfaces) == len(host.intfList())
+    if host.params.get("relay") and not is_suitable:
+        raise BadInput(
+            f"host {host.name} can run a relay only if it has one address and all its links lead to switches"
+        )
+    return is_suitable and bool(host.params.get("relay", len(interfaces) > 1))
+
+
+def prepare_host(host: Node) -> None:
+    """Set up a host whose programs send and receive multicast on its first interface."""
+    with network_namespace(host.pid):
+        for name in host.intfNames():
+            _checksum_in_software(name)
+        if host.intfs and host.intfIsUp():
+            run("ip", "route", "replace", "224.0.0.0/4", "dev", host.intf().name)  # Without it, joins fail.
+
+
+def hand_over_to_relay(host: Node) -> None:
+    """Free the host's links for its relay, which takes the address and sends coded frames on them."""
+    with network_namespace(host.pid):
+        run("ip", "-4", "address", "flush", "dev", host.intf().name)
+        for interface in host.intfList():
+            _checksum_in_software(interface.name)
+            interface.behind_relay = interface.link.is_core = True
+            interface.link.apply()
+
+
+def end_shell(node: Node) -> None:
+    """End a node's shell, even in the middle of a command. Its links and mounts go with its namespaces."""
+    if node.waiting:
+        node.privateDirs = []
+        Node.terminate(node)
+    elif node.shell:
+        node.terminate()
 
 
 def _checksum_in_software(interface: str) -> None:

@@ -2,6 +2,7 @@ import pytest
 
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
+from emulation.testbed.services import Services
 from topologies import load_network
 
 collect_ignore = ["faulty_app.py"]  # Only a manager can import it.
@@ -20,7 +21,7 @@ def pytest_runtest_makereport(item):
     for value in getattr(item, "funcargs", {}).values():
         if (
             report.failed
-            and isinstance(value, Testbed)
+            and isinstance(value, Services)
             and hasattr(value, "controller")
             and value.controller.log.exists()
         ):

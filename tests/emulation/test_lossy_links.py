@@ -12,13 +12,13 @@ from emulation import run_loss
 from emulation.experiments.line import Line
 from emulation.experiments.scenario import Scenario
 from emulation.system.shaping import LinkEnd
-from emulation.testbed.nodes import link_ends
+from emulation.testbed.populating import link_ends
 from topologies import Link, LinkId, NcmError, Network, Request
 
 
 @pytest.mark.parametrize(("burst", "mean_length"), [(None, 1 / 0.97), (1, 1), (4, 4)])
 def test_the_delay_line_drops_its_share_of_frames_in_bursts_of_the_mean_length(burst, mean_length):
-    direction, rng = LinkEnd("x", 10, loss=0.03, loss_burst=burst).direction(0, 0), random.Random(0)
+    direction, rng = LinkEnd("x", 10, loss=0.03, loss_burst=burst).direction(), random.Random(0)
     lost = [direction.due_s(100, now_s, rng.random()) is None for now_s in range(200_000)]
     assert fmean(lost) == pytest.approx(0.03, rel=0.1)
     assert fmean(len(list(run)) for is_lost, run in groupby(lost) if is_lost) == pytest.approx(mean_length, rel=0.1)

@@ -13,7 +13,7 @@ from emulation.run_benchmark import main
 from emulation.system.processes import run, wait_for
 from emulation.testbed.layout import lay_out
 from emulation.testbed.network import Testbed
-from emulation.testbed.nodes import link_ends
+from emulation.testbed.populating import link_ends
 from tests.emulation.test_benchmark_script import benchmark
 from topologies import Infeasible, Link, LinkId, Network, Request, load_network
 

@@ -31,6 +31,19 @@ class TwoMachines(Testbed):
         super().__init__(layout, f"[DEFAULT]\nofp_listen_host = {UNDERLAY['w']}")
         self._namespaces = {"w": SimpleNamespace(pid="thread-self")}
 
+    def start(self):
+        self.build()
+        self.start_controller()
+        for name in UNDERLAY:
+            self.start_relay(name)
+        self.send_topology_config()
+        wait_for(self._is_discovered, "discovery", 30)
+
+    def _is_discovered(self):
+        found = self.topology()
+        whole = [link for link in found["links"] if link["up"] and link["mtu"] >= CORE_MTU]
+        return len(whole) == len(found["hosts"]) == len(found["relays"]) == 2
+
     def node(self, name):
         return self._namespaces[name]
 
@@ -43,7 +56,7 @@ class TwoMachines(Testbed):
         for dpid, (name, other) in enumerate((("w", "e"), ("e", "w")), 1):
             (self.directory / name).mkdir()
             with self._on(name):
-                self.forwarders.append(Vswitch(self.directory / name, 0, self._stack).daemon)
+                self.forwarders.append(Vswitch(self.directory / name, 0, self.stack).daemon)
                 self._add_switch(dpid, UNDERLAY[name], UNDERLAY[other])
                 self._add_host(self.layout.host_at(name))
 
@@ -98,8 +111,16 @@ def coded_frames_in_vxlan(tap):
     return [frame for frame in frames if frame[36:38] == (4789).to_bytes(2) and frame[62:64] == b"\x88\xb5"]
 
 
-def test_a_coded_stream_of_full_size_datagrams_crosses_a_vxlan_tunnel():
-    with TwoMachines() as testbed, multicast_session(testbed, REQUEST) as session:
+@pytest.fixture
+def testbed():
+    machines = TwoMachines()
+    with machines.empty():
+        machines.start()
+        yield machines
+
+
+def test_a_coded_stream_of_full_size_datagrams_crosses_a_vxlan_tunnel(testbed):
+    with multicast_session(testbed, REQUEST) as session:
         assert (session["relays"], session["warnings"]) == (["e", "w"], [])
         with testbed.inside("e"), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as tap:
             tap.bind(("underlay", 3))

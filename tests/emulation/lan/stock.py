@@ -10,25 +10,22 @@ from mininet.net import Mininet
 from mininet.node import OVSBridge, OVSSwitch, RemoteController
 
 from emulation.system.openvswitch import Vswitch
-from emulation.system.processes import run, wait_for
-from emulation.testbed.network import Testbed
+from emulation.system.processes import network_namespace, run, wait_for
+from emulation.testbed.services import Services
 from tests.emulation.lan.probes import copies
 
 HOSTS = ("h1", "h2", "h3", "h4")
 MESH = ("s1 s2", "s2 s3", "s3 s4", "s4 s1", "s1 s3", "s1 s2")
 
 
-class StockNetwork(Testbed):
+class StockNetwork(Services):
     """Host hN is on switch sN and has the address 10.0.0.N. `_add_special_hosts` describes the others.
 
     Unlike in a testbed, the switches' own interfaces keep IPv6, so they send packets of their own into every link.
     """
 
-    def __init__(self):
-        super().__init__(layout=None)
-
     def __enter__(self):
-        with self._stack as stack:
+        with self.stack as stack:
             self.prepare()
             Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("0")
             self.vswitch = Vswitch(self.directory, 0, stack)
@@ -37,11 +34,17 @@ class StockNetwork(Testbed):
             stack.callback(lambda: self.net.stop())
             self._add_special_hosts()
             self.start_network(links=len(MESH))
-            self._stack = stack.pop_all()
+            self.stack = stack.pop_all()
         return self
+
+    def __exit__(self, *_):
+        self.close()
 
     def node(self, name):
         return self.net[name]
+
+    def inside(self, name):
+        return network_namespace(self.node(name).pid)
 
     def run(self, host, *command):
         with self.inside(host):
@@ -62,7 +65,7 @@ class StockNetwork(Testbed):
         file.write_text(f"[ncm]\nkey_file = relay.key\nstate_file = state.db\n{settings}\n")
         manager = sys.executable, "-P", "-m", "ncm_ryu.manager"
         self.controller = self.spawn("controller", *manager, "--config-file", file, "ncm_ryu.app")
-        wait_for(self._topology, "the controller to answer", 60)
+        self.wait_for_controller()
 
     @contextlib.contextmanager
     def paused_controller(self):
@@ -96,7 +99,7 @@ class StockNetwork(Testbed):
             self.wait_for_broadcasts(name)
 
     def wait_for_links(self, count):
-        wait_for(lambda: sum(link["up"] for link in self._topology()["links"]) == 2 * count, f"{count} links")
+        wait_for(lambda: sum(link["up"] for link in self.topology()["links"]) == 2 * count, f"{count} links")
 
     def wait_for_broadcasts(self, sender):
         others = [name for name in HOSTS if name != sender]
