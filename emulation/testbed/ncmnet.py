@@ -65,7 +65,9 @@ class NcmNet(RunningMininet):
         layout = self._lay_out(hosts, scale, relays=relays)
         check_machine()
         self._remote: Remote | None = Remote(controller) if isinstance(controller, str) else None
-        self._key_file, self._sessions = key_file, list[object]()
+        self._key_file = key_file
+        self._sessions: dict[object, list[str | Node]] = {}
+        """For each session that `multicast` created, its receivers as the caller named them."""
         settings = settings if unit_mbps is None else f"unit_mbps = {float(unit_mbps)}\n{settings}"
         super().__init__(Services(settings, heavy=heavy, apps=apps, seed=seed), topo=topo, relays=relays, **params)
         with self._stopping_on_failure():
@@ -96,7 +98,7 @@ class NcmNet(RunningMininet):
         try:
             while self._remote and self._sessions:
                 with contextlib.suppress(NcmError):
-                    self.api.call("DELETE", f"/sessions/{self._sessions.pop()}")
+                    self.api.call("DELETE", f"/sessions/{self._sessions.popitem()[0]}")
         finally:
             super().stop()
 
@@ -146,12 +148,12 @@ class NcmNet(RunningMininet):
 
     def multicast(self, source: str | Node, receivers: Iterable[str | Node] | str = (), **fields: Any) -> Any:
         """Create a multicast session with these fields of `POST /sessions`, and return the controller's answer."""
-        names = [receivers] if isinstance(receivers, str | Node) else receivers
+        names = [receivers] if isinstance(receivers, str | Node) else list(receivers)
         ends = [self._host(name) for name in (source, *names)]
         self.start()
         body = {"source": label(ends[0]), "receivers": [label(host) for host in ends[1:]]}
         session = self.api.call("POST", "/sessions", body | fields)
-        self._sessions.append(session["id"])
+        self._sessions[session["id"]] = names
         for warning in (*session["warnings"], *_narrow_access(ends, session["served_mbps"])):
             warn(f"warning: {warning}\n")
         return session
@@ -166,13 +168,15 @@ class NcmNet(RunningMininet):
         receivers: Iterable[str | Node] | None = None,
     ) -> Stream:
         """Return a test stream through this session, to use in a `with` block. It fills 80% of the rate by default."""
-        names = [label(each) if isinstance(each, Node) else each for each in receivers or session["receivers"]]
+        receivers = receivers or self._sessions.get(session["id"]) or session["receivers"]
+        names = [label(each) if isinstance(each, Node) else each for each in receivers]
         if not names:
             raise BadInput("this session names no receivers; give the hosts that should join as receivers=")
         if mbps is None:
             rate_mbps = session["served_mbps"] or session["mbps"] or session["rate"] * session["unit_mbps"]
             mbps = _USUAL_LOAD * rate_mbps * size / (size + _IP_UDP_BYTES)
-        on_the_way_ms = 2 * sum(link.intf1.options.delay_ms for link in self.links) / max(1, len(self.links)) ** 0.5
+        delays_ms = sorted(max(each.options.delay_ms for each in link.interfaces) for link in self.links)
+        on_the_way_ms = sum(delays_ms[-len(self.switches) - 1 :])  # No path has more links than that.
         shape = {"mbps": mbps, "seconds": seconds, "held_ms": session["recovery_ms"] + on_the_way_ms}
         stream = Stream(_HostsByName(self), session["source"], names, session["group"], size=size, **shape)
         if session["igmp"]:
