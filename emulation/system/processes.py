@@ -86,6 +86,15 @@ class Daemon:
             tail = "\n".join(self.log.read_text(errors="replace").splitlines()[-8:])
             raise NcmError(f"{self.log.stem} exited with status {self.process.returncode}:\n{tail}")
 
+    def wait_for_output(self, text: str, what: str, timeout_s: float = 20.0) -> None:
+        """Wait until the log holds this text. An exit of the process is an error."""
+
+        def is_written() -> bool:
+            self.check()
+            return text in self.log.read_text(errors="replace")
+
+        wait_for(is_written, what, timeout_s)
+
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()

@@ -79,7 +79,10 @@ class Sandbox:
         command = [sys.executable, "-I", "-S", Path(__file__).with_name("reaper.py"), os.getpid(), self.directory]
         with theirs:
             reaper = subprocess.Popen(
-                [str(word) for word in command], stdin=theirs, stdout=subprocess.DEVNULL, start_new_session=True
+                [str(word) for word in command],
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                start_new_session=True,
             )
         self._stack.callback(reaper.wait)
         self._stack.callback(self._to_reaper.shutdown, socket.SHUT_WR)

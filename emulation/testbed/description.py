@@ -107,7 +107,7 @@ def expected_of(net: Mininet, relay_nodes: Iterable[Any], up: set[str]) -> Expec
     parts = Counter(f"switch {label(switch)}" for switch in net.switches)
     parts.update({f"host {address_of(host)}" for host in reachable})
     parts.update(f"relay-{node.name}" for node in relay_nodes if node in reachable or node in net.switches)
-    wide, narrow = set(), set()
+    wide, narrow = set[str](), set[str]()
     for interface in _core_interfaces(net):
         if interface.link in working:
             name = _link_name(label(interface.node), label(peer(interface).node))

@@ -45,7 +45,7 @@ class LinkOptions:
 
     def changed(self, params: Mapping[str, Any]) -> "LinkOptions":
         """Return these options with the keywords in `params` applied. None stands for a keyword's default."""
-        changes = {
+        changes: dict[str, Any] = {
             field: getattr(LinkOptions, field) if params[keyword] is None else read(keyword, params[keyword])
             for keyword, (field, read) in KEYWORDS.items()
             if keyword in params

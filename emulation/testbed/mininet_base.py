@@ -9,7 +9,7 @@ from mininet.net import Mininet
 from mininet.node import Host, Node
 from mininet.term import makeTerms
 
-from emulation.system.processes import network_namespace, require, run, wait_for
+from emulation.system.processes import network_namespace, require, run
 from emulation.testbed.link_options import read_link_options
 from emulation.testbed.links import NcmLink
 from emulation.testbed.nodes import Bridge, check_name, check_switch_class, end_shell, label
@@ -163,10 +163,10 @@ class PrivateMininet(Mininet):
         with network_namespace(server.pid):
             daemon = self._services.spawn(f"iperf-{port}", *command, "-s")
         try:
-            wait_for(lambda: daemon.check() or "listening" in daemon.log.read_text(), "iperf's server")
+            daemon.wait_for_output("listening", "iperf's server")
             with network_namespace(client.pid):
                 sent = run(*command, "-t", seconds, "-c", server.IP(), *(["-b", udpBw] if is_udp else []))
-            wait_for(lambda: "/sec" in daemon.log.read_text(), "the report of iperf's server")
+            daemon.wait_for_output("/sec", "the report of iperf's server")
         except NcmError as failure:
             error(f"{failure}\n")
             sent = ""

@@ -24,6 +24,8 @@ _LEAVING_S = 3.0
 class ControllerNode(RemoteController):
     """Mininet's handle on the controller. Mininet's own check of it would need `telnet`."""
 
+    port: int | None
+
     def checkListening(self) -> None:
         self.port = self.port or OPENFLOW_PORT
 

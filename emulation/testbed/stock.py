@@ -10,7 +10,7 @@ from typing import Any
 
 from mininet.node import Host, OVSSwitch, Switch
 
-from emulation.system.processes import Daemon, require, require_root, run, succeeds, wait_for
+from emulation.system.processes import Daemon, require, require_root, run, succeeds
 from emulation.system.shaping import LINK_MTU
 from emulation.testbed.nodes import check_name, peer, prepare_host
 from emulation.testbed.remote import users_key_file
@@ -62,15 +62,16 @@ class NcmSwitch(OVSSwitch):
         if self._key_file:
             descriptor, log = tempfile.mkstemp(prefix=f"relay-{self.name}-", suffix=".log")
             os.close(descriptor)
-            self._relay = Daemon([*relay_command(self.name, self._key_file), "--bridge", self.name], Path(log))
+            command = [*relay_command(self.name, self._key_file), "--bridge", self.name, "--verbose"]
+            self._relay = Daemon(command, Path(log))
             atexit.register(self._stop_relay)
 
     @classmethod
     def batchStartup(cls, switches: Sequence["NcmSwitch"], *args: Any, **params: Any) -> Any:
         """Mininet calls this after `start`. Wait here for the relays, so that they start side by side."""
         for switch in switches:
-            if relay := switch._relay:
-                wait_for(lambda: relay.check() or " is on " in relay.log.read_text(), "a relay", 60)
+            if switch._relay:
+                switch._relay.wait_for_output(" is on ", f"the relay of {switch.name}", 60)
         return switches
 
     def stop(self, deleteIntfs: bool = True) -> None:

@@ -62,7 +62,7 @@ class Stream:
             )
             self._reader = threading.Thread(target=collect, args=(self._sender, self._receivers, self._held_ms))
             self._reader.daemon = True
-            stack.callback(lambda: self._reader.is_alive() and self._reader.join())
+            stack.callback(self.wait)
             stack.enter_context(self._sender)
             self._reader.start()
             self._stack = stack.pop_all()
@@ -70,7 +70,8 @@ class Stream:
 
     def wait(self) -> None:
         """Wait until the stream's `seconds` are over, and the last datagram has arrived."""
-        self._reader.join()
+        if self._reader.is_alive():
+            self._reader.join()
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
