@@ -32,7 +32,8 @@ export class Draft {
 
   /** The fields by which a request names this network with its changes. */
   get reference() {
-    return { network: this.opened.id, edits: [...this.#edits].map(([id, edit]) => ({ link: JSON.parse(id), ...edit })) };
+    const edits = [...this.#edits].map(([id, edit]) => ({ link: JSON.parse(id), ...edit }));
+    return { network: this.opened.id, edits };
   }
 
   get isChanged() {
@@ -53,7 +54,8 @@ export class Draft {
   change(links, values) {
     for (const link of links) {
       const original = { removed: false, ...link };
-      const edit = Object.entries({ ...this.editOf(link), ...values }).filter(([key, value]) => value !== original[key]);
+      const wanted = Object.entries({ ...this.editOf(link), ...values });
+      const edit = wanted.filter(([key, value]) => value !== original[key]);
       if (edit.length) this.#edits.set(idOf(link), Object.fromEntries(edit));
       else this.#edits.delete(idOf(link));
     }

@@ -67,8 +67,8 @@ export function readNetwork(topology, earlier, nowMs) {
 }
 
 /**
- * Returns the hosts that a click on this node selects: the node itself if it has `names` that a request can use, or else
- * the hosts attached to the switch.
+ * Returns the hosts that a click on this node selects: the node itself if it has `names` that a request can use, or
+ * else the hosts attached to the switch.
  */
 export function hostsAt(network, id) {
   const near = [...network.duplexLinks.values()].filter(({ ends }) => ends.includes(id)).flatMap(({ ends }) => ends);

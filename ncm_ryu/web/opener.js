@@ -74,7 +74,7 @@ export class Opener {
   async #content(file) {
     if (file.size > this.#maxBytes) {
       const [size, limit] = [file.size, this.#maxBytes].map((bytes) => figure(Math.ceil((10 * bytes) / MIB) / 10));
-      throw new Error(`${file.name} has ${size} MiB, and the page opens up to ${limit} MiB; give it to ncm plan itself`);
+      throw new Error(`${file.name} has ${size} MiB, and the page opens up to ${limit} MiB; give it to ncm plan`);
     }
     try {
       return new Blob([await file.arrayBuffer()]);
