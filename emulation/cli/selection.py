@@ -116,4 +116,9 @@ def select_topo(
     if source is None or receivers is None:
         ends = f"{scenario.request.source} sends to {', '.join(scenario.request.receivers)}"
         click.echo(f"note: {ends}; choose with --source and --receivers", err=True)
+    link_mbps, host = scenario.host_limit()
+    if unit_mbps and unit_mbps * scenario.request.rate > link_mbps:
+        click.echo(
+            f"note: the link of {host} carries only {link_mbps:g} Mbit/s, so it will drop some of the stream", err=True
+        )
     return scenario
