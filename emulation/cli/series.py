@@ -149,7 +149,8 @@ class Runner:
         start_s, measured = time.monotonic(), 0
         for number, ((trial, step), key, document) in enumerate(zip(steps, keys, kept, strict=True), 1):
             if document is None:
-                words = describe(trial.swept), step.name, f"repeat {trial.repeat} of {self._series.repeat}"
+                repeat = f"repeat {trial.repeat} of {self._series.repeat}" if self._series.repeat > 1 else ""
+                words = describe(trial.swept), step.name, repeat
                 wait = _time_left((time.monotonic() - start_s) / measured * (left - measured)) if measured else ""
                 label = ", ".join(filter(None, words))
                 print(f"[{number}/{len(steps)}] {label}{wait}", flush=True)

@@ -88,4 +88,6 @@ def _delivery(sender: Sender, arrivals: Arrivals) -> Delivery:
     delays = np.round([*np.percentile(delays_ms, [50, 99]), np.mean(delays_ms)], 3).tolist() if delays_ms else []
     loss = 1 - len(delays_ms) / len(sender.sent_s)
     got = Delivery(loss, arrivals.corrupt, arrivals.duplicated, arrivals.reordered, *delays)
-    return replace(got, goodput_mbps=(1 - loss) * sender.mbps)
+    datagram_mbit = 8e-6 * len(sender.datagram(0))
+    sending_s = sender.sent_s[-1] - sender.sent_s[0] + datagram_mbit / sender.mbps
+    return replace(got, goodput_mbps=len(delays_ms) * datagram_mbit / sending_s)

@@ -46,7 +46,7 @@ _MEASURES = (
     _Measure("delay", "delay_ms", "mean delay", "ms", 1),
     _Measure("gap", "gap_ms", "longest gap", "ms", 0),
 )
-_BYTES = _Measure("bytes", "bytes_ratio", "bytes on the busiest link", "plain stream = 1", 3)
+_BYTES = _Measure("bytes", "bytes_ratio", "bytes on the busiest link", "plain = 1", 3)
 PLOTS = tuple(measure.file for measure in (*_MEASURES, _BYTES))
 _MARKERS, _DASHES = "osD^vP*X", ("-", "--", ":", "-.")
 

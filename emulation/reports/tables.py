@@ -106,16 +106,17 @@ def networks_table(all_results: Sequence[Results]) -> Table:
 
 
 def print_table(table: Table) -> None:
+    widths = [max(map(len, (*name.split(), *cells))) for name, *cells in zip(table.header, *table.rows, strict=True)]
     columns = (
-        Column(name, justify="right" if index else "left", min_width=max(len(row[index]) for row in table.rows))
+        Column(name, justify="right" if index else "left", min_width=widths[index])
         for index, name in enumerate(table.header)
     )
     drawn = RichTable(*columns, title=table.title, title_justify="left", box=box.SIMPLE_HEAD, collapse_padding=True)
     for row in table.rows:
         drawn.add_row(*map(Text, row))
     console = Console()
-    widths = (
-        max(map(len, (*name.split(), *cells))) + 2 for name, *cells in zip(table.header, *table.rows, strict=True)
-    )
-    console.width = max(console.width, sum(widths) + 2, 120 if len(table.header) > 10 else 0)  # Never cut a figure.
+    # Rich narrows the widest columns first, even below their least width, so give it room for whole headers.
+    whole = sum(max(width, len(name)) + 2 for width, name in zip(widths, table.header, strict=True)) + 3
+    if sum(widths) + 2 * len(widths) + 6 > console.width:
+        console.width = max(console.width, whole)
     console.print(drawn)
