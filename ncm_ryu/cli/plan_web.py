@@ -68,8 +68,8 @@ def serve_page(network: Network, request: PageRequest, searcher: Searcher, port:
         raise NcmError(
             f"cannot listen on port {port}: {str(error.strerror).lower()}; give --web another port, or 0 for any"
         ) from None
-    assert isinstance(server, BaseWSGIServer)  # There is one address.
-    url = f"http://{_ADDRESS}:{server.effective_port}/"
+    assert isinstance(server, BaseWSGIServer) and server.socket  # There is one address.
+    url = f"http://{_ADDRESS}:{server.socket.getsockname()[1]}/"
 
     def stop(*_: object) -> None:
         stopping.set()  # The server waits for its threads, so their searches must end first.

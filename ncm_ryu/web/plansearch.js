@@ -65,6 +65,7 @@ export class PlanSearch {
     byId("front").hidden = byId("actions").hidden = this.#failed;
     // A request that the network cannot serve is still compared, as that shows what it can serve.
     byId("comparison").hidden = this.#failed && answer.status !== 409;
+    setText(byId("comparison-title"), `Does coding beat routing${question.protect ? ", with no protection" : ""}?`);
     byId("comparison-tables").replaceChildren(html("p", { class: "hint" }, "Comparing…"));
     this.#redraw();
     if (byId("comparison").hidden) return;
