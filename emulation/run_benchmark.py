@@ -19,7 +19,14 @@ from emulation.cli.command import Finite, cli_option, enter_namespaces, loss_opt
 from emulation.cli.comparison import Comparison
 from emulation.cli.programs import program_digests, program_options, read_programs
 from emulation.cli.prompt import open_prompt
-from emulation.cli.selection import BENCHMARK_NETWORKS, scenario_options, select, select_for_mbps, select_topo
+from emulation.cli.selection import (
+    BENCHMARK_NETWORKS,
+    modes_on_topo,
+    scenario_options,
+    select,
+    select_for_mbps,
+    select_topo,
+)
 from emulation.cli.series import Series, Step
 from emulation.experiments.averages import Document, Sample
 from emulation.experiments.experiment import MODES
@@ -114,7 +121,8 @@ def main(
     if name is None:
         most = int(max(series.sweeps.get(RECEIVERS.key, [0])))
         scenario = select_topo(custom, topo, unit_mbps, most_receivers=most, **choices)
-        comparison = replace(comparison, by_mbps=by_mbps or bool(scale) or (scenario.has_rates and not by_rate))
+        own_speeds = by_mbps or bool(scale) or (scenario.has_rates and not by_rate)
+        comparison = replace(comparison, by_mbps=own_speeds, modes=modes_on_topo(scenario, modes))
     else:
         scenario = select_for_mbps(name, **choices) if by_mbps else select(name, unit_mbps, **choices)
     scenario = series.largest(scenario, named=bool(choices["receivers"]) or name is None)

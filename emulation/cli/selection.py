@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from emulation.cli.topo_option import build_topo
+from emulation.experiments.experiment import MODES
 from emulation.experiments.scenario import Scenario, default_request
 from emulation.experiments.topo_scenario import TopoScenario, topo_scenario
 from emulation.testbed.topo_reader import read_topo
@@ -84,6 +85,17 @@ def select(
         err=True,
     )
     return Scenario(network, replace(request, rate=rate or request.rate))
+
+
+def modes_on_topo(scenario: TopoScenario, asked: Sequence[str]) -> Sequence[str]:
+    """Return the modes that can run. Where there is no plain tree, `tm` is left out unless it was asked for."""
+    if scenario.has_tree or (asked and "tm" not in asked):
+        return asked or MODES
+    reason = f"it takes one link of {scenario.request.source}, and none leads to all receivers"
+    if asked:
+        raise Infeasible(f"mode tm cannot run: {reason}")
+    click.echo(f"note: mode tm is left out: {reason}", err=True)
+    return [mode for mode in MODES if mode != "tm"]
 
 
 def select_topo(

@@ -10,7 +10,7 @@ from itertools import count
 import networkx as nx
 
 from emulation.experiments.scenario import UNITS_MBPS, Scenario, machine_mbps, parse_losses
-from emulation.testbed.layout import FIRST_ADDRESS, Host, Layout, host_prefix, shapeable_mbps, with_hosts
+from emulation.testbed.layout import FIRST_ADDRESS, Access, Host, Layout, host_prefix, shapeable_mbps, with_hosts
 from emulation.testbed.link_options import DEFAULT_MBPS, LinkOptions
 from emulation.testbed.topo_reader import TopoNetwork
 from ncm_ryu.relay.wire import MAX_RATE
@@ -97,7 +97,10 @@ class TopoScenario(Scenario):
         network, request = self.planned()
         entries = Counter(link.head for link in network.links)
         relays = {link.tail for link in network.links if entries[link.tail] > 1} | {request.source, *request.receivers}
-        hosts = (*sorted(self.hosts, key=lambda host: IPv4Address(host.address)), *self._new_hosts())
+        hosts = (
+            *sorted(self._hosts_for_tree() or self.hosts, key=lambda host: IPv4Address(host.address)),
+            *self._new_hosts(),
+        )
         layout = Layout(
             self.network,
             hosts,
@@ -108,6 +111,30 @@ class TopoScenario(Scenario):
         )
         return layout.with_link_units(1.0).with_recovery(recovery_ms)
 
+    @property
+    def has_tree(self) -> bool:
+        """Whether one link of the source leads to all receivers, as mode `tm` needs."""
+        return self._hosts_for_tree() is not None
+
+    def _hosts_for_tree(self) -> list[Host] | None:
+        """Order the hosts' links so that a plain tree, which takes only a host's first link, reaches all receivers."""
+        graph: nx.DiGraph[str] = nx.DiGraph(link.id[:2] for link in self.network.links)
+        graph.add_nodes_from(self.network.nodes)
+        source, receivers = self.request.source, self.request.receivers
+        own = {host.name: host.access for host in self.hosts}
+        # A switch in the request stands for a new host with one link to it.
+        for start in (each for each in own.get(source, [Access(source)]) if each.up.usable):
+            reached = nx.descendants(graph, start.node) | {start.node}
+            firsts = {source: start} | {
+                end: access
+                for end in receivers
+                for access in reversed(own.get(end, [Access(end)]))
+                if access.down.usable and access.node in reached
+            }
+            if len(firsts) > len(receivers):
+                return [_with_first(host, firsts[host.name]) if host.name in firsts else host for host in self.hosts]
+        return None
+
     def _new_hosts(self) -> Iterator[Host]:
         """Yield a host for each switch that the request names, with a name and an address that are still free."""
         prefix = host_prefix([*self.network.nodes, *(host.name for host in self.hosts)])
@@ -116,6 +143,10 @@ class TopoScenario(Scenario):
         for end in (self.request.source, *self.request.receivers):
             if end in self.network.nodes:
                 yield Host(prefix + end, end, str(next(free)))
+
+
+def _with_first(host: Host, first: Access) -> Host:
+    return replace(host, node=first.node, access=tuple(sorted(host.access, key=lambda each: each is not first)))
 
 
 def _with_rates(host: Host, scale: float, default_mbps: float) -> Host:

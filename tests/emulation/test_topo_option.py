@@ -8,7 +8,7 @@ import pytest
 from mininet.topo import MultiGraph
 
 from emulation.cli import topo_option
-from emulation.cli.selection import select_topo
+from emulation.cli.selection import modes_on_topo, select_topo
 from emulation.experiments.scaling import scaled_layout, within_host_links
 from emulation.testbed.link_options import LinkOptions
 from topologies import BadInput, Infeasible, Link
@@ -178,6 +178,15 @@ def test_a_host_on_two_switches_is_a_node_of_the_plan_but_forwards_nothing(custo
     assert (scenario.request.rate, Link("h1", "b", 0, 1, 3, 2) in described.links) == (2, True)
     with pytest.raises(Infeasible, match="no path leads from a to h2"):
         custom(both, source="a", receivers="h2")
+
+
+def test_a_hosts_first_link_is_one_that_a_plain_tree_can_take(custom):
+    both = "t.addLink('h1', 'a'), t.addLink('h1', 'b'), t.addLink('h2', 'b')"
+    assert [access.node for access in custom(both).layout(1.0).host_at("h1").access] == ["b", "a"]
+    forked = custom(both, "t.addLink(t.addHost('h3'), 'a')")
+    assert modes_on_topo(forked, ()) == ["tm-multi", "ncm"]
+    with pytest.raises(Infeasible, match="mode tm cannot run"):
+        modes_on_topo(forked, ["tm"])
 
 
 def test_a_named_switch_gets_a_host_of_its_own():
