@@ -170,8 +170,6 @@ class Runner:
         """Measure a step, or note its failure, so that one point which cannot work does not hold up the others."""
         try:
             return step.measure()
-        except BadInput:
-            raise
         except NcmError as error:
             click.echo(f"warning: this run failed: {error}", err=True)
             self._failures.append(f"{label}: {error}")
