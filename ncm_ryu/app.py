@@ -33,6 +33,7 @@ _REPLIES = [
     ofp_event.EventOFPEchoReply,
     ofp_event.EventOFPFlowStatsReply,
     ofp_event.EventOFPGroupDescStatsReply,
+    ofp_event.EventOFPMeterConfigStatsReply,
     ofp_event.EventOFPPortStatsReply,
 ]
 

@@ -38,7 +38,7 @@ class Faults:
         bridge = self._testbed.node(node)
         self._set_interfaces((each for each in bridge.intfList() if each.name != "lo"), up=up)
         if up:
-            for table in ("del-flows", "del-groups"):
+            for table in ("del-flows", "del-groups", "del-meters"):
                 run("ovs-ofctl", "-O", "OpenFlow13", table, bridge.name)
         bridge.vswitch.connect(bridge.name, CONTROLLER if up else None)
 

@@ -22,7 +22,11 @@ class Testbed(Services):
     __test__ = False  # Keeps pytest from collecting this class because of its name.
 
     def __init__(self, layout: Layout, settings: str = "", *, heavy: bool = False, apps: Sequence[object] = ()) -> None:
-        super().__init__(f"unit_mbps = {layout.unit_mbps}\n{settings}", heavy=heavy, apps=apps, seed=layout.seed)
+        # A meter would hold a tree to its unit flow. Where links are wider than that, a fair trial lets it fill them.
+        police = layout.link_units == 1 and not layout.scale
+        super().__init__(
+            f"unit_mbps = {layout.unit_mbps}\npolice = {police}\n{settings}", heavy=heavy, apps=apps, seed=layout.seed
+        )
         self.layout = layout
 
     def __enter__(self) -> Self:

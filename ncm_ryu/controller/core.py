@@ -57,7 +57,7 @@ class Controller:
         self.settings, self._saved, self._checkpoint = settings, store.saved, Checkpoint(store)
         tasks = self._tasks = Tasks()
         topology = self.topology = Topology()
-        switches = self.switches = Switches(base_rules(ipv6=settings.ipv6, auto=settings.auto))
+        switches = self.switches = Switches(base_rules(ipv6=settings.ipv6, auto=settings.auto), police=settings.police)
         self.relays = Relays(topology, key, switches.emit)
 
         self.hosts = Hosts(topology, switches.emit, settings.address)

@@ -43,6 +43,7 @@ class _Main(Strict):
     broadcast: bool | None = None
     ipv6: bool | None = None
     auto: bool | None = None
+    police: bool = Settings.police
     auto_idle_s: Annotated[float, Field(ge=5, le=86_400)] = Settings.auto_idle_s
     address: Annotated[str, AfterValidator(_own_address)] = Settings.address
 

@@ -11,17 +11,21 @@ from ncm_ryu.controller.model.channel import (
     COOKIE_MASK,
     COUNTED_BIT,
     GROUP_IDS,
+    METER_IDS,
     AddFlow,
     AddGroup,
     Change,
     DeleteFlow,
     DeleteGroup,
+    DeleteMeter,
     PortState,
+    SetMeter,
 )
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.openflow.framework import ofp, parser
 
 ANSWER_S = 5.0
+_MOST_KBPS = 2**32 - 1
 
 
 def port_state(port: Any, *, present: bool = True) -> PortState:
@@ -68,6 +72,10 @@ class OpenFlowChannel:
             for group in await self._ask(parser.OFPGroupDescStatsRequest(self._datapath))
             if group.group_id in GROUP_IDS
         }
+
+    async def meters(self) -> dict[int, int]:
+        found = await self._ask(parser.OFPMeterConfigStatsRequest(self._datapath))
+        return {each.meter_id: each.bands[0].rate if each.bands else 0 for each in found if each.meter_id in METER_IDS}
 
     async def sent_bytes(self) -> dict[int, int]:
         request = parser.OFPPortStatsRequest(self._datapath, 0, ofp.OFPP_ANY)
@@ -137,15 +145,17 @@ class OpenFlowChannel:
     def _message(self, change: Change) -> Any:
         datapath = self._datapath
         match change:
-            case AddFlow(rule, cookie, group):
+            case AddFlow(rule, cookie, group, meter):
                 actions = [parser.OFPActionGroup(group)] if group else [_output(port) for port in rule.outputs]
+                instructions = [parser.OFPInstructionMeter(meter)] if meter else []
+                instructions += [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)] if actions else []
                 return parser.OFPFlowMod(
                     datapath,
                     cookie=cookie,
                     priority=rule.priority,
                     flags=ofp.OFPFF_SEND_FLOW_REM,
                     match=parser.OFPMatch(**dict(rule.match)),
-                    instructions=[parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)] if actions else [],
+                    instructions=instructions,
                 )
             case DeleteFlow(cookie):
                 return parser.OFPFlowMod(
@@ -162,6 +172,12 @@ class OpenFlowChannel:
                 return parser.OFPGroupMod(datapath, ofp.OFPGC_ADD, ofp.OFPGT_ALL, group, buckets)
             case DeleteGroup(group):
                 return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, ofp.OFPGT_ALL, group)
+            case SetMeter(number, kbps, burst_kbit, exists):
+                band = parser.OFPMeterBandDrop(min(kbps, _MOST_KBPS), min(burst_kbit, _MOST_KBPS))
+                command = ofp.OFPMC_MODIFY if exists else ofp.OFPMC_ADD
+                return parser.OFPMeterMod(datapath, command, ofp.OFPMF_KBPS | ofp.OFPMF_BURST, number, [band])
+            case DeleteMeter(number):
+                return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, ofp.OFPMF_KBPS, number)
 
 
 def _output(port: int) -> Any:

@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from ncm_ryu.controller.devices.desired import DesiredState
+from ncm_ryu.controller.devices.meters import Meters
 from ncm_ryu.controller.model.channel import (
     COOKIE_MARK,
     COUNTED_BIT,
@@ -27,9 +28,9 @@ from ncm_ryu.controller.model.rules import Port, Priority, Rule, Rules
 log = logging.getLogger(__name__)
 
 
-def cookie(rule: Rule, group: int | None) -> int:
+def cookie(rule: Rule, group: int | None, meter: int | None = None) -> int:
     """Names a flow by its content, so that a list of cookies tells what a switch holds."""
-    content = repr((rule.priority, rule.match, rule.outputs, group)).encode()
+    content = repr((rule.priority, rule.match, rule.outputs, group, *([meter] if meter else []))).encode()
     digest = int.from_bytes(hashlib.blake2b(content, digest_size=6).digest()) % COUNTED_BIT
     return COOKIE_MARK | (COUNTED_BIT if rule.counted else 0) | digest
 
@@ -44,6 +45,7 @@ class _Connection:
     cookies: set[int] = field(default_factory=set)
     groups: dict[int, tuple[int, ...]] = field(default_factory=dict)
     flows: dict[Rule, AddFlow] = field(default_factory=dict)
+    meters: Meters = field(default_factory=Meters)
     changed_ports: set[int] = field(default_factory=set)
     synced: tuple[int, bool] | None = None
     """The revision of the desired state that it was last brought to, and whether unknown rules were kept."""
@@ -73,6 +75,7 @@ class _Connection:
         if not known:
             self._note_changes(self.flows)
             self.cookies, self.groups = set(await self.channel.flows()), await self.channel.groups()
+            await self.meters.read(self.channel)
             self.flows = {}
         added, removed = desired - self.flows.keys(), self.flows.keys() - desired
         self._note_changes(added | removed)
@@ -82,9 +85,12 @@ class _Connection:
         ids |= {change.outputs: change.group for change in new_groups}
         self.groups |= {change.group: change.outputs for change in new_groups}
         refused = await self._apply(new_groups)
+        await self.meters.add(self.channel, added)
 
         gone = {self.flows.pop(rule).cookie for rule in removed}
-        new_flows = [_flow(rule, ids[rule.outputs] if rule.needs_group else None) for rule in added]
+        new_flows = [
+            _flow(rule, ids[rule.outputs] if rule.needs_group else None, self.meters.of(rule)) for rule in added
+        ]
         self.flows |= {flow.rule: flow for flow in new_flows}
         missing = [flow for flow in new_flows if flow.cookie not in self.cookies]
         self.cookies.update(flow.cookie for flow in missing)  # Someone may delete one before the barrier is answered.
@@ -98,6 +104,7 @@ class _Connection:
         unused = self.groups.keys() - {flow.group for flow in self.flows.values()}
         self.groups = {group: outputs for group, outputs in self.groups.items() if group not in unused}
         await self._apply(map(DeleteGroup, unused))
+        await self.meters.keep_only(self.channel, {flow.meter for flow in self.flows.values()})
         return refused
 
     def _note_changes(self, rules: Iterable[Rule]) -> None:
@@ -116,16 +123,16 @@ class _Connection:
         return dict(await self.channel.apply(batch)) if batch else {}
 
 
-def _flow(rule: Rule, group: int | None) -> AddFlow:
-    return AddFlow(rule, cookie(rule, group), group)
+def _flow(rule: Rule, group: int | None, meter: int | None) -> AddFlow:
+    return AddFlow(rule, cookie(rule, group, meter), group, meter)
 
 
 class Switches:
     """The desired rules of all switches. Installing, removing and reconnecting all use the same reconciliation."""
 
-    def __init__(self, base_rules: Iterable[Rule]) -> None:
-        """Every switch gets the `base_rules`."""
-        self._base_rules = frozenset(base_rules)
+    def __init__(self, base_rules: Iterable[Rule], *, police: bool = True) -> None:
+        """Every switch gets the `base_rules`. Without `police`, none gets a meter."""
+        self._base_rules, self._police = frozenset(base_rules), police
         self._desired = DesiredState[int, Rule]()
         self._connections: dict[int, _Connection] = {}
         self.keep_unknown = False
@@ -136,7 +143,7 @@ class Switches:
     def connect(self, dpid: int, channel: Channel) -> None:
         if dpid in self._connections:
             self._connections[dpid].open_channel = None
-        self._connections[dpid] = _Connection(channel)
+        self._connections[dpid] = _Connection(channel, meters=Meters(enabled=self._police))
 
     def disconnect(self, dpid: int, channel: Channel) -> bool:
         """Forget a connection. Return False if a newer one has already taken its place."""

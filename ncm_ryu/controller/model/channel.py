@@ -6,11 +6,12 @@ from typing import Protocol
 
 from ncm_ryu.controller.model.rules import Port, Rule
 
-# Flows and groups outside these marks belong to other applications, and are never touched.
+# Flows, groups and meters outside these marks belong to other applications, and are never touched.
 COOKIE_MARK, COOKIE_MASK = 0x4E43 << 48, 0xFFFF << 48
 COUNTED_BIT = 1 << 47
 """Set in the cookies of the flows whose counters are read often."""
 GROUP_IDS = range(0x4E430000, 0x4E440000)
+METER_IDS = GROUP_IDS
 CONTROLLER_MAC = "02:4e:43:00:00:01"
 CONTROLLER_IPV6 = "fe80::4e:43ff:fe00:1"
 """The link-local address that belongs to CONTROLLER_MAC."""
@@ -24,6 +25,7 @@ class AddFlow:
     rule: Rule
     cookie: int
     group: int | None
+    meter: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +44,22 @@ class DeleteGroup:
     group: int
 
 
-Change = AddFlow | DeleteFlow | AddGroup | DeleteGroup
+@dataclass(frozen=True, slots=True)
+class SetMeter:
+    """Add a meter, or change the rate of one that `exists`."""
+
+    meter: int
+    kbps: int
+    burst_kbit: int
+    exists: bool
+
+
+@dataclass(frozen=True, slots=True)
+class DeleteMeter:
+    meter: int
+
+
+Change = AddFlow | DeleteFlow | AddGroup | DeleteGroup | SetMeter | DeleteMeter
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +98,9 @@ class Channel(Protocol):
 
     async def groups(self) -> dict[int, tuple[int, ...]]:
         """The outputs of each of our groups."""
+
+    async def meters(self) -> dict[int, int]:
+        """The rate of each of our meters, in kbit/s."""
 
     async def sent_bytes(self) -> dict[int, int]:
         """Bytes sent so far by each port."""

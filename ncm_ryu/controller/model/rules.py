@@ -36,6 +36,13 @@ class Priority(IntEnum):
     """This is in other applications' range, so it is used only while no other application runs."""
 
 
+class Meter(NamedTuple):
+    """An OpenFlow meter that drops what exceeds `kbps`, counted in whole frames. Each multicast session has its own."""
+
+    session: int
+    kbps: int
+
+
 class Rule(NamedTuple):
     """Copy matching frames to `outputs`, or drop them if there is none."""
 
@@ -44,6 +51,8 @@ class Rule(NamedTuple):
     outputs: tuple[int, ...]
     counted: bool = False
     """Whether the controller reads its byte count every few seconds."""
+    police: Meter | None = None
+    """The meter that its frames pass first, if the switch has meters."""
 
     @property
     def needs_group(self) -> bool:

@@ -26,6 +26,8 @@ class Settings:
     broadcast: bool = True
     ipv6: bool = True
     auto: bool = True
+    police: bool = True
+    """Whether a meter holds each requested tree to its reservation."""
     auto_idle_s: float = 30.0
     igmp_query_s: float = 30.0
     frame_format: int = 2

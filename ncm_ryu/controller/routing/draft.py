@@ -1,10 +1,11 @@
 """Collects the rules, recipes and reservations of a deployment while it is being compiled."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
 from ncm_ryu.controller.model.deployment import Deployment, Subflow
-from ncm_ryu.controller.model.rules import Match, Port, Priority, Rule, match, rule, stream_match
+from ncm_ryu.controller.model.rules import Match, Meter, Port, Priority, Rule, match, rule, stream_match
 from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.view import Endpoint, PortPair, Resource, View
 from ncm_ryu.relay.recipes import Recipe
@@ -58,6 +59,12 @@ class Draft:
         self._recipes[self.view.relays[node].name].append(recipe)
         self._dependencies.add(self.view.relays[node].resource)
 
+    def _meter(self) -> Meter | None:
+        """A requested tree is held to its reservation where it enters. A coded stream's relay does that itself."""
+        if self._yields or self._recipes or not self.subflows:
+            return None
+        return Meter(self.session, math.ceil(1000 * sum(subflow.mbps for subflow in self.subflows)))
+
     def finish(self) -> Deployment:
         rules: defaultdict[int, list[Rule]] = defaultdict(list)
         first, entry = (self.view.access_port(self.source), self.plain), None
@@ -66,6 +73,7 @@ class Draft:
         for (port, fields), outputs in self._outputs.items():
             is_first = (port, fields) == first
             made = rule(Priority.STREAM, outputs, fields, port.number)._replace(counted=count_all or is_first)
+            made = made._replace(police=self._meter()) if is_first else made
             rules[port.dpid].append(made)
             entry = (port.dpid, made) if is_first else entry
         return Deployment(

@@ -9,7 +9,7 @@ from typing import Any
 
 from ncm_ryu.controller.model.deployment import Deployment, Recovery, Routing, Subflow
 from ncm_ryu.controller.model.flooding import FloodPorts
-from ncm_ryu.controller.model.rules import Port, Rule
+from ncm_ryu.controller.model.rules import Meter, Port, Rule
 from ncm_ryu.controller.model.session import Sender, Session, SessionVersion, Stream
 from ncm_ryu.controller.model.spec import DescriptionSpec, SessionSpec, parse
 from ncm_ryu.controller.model.topology import Host
@@ -80,6 +80,7 @@ def session_record(session: Session) -> Record:
         "version": deployment.version,
         "rules": [(dpid, rule.priority, rule.match, rule.outputs) for dpid, rule in rules],
         "uncounted": [index for index, (_, rule) in enumerate(rules) if not rule.counted],
+        "meters": [(index, *rule.police) for index, (_, rule) in enumerate(rules) if rule.police],
         "recipes": {name: dump_message(ConfigMessage("", own)).decode() for name, own in deployment.recipes.items()},
         "reserved_mbps": [(*ports, mbps) for ports, mbps in deployment.reserved_mbps.items()],
         "attachments": [resource for resource in deployment.dependencies if isinstance(resource, Attachment)],
@@ -96,8 +97,9 @@ def session_record(session: Session) -> Record:
 def read_session(number: int, record: Record, *, automatic: bool) -> Session:
     rules: dict[int, tuple[Rule, ...]] = {}
     uncounted = set(record.get("uncounted", ()))
+    meters = {index: Meter(*meter) for index, *meter in record.get("meters", ())}
     for index, (dpid, priority, match, outputs) in enumerate(record["rules"]):
-        rule = Rule(priority, tuple(map(tuple, match)), tuple(outputs), index not in uncounted)
+        rule = Rule(priority, tuple(map(tuple, match)), tuple(outputs), index not in uncounted, meters.get(index))
         rules[dpid] = (*rules.get(dpid, ()), rule)
     reserved = {PortPair(_port(tail), _port(head)): mbps for tail, head, mbps in record["reserved_mbps"]}
     recovery = _recovery(*record["recovery"]) if record.get("recovery") else None

@@ -156,3 +156,15 @@ def test_a_mistake_is_named_and_changes_nothing(net, call, message):
     with pytest.raises(BadInput, match=message):
         call(net)
     assert (len(net), len(net.links)) == before
+
+
+def test_a_tree_above_its_rate_does_not_harm_another_reservation(net):
+    """Both share the link of 4 Mbit/s, which the greedy one alone would fill twice."""
+    greedy, modest = (net.multicast("alice", ["bob"], mode="tm", unit_mbps=1.9) for _ in range(2))
+    with net.stream(greedy, mbps=8, seconds=1.5) as flood:
+        time.sleep(0.3)  # This is the length of the burst that the meter allows, with room to spare.
+        figures = net.measure(modest, mbps=1.5, seconds=1)["bob"]
+    for session in (greedy, modest):
+        net.api.call("DELETE", f"/sessions/{session['id']}")
+    assert (figures["loss"], figures["delay_ms"] >= 25) == (0, True)
+    assert flood.results["bob"]["goodput_mbps"] < 2.5

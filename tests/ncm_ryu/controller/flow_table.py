@@ -6,7 +6,15 @@ from collections import Counter
 from functools import cache
 from ipaddress import ip_address
 
-from ncm_ryu.controller.model.channel import COUNTED_BIT, AddFlow, AddGroup, DeleteFlow, DeleteGroup
+from ncm_ryu.controller.model.channel import (
+    COUNTED_BIT,
+    AddFlow,
+    AddGroup,
+    DeleteFlow,
+    DeleteGroup,
+    DeleteMeter,
+    SetMeter,
+)
 from ncm_ryu.controller.model.errors import DeviceError
 
 IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
@@ -57,6 +65,7 @@ class FlowTable:
     def __init__(self, transmit):
         self.transmit = transmit
         self.table, self.group_table = {}, {}
+        self.meter_table, self.has_meters = {}, True
         self.room = 10_000
         self.matched, self.sent = Counter(), Counter()
 
@@ -84,7 +93,16 @@ class FlowTable:
     def change(self, change):
         """Returns the error, if any."""
         match change:
-            case AddFlow(rule, _, group):
+            case SetMeter(meter, kbps, _, exists):
+                if not self.has_meters or exists != (meter in self.meter_table):
+                    return "OFPMMFC_INVALID_METER"
+                self.meter_table[meter] = kbps
+            case DeleteMeter(meter):
+                self.meter_table.pop(meter, None)
+                self.table = {slot: flow for slot, flow in self.table.items() if flow.meter != meter}
+            case AddFlow(rule, _, group, meter):
+                if meter and meter not in self.meter_table:
+                    return "OFPMMFC_UNKNOWN_METER"
                 if group and group not in self.group_table:
                     return "OFPBAC_BAD_OUT_GROUP"
                 if len(self.table) >= self.room and (rule.priority, rule.match) not in self.table:
@@ -127,6 +145,12 @@ class TableChannel:
     async def groups(self):
         await self._round_trip()
         return dict(self.table.group_table)
+
+    async def meters(self):
+        await self._round_trip()
+        if not self.table.has_meters:
+            raise DeviceError("it refused a request (OFPBRC_BAD_MULTIPART)")
+        return dict(self.table.meter_table)
 
     async def sent_bytes(self):
         await self._round_trip()

@@ -243,7 +243,7 @@ class Simulation:
         return {node: rules for node, rules in held.items() if rules}
 
     def is_clean(self):
-        groups = any(table.group_table for table in self.switches.values())
+        groups = any(table.group_table or table.meter_table for table in self.switches.values())
         return not (self.stream_rules() or groups or any(relay.recipes for relay in self.relays.values()))
 
     def _state(self, node, number):
