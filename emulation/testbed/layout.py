@@ -48,13 +48,18 @@ class Host:
         return self.name if self.links > 1 else self.node
 
     def described_links(self, mbps: float) -> Iterator[Link]:
-        """Yield the host's links as the controller is told of them. With no `access`, they carry `mbps` for free."""
-        free = LinkOptions(mbps, cost=0.0)
-        keys = Counter[str]()
-        for access in self.access or [Access(self.node, free, free)] * self.links:
-            for ends, options in (((self.name, access.node), access.up), ((access.node, self.name), access.down)):
-                yield described_link(LinkId(*ends, keys[access.node]), options)
-            keys[access.node] += 1
+        """Yield the host's links as the controller is told of them. With no `access`, they carry `mbps` for free.
+
+        The controller takes a host's nth link to be the nth that is listed to its switch, so each switch is also
+        listed with the host's other links, which have no capacity there.
+        """
+        free, absent = LinkOptions(mbps, cost=0.0), LinkOptions(usable=False)
+        own = self.access or [Access(self.node, free, free)] * self.links
+        for node in dict.fromkeys(access.node for access in own):
+            for key, access in enumerate(own):
+                up, down = (access.up, access.down) if access.node == node else (absent, absent)
+                yield described_link(LinkId(self.name, node, key), up)
+                yield described_link(LinkId(node, self.name, key), down)
 
 
 @dataclass(frozen=True)

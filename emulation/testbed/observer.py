@@ -51,6 +51,9 @@ class Observer:
             self._socket = open_packet_socket(socket.SOCK_DGRAM)
         self._wanted = socket.IPPROTO_UDP, socket.inet_aton(source), socket.inet_aton(group)
         self._sending = sending
+        links = {interface.name for interface in testbed.node(host).intfList() if interface.link}
+        # A host with several links runs a relay. Its uncoded packets would count twice: on its TAP, and on a link.
+        self._ignored = links if len(links) > 1 else set()
         self.packets: list[Packet] = []
         self.missed = 0
         """How many frames the kernel dropped, because they came faster than they were read."""
@@ -74,9 +77,11 @@ class Observer:
     def _queued(self) -> Iterator[tuple[float, bytes]]:
         with contextlib.suppress(BlockingIOError):
             for _ in range(_READS_AT_ONCE):
-                data, stamps, _, (_, ethertype, kind, *_) = self._socket.recvmsg(2**16, socket.CMSG_SPACE(TIMEVAL.size))
+                data, stamps, _, address = self._socket.recvmsg(2**16, socket.CMSG_SPACE(TIMEVAL.size))
+                interface, ethertype, kind, *_ = address
                 if (
-                    ethertype == _IPV4
+                    interface not in self._ignored
+                    and ethertype == _IPV4
                     and len(data) >= _HEADER.size
                     and (kind == socket.PACKET_OUTGOING) == self._sending
                 ):

@@ -28,6 +28,17 @@ class Pair(Topo):
 
 topos = {{"pair": Pair}}
 """
+FORK = """
+from mininet.topo import Topo
+
+class Fork(Topo):
+    def build(self):
+        for host in ("h1", "h2"):
+            for switch in ("s1", "s2"):
+                self.addLink(self.addHost(host), self.addSwitch(switch))
+
+topos = {"fork": Fork}
+"""
 SEND = """
 import socket, sys, time
 group, port, size = sys.argv[1], *map(int, sys.argv[2:])
@@ -83,8 +94,10 @@ def test_own_programs_run_on_an_own_topology_in_a_sweep_with_each_link_captured(
     assert fields.split() == ["2008"] * 20
 
 
-def test_a_topology_of_one_switch_is_measured(tmp_path):
-    done = benchmark(tmp_path, "--topo", "single,3", "--mode", "tm", "--unit", "1")
+def test_hosts_on_two_switches_get_each_packet_of_our_sender_once(tmp_path):
+    (tmp_path / "fork.py").write_text(FORK)
+    done = benchmark(tmp_path, "--custom", "fork.py", "--mode", "tm", "--unit", "1", "--receive", "true")
     assert done.returncode == 0, done.stderr
     [measured] = json.loads((tmp_path / "out/results.json").read_text())["runs"]
-    assert {name: got["loss"] for name, got in measured["receivers"].items()} == {"h2": 0, "h3": 0}
+    assert measured["receivers"]["h2"]["duplicated"] == 0
+    assert 0.5 < measured["offered_mbps"] / (0.94 * 2) < 1.2

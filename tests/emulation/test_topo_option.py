@@ -175,7 +175,7 @@ def test_a_host_on_two_switches_is_a_node_of_the_plan_but_forwards_nothing(custo
     both = "t.addLink('h1', 'a', bw=2), t.addLink('h1', 'b', bw=2, delay='3ms'), t.addLink('h2', 'b')"
     scenario = custom(both, "t.addLink('a', 'b')")
     described = scenario.layout(2.0).described_network()
-    assert (scenario.request.rate, Link("h1", "b", 0, 1, 3, 2) in described.links) == (2, True)
+    assert (scenario.request.rate, Link("h1", "b", 1, 1, 3, 2) in described.links) == (2, True)
     with pytest.raises(Infeasible, match="no path leads from a to h2"):
         custom(both, source="a", receivers="h2")
 
