@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from ncm_ryu.controller.model.deployment import Routing, Subflow
 from ncm_ryu.controller.model.spec import BadField
-from ncm_ryu.controller.routing.bandwidth import route_mbps
 from ncm_ryu.controller.routing.jobs import FAST_REROUTE_S, Job, front_text, with_loss_as_length
 from ncm_ryu.controller.routing.recovery import LEAST_HEADROOM
 from optimizer.budget import Budget
@@ -20,6 +19,8 @@ from topologies import Network, NoPlanFound, Request
 def route(job: Job) -> Routing:
     """Find a routing for the whole request, or with best effort for as much of it as the network allows."""
     if job.mbps and job.request.receivers:
+        from ncm_ryu.controller.routing.bandwidth import route_mbps  # Only the worker needs SciPy, which loads slowly.
+
         return route_mbps(job)
     if not job.options.best_effort or not job.request.receivers:
         return _route(job, job.request)

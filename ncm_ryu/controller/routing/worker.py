@@ -88,7 +88,9 @@ class Worker:
 
 
 def _serve(pipe: Connection) -> None:
-    import ncm_ryu.controller.routing.planning  # noqa: F401 - loaded now, so that the first request does not wait
+    # These are loaded now, so that the first request does not wait.
+    import ncm_ryu.controller.routing.bandwidth
+    import ncm_ryu.controller.routing.planning  # noqa: F401
 
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
