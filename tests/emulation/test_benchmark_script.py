@@ -1,5 +1,4 @@
 import json
-import subprocess
 import sys
 from pathlib import Path
 
@@ -33,12 +32,3 @@ def test_a_users_file_gets_a_request_its_delays_and_loss_and_its_names_stay_text
     assert 0.06 < got["loss"] < 0.14
     page = (tmp_path / "report.html").read_text()
     assert ("&lt;b&gt;$(x)" in page, "<b>" in page) == (True, False)
-
-
-def test_the_prompt_runs_commands_on_the_testbed():
-    typed = "pingall\nsh ncm sessions list\nexit\n"
-    done = subprocess.run(
-        [sys.executable, SCRIPT, "fig1", "--cli"], input=typed, capture_output=True, text=True, timeout=120
-    )
-    assert "0% dropped (6/6 received)" in done.stdout + done.stderr
-    assert "active; serves VH-t1, VH-t2" in done.stdout

@@ -154,16 +154,6 @@ def test_a_flood_of_arp_is_stopped_in_the_switch_while_other_work_goes_on(testbe
             assert (muted(), session["state"]) == (True, "active")
 
 
-def test_the_failover_script_reports_a_repair_beside_protection(tmp_path):
-    run(sys.executable, ROOT / "emulation/run_failover.py", "--duration", "4", "--out", tmp_path)
-    result, protected = json.loads((tmp_path / "results.json").read_text())["runs"]
-    assert (protected["mode"], protected["protected"]) == ("protect", True)
-    assert {(got["lost"], got["corrupt"], got["duplicated"]) for got in protected["receivers"].values()} == {(0, 0, 0)}
-    assert (result["mode"], result["state"], result["served_rate"]) == ("replan", "active", 2)
-    assert max(got["lost"] for got in result["receivers"].values()) > 0
-    assert all(got["timeline_mbps"][-1] > 0 and got["corrupt"] == 0 for got in result["receivers"].values())
-
-
 def test_a_short_chaos_run_delivers_nothing_wrong_and_leaves_nothing():
     result = json.loads(run(sys.executable, ROOT / "benchmarks/chaos.py", "--events", "15", "--json"))
     assert (result["ratio"], sum(result["events"].values())) == (1, 15)

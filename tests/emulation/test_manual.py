@@ -58,18 +58,24 @@ def test_the_tutorial_emulates_its_saved_plan_and_carries_iperf(tmp_path, monkey
         if "--save" in arguments:
             run(BIN / program, *arguments)
         elif "--cli" in arguments:
-            typed = blocks(page, "text")[1].replace("mininet> ", "").replace("/tmp", str(tmp_path)) + "exit\n"
+            typed = blocks(page, "text")[1].replace("mininet> ", "").replace("/tmp", str(tmp_path))
             shown = subprocess.run(
-                [BIN / program, *arguments], input=typed, text=True, capture_output=True, timeout=120
+                [BIN / program, *arguments],
+                input=f"pingall\n{typed}exit\n",
+                text=True,
+                capture_output=True,
+                timeout=120,
             )
             assert "serves VH-library, VH-lab" in shown.stdout, shown
+            assert "0% dropped (6/6 received)" in shown.stdout + shown.stderr
         elif program == "python" and arguments[0].startswith("emulation/"):
-            run(BIN / program, *arguments, "--duration", "1")
+            mode = "ncm" if "benchmark" in arguments[0] else "protect"  # Other tests compare the modes.
+            run(BIN / program, *arguments, "--duration", "1", "--mode", mode)
     modes = {
         name: [each["mode"] for each in json.loads(Path("results", name, "results.json").read_text())["runs"]]
         for name in ("benchmark", "failover")
     }
-    assert modes == {"benchmark": ["tm", "tm-multi", "ncm"], "failover": ["replan", "protect"]}
+    assert modes == {"benchmark": ["ncm"], "failover": ["protect"]}
     assert "connected with 10.0.0.1" in (tmp_path / "h2.log").read_text()
 
 

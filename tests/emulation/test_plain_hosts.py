@@ -105,19 +105,24 @@ def test_an_ffmpeg_video_arrives_bit_for_bit(testbed, tmp_path):
     assert received.read_bytes() == sent.read_bytes()
 
 
-@pytest.mark.parametrize("version", [2, 3])
-def test_a_linux_host_stays_while_it_answers_queries_and_is_aged_out_when_silent(testbed, version):
-    with testbed.inside("VH-z"):
-        Path("/proc/sys/net/ipv4/conf/h4-eth0/force_igmp_version").write_text(str(version))
-    with Receiver(testbed, "VH-z", DECLARED):
-        await_served(testbed, "VH-z")
+def test_linux_hosts_of_both_igmp_versions_stay_while_they_answer_queries_and_are_aged_out_when_silent(testbed):
+    hosts = {"VH-y": ("h3-eth0", 3), "VH-z": ("h4-eth0", 2)}
+    with contextlib.ExitStack() as stack:
+        for host, (interface, version) in hosts.items():
+            with testbed.inside(host):
+                Path(f"/proc/sys/net/ipv4/conf/{interface}/force_igmp_version").write_text(str(version))
+            stack.enter_context(Receiver(testbed, host, DECLARED))
+        await_served(testbed, *hosts)
         # Longer than a membership lasts without answers.
-        assert_whole(*send_and_receive(testbed, Request("s", ("z",), 2), 0.5, 5, DECLARED))
-        with testbed.inside("VH-z"):
-            run("tc", "qdisc", "add", "dev", "h4-eth0", "root", "tbf", "rate", "8bit", "burst", "1", "limit", "1")
+        assert_whole(*send_and_receive(testbed, Request("s", ("y", "z"), 2), 0.5, 5, DECLARED))
+        for host, (interface, _) in hosts.items():
+            with testbed.inside(host):
+                run("tc", "qdisc", "add", "dev", interface, "root", "tbf", "rate", "8bit", "burst", "1", "limit", "1")
         await_served(testbed)
-        with testbed.inside("VH-z"):
-            run("tc", "qdisc", "del", "dev", "h4-eth0", "root")
+        for host, (interface, _) in hosts.items():
+            with testbed.inside(host):
+                run("tc", "qdisc", "del", "dev", interface, "root")
+                Path(f"/proc/sys/net/ipv4/conf/{interface}/force_igmp_version").write_text("0")
 
 
 def test_a_source_specific_join_counts_for_its_source_only(testbed):

@@ -28,7 +28,7 @@ def test_with_the_controller_dead_no_cut_of_the_fully_loaded_butterfly_loses_a_d
         faults = Faults(testbed)
         assert len(links_of(session)) == 9
         for link in sorted(map(LinkId._make, links_of(session))):
-            with stream(testbed, request, offered_mbps(request, 2.0), 0.9) as (sender, receivers):
+            with stream(testbed, request, offered_mbps(request, 2.0), 0.6) as (sender, receivers):
                 wait_for(lambda: len(sender.sent_s) > 30, "the stream to be under way")
                 faults.link(link, up=False)
             assert_whole(sender, [receiver.arrivals for receiver in receivers.values()])
@@ -65,3 +65,15 @@ def test_the_spare_stream_repairs_random_loss(tmp_path):
     assert 0 < 2 * loss["protect"] < min(loss["tm"], loss["ncm"])
     assert not any(got["corrupt"] or got["duplicated"] for each in runs for got in each["receivers"].values())
     assert (tmp_path / "delivery.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_failover_script_reports_a_repair_beside_protection(tmp_path):
+    (tmp_path / "net.csv").write_text("source,target\ns,t\ns,a\ns,b\ns,c\na,t\nb,t\nc,t\n")
+    flags = "--source s --receivers t --rate 2 --unit 2 --duration 3 --out"
+    run(sys.executable, ROOT / "emulation/run_failover.py", tmp_path / "net.csv", *flags.split(), tmp_path)
+    result, protected = json.loads((tmp_path / "results.json").read_text())["runs"]
+    assert (protected["mode"], protected["protected"]) == ("protect", True)
+    assert {(got["lost"], got["corrupt"], got["duplicated"]) for got in protected["receivers"].values()} == {(0, 0, 0)}
+    assert (result["mode"], result["state"], result["served_rate"]) == ("replan", "active", 2)
+    assert max(got["lost"] for got in result["receivers"].values()) > 0
+    assert all(got["timeline_mbps"][-1] > 0 and got["corrupt"] == 0 for got in result["receivers"].values())

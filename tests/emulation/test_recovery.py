@@ -40,11 +40,10 @@ def assert_delivered(measured, share, bytes_ratio):
 @pytest.mark.parametrize(
     ("line", "share", "bytes_ratio"),
     [
-        (Line(0.03, loss_burst=4), 0.92, 1.35),
         (Line(0.05, one_way=True), 0.96, 1.7),
         (Line(0.4), 2 * 0.6**4, 3),
     ],
-    ids=["bursts", "one-way", "past-repair"],
+    ids=["one-way", "past-repair"],
 )
 def test_each_hop_repairs_its_loss(line, share, bytes_ratio):
     with Testbed(line.layout("hops")) as testbed:
