@@ -1,25 +1,26 @@
-"""One run with a fault in it: what each receiver loses, and for how long."""
+"""Runs with faults in them: what each receiver loses, and for how long."""
 
+import contextlib
 import time
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from emulation.experiments.experiment import offered_mbps, open_session, stream
+from emulation.experiments.bare_failover import bare_failover
+from emulation.experiments.experiment import GROUP, multicast_session, offered_mbps, stream
+from emulation.experiments.failure_points import failure_points
 from emulation.experiments.load import Load
+from emulation.system.processes import wait_for
 from emulation.testbed.faults import Faults
-from emulation.testbed.layout import Layout
 from emulation.testbed.network import Testbed
 from emulation.testbed.traffic import Arrivals, Sender
 from optimizer.model.plan import Paths, as_paths
-from optimizer.model.rates import best_rate
-from topologies import Infeasible, Link, LinkId, Request
+from topologies import Infeasible, LinkId, Request
 
-MODES = ("replan", "protect")
-FAULTS = ("link", "silent", "switch", "relay")
+MODES = ("replan", "protect", "tm", "auto", "floor")
+FAULTS = ("link", "silent", "switch", "relay", "hang")
 _BINS = 30
 
 
@@ -60,38 +61,67 @@ class FailoverRun:
     protected: bool
     receivers: Mapping[str, Outage]
     datagram_bytes: int
+    gaps_ms: list[float] = field(default_factory=list)
+    """For each of the faults, the worst receiver's gap. The other fields describe the fault with the longest one."""
+    gap_median_ms: float = 0.0
+    gap_worst_ms: float = 0.0
 
 
-def measure_failover(
-    testbed: Testbed,
-    request: Request,
-    fault: str,
-    duration_s: float,
-    *,
-    unattended: bool,
-    paths: Paths | None,
-    load: Load,
-) -> FailoverRun:
-    """Send a stream, inject the fault a third of the way through, and measure what each receiver loses.
+@dataclass(frozen=True)
+class FailoverTrial:
+    """How a stream is carried and broken. With `unattended`, the controller is dead while it runs."""
 
-    With `unattended`, the controller is killed before the stream starts, so nothing can replan.
-    """
-    layout = testbed.layout
-    offered = load.offered_mbps(offered_mbps(request, layout.unit_mbps), rate=request.rate)
-    session = open_session(testbed, request, paths=paths)
-    plan = session["plans"][session["chosen"]]
-    failure_point = choose_failure_point(layout, request, plan, fault)
-    if unattended:
-        testbed.controller.kill()
-    with stream(testbed, request, offered, duration_s, sizes=[load.size()]) as (sender, receivers):
-        time.sleep(duration_s / 3)
-        fault_s = time.time()
-        getattr(Faults(testbed), fault)(failure_point, up=False)
-    after = {} if unattended else testbed.api.call("GET", f"/sessions/{session['id']}")
+    mode: str
+    fault: str
+    duration_s: float
+    unattended: bool
+    paths: Paths | None
+    load: Load
+
+
+def measure_failover(testbed: Testbed, request: Request, trial: FailoverTrial, faults: int = 1) -> FailoverRun:
+    """Measure this many faults, each under a new stream, on the parts of the plan in turn."""
+    runs = [_measure_one(testbed, request, trial, number) for number in range(faults)]
+    gaps_ms = [max(got.gap_ms for got in run.receivers.values()) for run in runs]
+    worst = runs[gaps_ms.index(max(gaps_ms))]
+    return replace(worst, gaps_ms=gaps_ms, gap_median_ms=float(np.median(gaps_ms)), gap_worst_ms=max(gaps_ms))
+
+
+def _measure_one(testbed: Testbed, request: Request, trial: FailoverTrial, number: int) -> FailoverRun:
+    """Send a stream, inject the fault a third of the way through, measure, and put everything right again."""
+    layout, duration_s, size = testbed.layout, trial.duration_s, trial.load.size()
+    offered = trial.load.offered_mbps(offered_mbps(request, layout.unit_mbps), rate=request.rate)
+    inject = getattr(Faults(testbed), trial.fault)
+    with contextlib.ExitStack() as stack:
+        session: Any = None
+        plan: Any = None
+        point: LinkId | str | None = None
+        if trial.mode == "floor":
+            request, plan, point = stack.enter_context(_under_bare_rules(testbed, request, number))
+        elif trial.mode != "auto":
+            fields = {"mode": "tm"} if trial.mode == "tm" else {"paths": trial.paths}
+            session = stack.enter_context(multicast_session(testbed, request, **fields))
+        with stream(testbed, request, offered, duration_s, sizes=[size]) as (sender, receivers):
+            start_s = time.monotonic()
+            if trial.mode == "auto":
+                session = _automatic_session(testbed, len(receivers))
+            plan = plan or session["plans"][session["chosen"]]
+            points = [point] if point else failure_points(layout, request, plan, trial.fault)
+            point = points[number % len(points)]
+            stack.callback(testbed.wait_until_discovered)
+            if trial.unattended:
+                testbed.controller.kill()
+                stack.callback(testbed.wait_for_controller)
+                stack.callback(testbed.start_controller)
+            time.sleep(max(0.0, start_s + duration_s / 3 - time.monotonic()))
+            fault_s = time.time()
+            inject(point, up=False)
+            stack.callback(inject, point, up=True)
+        after = testbed.api.call("GET", f"/sessions/{session['id']}") if session and not trial.unattended else {}
     return FailoverRun(
-        mode=MODES[request.protect],
-        fault=fault,
-        at=str(failure_point),
+        mode=trial.mode,
+        fault=trial.fault,
+        at=str(point),
         fault_s=fault_s - sender.sent_s[0],
         interval_s=duration_s / _BINS,
         offered_mbps=offered,
@@ -100,41 +130,46 @@ def measure_failover(
         served_rate=after.get("served_rate"),
         protected=after.get("protected", False),
         receivers={node: _outage(sender, each.arrivals, fault_s, duration_s) for node, each in receivers.items()},
-        datagram_bytes=load.size(),
+        datagram_bytes=size,
     )
 
 
-def choose_failure_point(layout: Layout, request: Request, plan: Mapping[str, Any], fault: str) -> LinkId | str:
-    """Choose the link, switch or relay of the plan that is to fail.
+def _automatic_session(testbed: Testbed, receivers: int) -> Any:
+    """Wait until the running stream has a tree to all its receivers, and return its session."""
 
-    Among the links or switches whose loss leaves the highest rate, it is the one that most paths use. Among relays,
-    it is the one that codes for most paths.
+    def complete() -> Any:
+        listed = testbed.api.call("GET", "/sessions?automatic=true")["sessions"]
+        found = (testbed.api.call("GET", f"/sessions/{each['id']}") for each in listed if each["group"] == GROUP)
+        return next((each for each in found if len(each["served"]) == receivers), None)
+
+    return wait_for(complete, "the automatic session")
+
+
+@contextlib.contextmanager
+def _under_bare_rules(testbed: Testbed, request: Request, number: int) -> Iterator[tuple[Request, Any, LinkId]]:
+    """Carry the stream by hand-made rules to one receiver behind a link of the controller's tree.
+
+    Yields the request for that receiver, the tree's plan, and the link.
     """
-    links = [link for own in as_paths(plan["paths"]).values() for path in own for link in path]
-    ends = {request.source, *request.receivers}
-    used: Counter[LinkId | str] = Counter(links)
-    if fault == "switch":
-        used = Counter(link.tail for link in links if link.tail not in ends)
-    elif fault == "relay":
-        coding = {LinkId(*mix["link"]) for mix in plan["mixes"]}
-        used = Counter(link.tail for link in links if link.tail not in ends and link in coding)
-    if not used:
-        raise Infeasible(f"the plan has no {fault} between the source and the receivers; try another --fault")
-    if fault == "relay":
-        return max(used, key=used.__getitem__)
-    return max(used, key=lambda part: (_rate_without(layout, request, part), used[part]))
+    with multicast_session(testbed, request, mode="tm") as session:
+        plan = session["plans"][session["chosen"]]
+    points = [each for each in failure_points(testbed.layout, request, plan, "link") if isinstance(each, LinkId)]
+    ways = {node: paths[0] for node, paths in as_paths(plan["paths"]).items()}
+    with contextlib.ExitStack() as stack:
+        for link in (points[(number + step) % len(points)] for step in range(len(points))):
+            receiver = next(name for name in request.receivers if link in ways.get(_node_of(testbed, name), ()))
+            try:
+                way = ways[_node_of(testbed, receiver)]
+                stack.enter_context(bare_failover(testbed, request.source, receiver, way, link))
+            except Infeasible:
+                continue
+            yield replace(request, receivers=(receiver,)), plan, link
+            return
+    raise Infeasible("no link of the tree has a way round, so mode floor has nothing to measure")
 
 
-def _rate_without(layout: Layout, request: Request, part: LinkId | str) -> int:
-    """Return the rate that is still possible without this duplex link or switch, capped at the request's rate."""
-    left: list[Link] = []
-    for duplex in layout.duplex_links():
-        links = [link for link in (duplex.forward, duplex.backward) if link]
-        if not any(part in (link.id, link.tail, link.head) for link in links):
-            left += links
-    # The testbed's links hold one unit of its own, which may be smaller than the request's.
-    rate = best_rate(replace(layout.network, links=tuple(left)), replace(request, unit_mbps=layout.unit_mbps))
-    return min(request.rate, rate)
+def _node_of(testbed: Testbed, name: str) -> str:
+    return testbed.layout.host_at(name).planned_node
 
 
 def _outage(sender: Sender, arrivals: Arrivals, fault_s: float, duration_s: float) -> Outage:

@@ -41,7 +41,7 @@ def read_runs(document: Document, run_type: type[AnyRun], receiver_type: type) -
     """Turn a document's runs back into their dataclasses, without the keys that those do not have."""
 
     def build(kind: Any, record: Document) -> Any:
-        return kind(**{each.name: record[each.name] for each in fields(kind)})
+        return kind(**{each.name: record[each.name] for each in fields(kind) if each.name in record})
 
     return [
         build(

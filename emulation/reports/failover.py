@@ -22,11 +22,28 @@ def report_failover(document: Document, out: Path) -> None:
         for run in runs
         for name, got in run.receivers.items()
     ]
-    table = Table("What each receiver got", ("mode", "receiver", "goodput Mbit/s", "lost", "gap ms", "corrupt"), rows)
+    title = "What each receiver got" + (" in the worst fault" if len(runs[0].gaps_ms) > 1 else "")
+    table = Table(title, ("mode", "receiver", "goodput Mbit/s", "lost", "gap ms", "corrupt"), rows)
     summaries = [_summary(run) for run in runs]
-    save_page(out / "report.html", f"Failover on {document['network']}", summaries, [picture, table])
-    print_table(table)
+    tables = [table, _gaps(runs)] if len(runs[0].gaps_ms) > 1 else [table]
+    save_page(out / "report.html", f"Failover on {document['network']}", summaries, [picture, *tables])
+    for each in tables:
+        print_table(each)
     print(*summaries, f"The report is {out / 'report.html'}", sep="\n")
+
+
+def _gaps(runs: Sequence[FailoverRun]) -> Table:
+    rows = [
+        (
+            run.mode,
+            f"{run.gap_median_ms:.0f}",
+            f"{run.gap_worst_ms:.0f}",
+            f"{8e-3 * run.datagram_bytes / run.offered_mbps:.1f}",
+        )
+        for run in runs
+    ]
+    title = f"The longest gap in each of {len(runs[0].gaps_ms)} faults"
+    return Table(title, ("mode", "median ms", "worst ms", "datagram spacing ms"), rows)
 
 
 def _plot(runs: Sequence[FailoverRun]) -> Figure:
@@ -42,8 +59,10 @@ def _plot(runs: Sequence[FailoverRun]) -> Figure:
 
 
 def _summary(run: FailoverRun) -> str:
-    if run.served_rate is None:
-        end = "The controller was stopped throughout."
+    if run.mode == "floor":
+        end = "One receiver was served by hand-made rules with a fast-failover group."
+    elif run.served_rate is None:
+        end = "The controller was stopped during the fault."
     else:
         protected = ", protected" if run.protected else ""
         end = f"The multicast session ended {run.state}, at rate {run.served_rate}{protected}."

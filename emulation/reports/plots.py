@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from emulation.experiments.experiment import Reception, Run
 
 COLOURS = {"tm": "#999999", "tm-multi": "#e69f00", "ncm": "#0072b2", "replan": "#d55e00", "protect": "#009e73"}
+COLOURS |= {"auto": "#cc79a7", "floor": "#000000"}
 COLOURS |= {"ends": "#56b4e9", "hops": "#0072b2", "srt": "#d55e00"}
 matplotlib.rcParams["text.parse_math"] = False  # A dollar sign in a name must not start a formula.
 matplotlib.rcParams["pdf.fonttype"] = 42  # Publishers refuse the default, Type 3 fonts.

@@ -1,5 +1,6 @@
 """Injects faults into a running testbed, and clears them."""
 
+import signal
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -48,6 +49,10 @@ class Faults:
             self._testbed.start_relay(node)
         else:
             self._testbed.relays[node].kill()
+
+    def hang(self, node: str, *, up: bool) -> None:
+        """Freeze the relay of a switch, so that its port stays up, or let it run again."""
+        self._testbed.relays[node].process.send_signal(signal.SIGCONT if up else signal.SIGSTOP)
 
     def _set_interfaces(self, interfaces: Iterable[Any], *, up: bool) -> None:
         """Count one fault more or less on each interface, and keep those with any fault down."""

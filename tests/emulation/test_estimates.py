@@ -2,7 +2,7 @@
 
 import pytest
 
-from emulation.experiments.failover import choose_failure_point
+from emulation.experiments.failure_points import failure_points
 from emulation.experiments.prediction import predict
 from emulation.testbed.layout import lay_out
 from optimizer.coding.code import build_code
@@ -22,7 +22,7 @@ def document(network, paths, protect=0):
 def test_the_link_to_cut_is_one_that_the_network_can_do_without(unit_mbps, detour):
     network, request = network_of(f"s-a a-t t-u t-v {detour}"), Request("s", ("u", "v"), 1)
     plan = document(network, {"u": [path("s a t u")], "v": [path("s a t v")]})
-    assert choose_failure_point(lay_out(network, "suv", unit_mbps), request, plan, "link") == LinkId("a", "t")
+    assert failure_points(lay_out(network, "suv", unit_mbps), request, plan, "link")[0] == LinkId("a", "t")
 
 
 @pytest.mark.parametrize(("protect", "slowest_ms"), [(0, 2 + 2 * 10), (1, 2 + 10)])
