@@ -9,7 +9,7 @@ from mininet.net import Mininet
 
 from emulation.testbed.link_options import DEFAULT_MBPS, LinkOptions
 from emulation.testbed.links import NcmIntf, NcmLink
-from emulation.testbed.nodes import label, peer, switch_interfaces
+from emulation.testbed.nodes import is_up, label, peer, switch_interfaces
 from ncm_ryu.relay.wire import CORE_MTU
 from topologies import Link, Network
 from topologies.nodelink import to_node_link
@@ -92,13 +92,12 @@ class Expected:
         return list(self.parts - found)
 
 
-def expected_of(net: Mininet, relay_nodes: Iterable[Any], up: set[str]) -> Expected:
-    """Work out what can be discovered now. `up` has the names of the switches' interfaces that are up."""
+def expected_of(net: Mininet, relay_nodes: Iterable[Any]) -> Expected:
+    """Work out what can be discovered now."""
 
     def works(link: NcmLink) -> bool:
         ends = link.interfaces
-        is_up = all(each.isUp() if each.node.inNamespace else each.name in up for each in ends)
-        return is_up and not any(each.silent or each.options.loss > _MOST_LOSS_AWAITED for each in ends)
+        return all(is_up(each) and not each.silent and each.options.loss <= _MOST_LOSS_AWAITED for each in ends)
 
     working = {link for link in net.links if _is_whole(link) and works(link)}
     reachable = [

@@ -1,6 +1,9 @@
 """The switches and hosts of an `NcmNet`: what their names may be, and how each is set up for multicast."""
 
+import fcntl
 import re
+import socket
+import struct
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,6 +19,7 @@ from topologies import BadInput
 
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]*")
 _LONGEST_HOST_NAME = 100
+_SIOCGIFFLAGS, _IFF_UP, _IFREQ = 0x8913, 1, struct.Struct("16sH22x")
 
 
 def check_name(name: object, *, is_switch: bool) -> None:
@@ -124,6 +128,13 @@ def peer(interface: Intf) -> Any:
     return link.intf2 if link.intf1 is interface else link.intf1
 
 
+def is_up(interface: Intf) -> bool:
+    """Ask the kernel, and not the node's shell as Mininet does, because a script may be running a command there."""
+    with network_namespace(interface.node.pid), socket.socket(type=socket.SOCK_DGRAM) as asking:
+        answer = fcntl.ioctl(asking, _SIOCGIFFLAGS, _IFREQ.pack(interface.name.encode(), 0))
+    return bool(_IFREQ.unpack(answer)[1] & _IFF_UP)
+
+
 def wants_relay(host: Node) -> bool:
     """Whether a host runs its own relay. By default it does if it has one address and several links to switches."""
     interfaces = switch_interfaces(host)
@@ -141,7 +152,7 @@ def prepare_host(host: Node) -> None:
     with network_namespace(host.pid):
         for name in host.intfNames():
             _checksum_in_software(name)
-        if host.intfs and host.intfIsUp():
+        if host.intfs and is_up(host.intf()):
             run("ip", "route", "replace", "224.0.0.0/4", "dev", host.intf().name)  # Without it, joins fail.
 
 

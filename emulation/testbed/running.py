@@ -1,11 +1,10 @@
 """Starts a Mininet network's bridges, controller and relays, and keeps them in step with its nodes and links."""
 
-import json
 from typing import Any
 
 from mininet.node import Node
 
-from emulation.system.processes import Daemon, network_namespace, run, wait_for
+from emulation.system.processes import Daemon, network_namespace, wait_for
 from emulation.testbed.description import Description, expected_of
 from emulation.testbed.mininet_base import PrivateMininet
 from emulation.testbed.nodes import Bridge, hand_over_to_relay, label, prepare_host, wants_relay
@@ -30,7 +29,7 @@ class RunningMininet(PrivateMininet):
             is_new = self.start_switches()
             if not self._is_controlled:
                 self._start_controller()
-                self._is_controlled = True
+                self._is_controlled = is_new = True
             for node in self._relay_nodes():
                 if label(node) not in services.relays:
                     self.start_relay(node)
@@ -80,12 +79,10 @@ class RunningMininet(PrivateMininet):
     def wait_until_discovered(self) -> None:
         """Wait until the controller has found every switch, host and relay, and every link that works."""
         services = self._services
-        with services.sandbox.inside():
-            up = {each["ifname"] for each in json.loads(run("ip", "-json", "link", "show", "up")) if each}
         # A relay that was killed is one that the script wanted gone.
         relays = {node: services.relays[label(node)] for node in self._relay_nodes()}
         relays = {node: relay for node, relay in relays.items() if (relay.process.poll() or 0) >= 0}
-        expected, missing = expected_of(self, relays, up), ["the controller"]
+        expected, missing = expected_of(self, relays), ["the controller"]
 
         def complete() -> bool:
             for daemon in (*services.forwarders, *relays.values()):

@@ -112,6 +112,17 @@ def test_a_stream_goes_round_a_cut_link(net, session, silent):
     assert stream.results["bob"]["delay_ms"] < 25
 
 
+def test_a_hosts_link_is_cut_and_mended_while_its_shell_is_busy(net, session):
+    net["bob"].sendCmd("sleep 60")
+    try:
+        net.cut("bob", "right")
+        net.mend("bob", "right")
+        wait_for(lambda: net.measure(session, seconds=0.1)["bob"]["loss"] == 0, "the stream to return")
+    finally:
+        net["bob"].sendInt()
+        net["bob"].waitOutput()
+
+
 def test_receivers_of_an_igmp_session_are_joined_before_the_stream_starts(net):
     session = net.multicast("alice", igmp=True, group="239.1.1.2")
     assert net.measure(session, receivers=["bob"], seconds=0.2)["bob"]["loss"] == 0
