@@ -156,7 +156,7 @@ def _announce(layout: Layout) -> None:
     count, links = len(layout.network.nodes), f"links of {layout.link_mbps:g} Mbit/s"
     if layout.scale:
         links = f"each link at {layout.scale:g} times its free capacity"
-    elif any(options.mbps for options in layout.options.values()):
+    elif not layout.is_uniform:
         links = f"a unit flow of {layout.unit_mbps:g} Mbit/s on links that keep their own bw"
     print(f"{layout.network.name}: {count} switch{'' if count == 1 else 'es'}, {links}", flush=True)
 

@@ -22,7 +22,7 @@ def setting(testbed: Testbed) -> dict[str, Any]:
         "network": layout.network.name,
         "switches": len(layout.network.nodes),
         "unit_mbps": layout.unit_mbps,
-        "link_mbps": None if layout.scale else layout.link_mbps,
+        "link_mbps": layout.link_mbps if layout.is_uniform else None,
         "scale": layout.scale,
         "recovery_ms": layout.recovery_ms,
         "loss_burst": layout.loss_burst,

@@ -46,7 +46,7 @@ def _method(results: Results) -> str:
         links = f"each link at {scale:g} times its free capacity"
         load = "Each mode was offered the rate that the controller planned for it."
     else:
-        links = f"links of {setting['link_mbps']:g} Mbit/s"
+        links = f"links of {setting['link_mbps']:g} Mbit/s" if setting["link_mbps"] else "links with their own rates"
         load = (
             f"Every mode was offered {results.runs[0].offered_mbps:.3g} Mbit/s of payload; one that cannot carry that "
             "much fills its queues, which shows as loss and as delay."

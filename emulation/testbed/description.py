@@ -7,11 +7,12 @@ from typing import Any
 
 from mininet.net import Mininet
 
-from emulation.testbed.link_options import DEFAULT_MBPS, LinkOptions
+from emulation.testbed.layout import described_link
+from emulation.testbed.link_options import LinkOptions
 from emulation.testbed.links import NcmIntf, NcmLink
 from emulation.testbed.nodes import is_up, label, peer, switch_interfaces
 from ncm_ryu.relay.wire import CORE_MTU
-from topologies import Link, Network
+from topologies import LinkId, Network
 from topologies.nodelink import to_node_link
 
 _MOST_LOSS_AWAITED = 0.5
@@ -37,7 +38,7 @@ class Description:
         links = []
         for (tail, _), (head, options) in sorted(self._directions.items()):
             if tail in nodes and head in nodes:
-                links.append(_link(tail, head, keys[tail, head], options))
+                links.append(described_link(LinkId(tail, head, keys[tail, head]), options))
                 keys[tail, head] += 1
         return {
             "network": to_node_link(Network("mininet", tuple(nodes), tuple(links))) if links else None,
@@ -49,19 +50,6 @@ class Description:
 def address_of(host: Any) -> str | None:
     """Return the address that a host has on its first link to a switch."""
     return next((each.IP() for each in switch_interfaces(host) if each.IP()), None)
-
-
-def _link(tail: str, head: str, key: int, options: LinkOptions) -> Link:
-    carries = options.usable and options.loss < 1
-    return Link(
-        tail,
-        head,
-        key,
-        cost=options.cost,
-        delay_ms=options.delay_ms,
-        capacity_mbps=(options.mbps or DEFAULT_MBPS) if carries else 0.0,
-        loss=options.loss if carries else 0.0,
-    )
 
 
 def _core_interfaces(net: Mininet) -> Iterator[NcmIntf]:

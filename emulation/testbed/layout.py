@@ -48,18 +48,11 @@ class Host:
         return self.name if self.links > 1 else self.node
 
     def described_links(self, mbps: float) -> Iterator[Link]:
-        """Yield the host's links as the controller is told of them. With no `access`, they carry `mbps` for free.
-
-        The controller takes a host's nth link to be the nth that is listed to its switch, so each switch is also
-        listed with the host's other links, which have no capacity there.
-        """
-        free, absent = LinkOptions(mbps, cost=0.0), LinkOptions(usable=False)
-        own = self.access or [Access(self.node, free, free)] * self.links
-        for node in dict.fromkeys(access.node for access in own):
-            for key, access in enumerate(own):
-                up, down = (access.up, access.down) if access.node == node else (absent, absent)
-                yield described_link(LinkId(self.name, node, key), up)
-                yield described_link(LinkId(node, self.name, key), down)
+        """Yield the host's links as the controller is told of them. With no `access`, they carry `mbps` for free."""
+        free = LinkOptions(mbps, cost=0.0)
+        for key, access in enumerate(self.access or [Access(self.node, free, free)] * self.links):
+            yield described_link(LinkId(self.name, access.node, key), access.up)
+            yield described_link(LinkId(access.node, self.name, key), access.down)
 
 
 @dataclass(frozen=True)
@@ -107,6 +100,11 @@ class Layout:
         """Whether some link drops frames at random."""
         own = (each.up.loss or each.down.loss for host in self.hosts for each in host.access)
         return any(self.losses.values()) or any(own)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether every link carries `link_mbps`, and none has a rate of its own."""
+        return not self.scale and not any(options.mbps for options in self.options.values())
 
     def shaped_mbps(self, link: Link) -> float:
         """Return the rate to which a link of `network` is limited."""
@@ -173,8 +171,9 @@ def shapeable_mbps(mbps: float) -> float:
 
 def described_link(link: LinkId, options: LinkOptions) -> Link:
     """Describe one direction of a link to the planner. A direction that is not usable has no capacity."""
-    mbps = (options.mbps or DEFAULT_MBPS) if options.usable else 0.0
-    return Link(*link, cost=options.cost, delay_ms=options.delay_ms, capacity_mbps=mbps, loss=options.loss)
+    carries = options.usable and options.loss < 1
+    mbps, loss = (options.mbps or DEFAULT_MBPS) if carries else 0.0, options.loss if options.loss < 1 else 0.0
+    return Link(*link, cost=options.cost, delay_ms=options.delay_ms, capacity_mbps=mbps, loss=loss)
 
 
 def with_hosts(network: Network, hosts: Iterable[Host], link_mbps: float) -> Network:

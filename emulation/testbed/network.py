@@ -23,7 +23,7 @@ class Testbed(Services):
 
     def __init__(self, layout: Layout, settings: str = "", *, heavy: bool = False, apps: Sequence[object] = ()) -> None:
         # A meter would hold a tree to its unit flow. Where links are wider than that, a fair trial lets it fill them.
-        police = layout.link_units == 1 and not layout.scale
+        police = layout.link_units == 1 and layout.is_uniform
         super().__init__(
             f"unit_mbps = {layout.unit_mbps}\npolice = {police}\n{settings}", heavy=heavy, apps=apps, seed=layout.seed
         )

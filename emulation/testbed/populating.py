@@ -16,10 +16,12 @@ def link_ends(layout: Layout) -> dict[LinkId, tuple[LinkOptions, LinkOptions]]:
     """Return, for each link, the options of its own direction and of the opposite one."""
 
     def options(link: Link) -> LinkOptions:
-        shape = LinkOptions(layout.shaped_mbps(link), link.delay_ms, loss=layout.losses.get(link.id, 0.0))
-        return replace(
-            shape, cost=link.cost, usable=link.capacity_mbps > 0, loss_burst=layout.loss_burst, mtu=layout.mtu
+        own = layout.options.get(link.id, LinkOptions())
+        shape = replace(
+            own, mbps=layout.shaped_mbps(link), delay_ms=link.delay_ms, loss=layout.losses.get(link.id, 0.0)
         )
+        rest = replace(shape, loss_burst=layout.loss_burst or own.loss_burst, mtu=own.mtu or layout.mtu)
+        return replace(rest, cost=link.cost, usable=link.capacity_mbps > 0)
 
     ends = {}
     for duplex in layout.duplex_links():

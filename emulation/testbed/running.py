@@ -1,5 +1,6 @@
 """Starts a Mininet network's bridges, controller and relays, and keeps them in step with its nodes and links."""
 
+import contextlib
 from typing import Any
 
 from mininet.node import Node
@@ -27,14 +28,15 @@ class RunningMininet(PrivateMininet):
         services = self._opened()
         with services.sandbox.inside():
             is_new = self.start_switches()
-            if not self._is_controlled:
-                self._start_controller()
-                self._is_controlled = is_new = True
-            for node in self._relay_nodes():
-                if label(node) not in services.relays:
-                    self.start_relay(node)
-                    is_new = True
-            self._describe()
+            with contextlib.nullcontext() if self._is_controlled else services.paused_switches():
+                if not self._is_controlled:
+                    self._start_controller()
+                    self._is_controlled = is_new = True
+                for node in self._relay_nodes():
+                    if label(node) not in services.relays:
+                        self.start_relay(node)
+                        is_new = True
+                self._describe()
         if is_new:
             self.wait_until_discovered()
 

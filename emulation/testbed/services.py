@@ -68,6 +68,8 @@ class Services:
         self.delay_by = "netem" if has_netem() else "delay line"
 
     def close(self) -> None:
+        for daemon in self.forwarders:  # Each takes a while to give up its devices, so let them do that together.
+            daemon.process.kill()
         self.stack.close()
 
     @contextlib.contextmanager
@@ -105,6 +107,17 @@ class Services:
             vswitch.daemon.process.send_signal(signal.SIGSTOP)
         for vswitch in self._vswitches:
             vswitch.daemon.process.send_signal(signal.SIGCONT)
+
+    @contextlib.contextmanager
+    def paused_switches(self) -> Iterator[None]:
+        """Keep the switches from dialling for a `with` block, as each refusal makes them wait longer."""
+        for vswitch in self._vswitches:
+            vswitch.daemon.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            for vswitch in self._vswitches:
+                vswitch.daemon.process.send_signal(signal.SIGCONT)
 
     def start_controller(self) -> None:
         file = self.directory / "controller.conf"

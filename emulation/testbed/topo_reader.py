@@ -73,8 +73,6 @@ def _read(topo: Topo, name: str) -> TopoNetwork:
                 options[LinkId(second, first, key)] = backward
 
     notes = _ignored([topo.nodeInfo(node) for node in nodes], infos)
-    if any(each.jitter_ms or each.queue_frames for each in options.values()):
-        notes.append("the testbed ignores jitter and max_queue_size on links between switches")
     addresses = _addresses(topo, notes)
     if alone := [host for host, own in access.items() if not own]:
         notes.append(f"hosts with no link are left out: {listed(alone)}")

@@ -188,8 +188,9 @@ def build_view(topology: Topology, config: TopologyConfig) -> View:
         configured[link.tail, link.head].append(link)
     links = {}
     for pair, parallel in ends.items():
+        by_index = None in parallel[0][0] and _lists_every_link(pair, parallel[-1], configured)
         for rank, (ports, up, mtu, index) in enumerate(parallel):
-            link = _configured(pair, index if None in ports else rank, configured, access=None in ports)
+            link = _configured(pair, index if by_index else rank, configured, access=None in ports)
             links[link.id] = MappedLink(link, ports, up, mtu, index)
     return View(names, links, relays, hosts | {host.name: host for host in hosts.values()}, addresses)
 
@@ -203,6 +204,19 @@ def _switch_names(topology: Topology, config: TopologyConfig) -> dict[int, str]:
         dpid: given.get(dpid) or (switch.bridge if taken[switch.bridge] == 1 else f"{dpid:016x}")
         for dpid, switch in sorted(topology.switches.items())
     }
+
+
+def _lists_every_link(
+    pair: tuple[str, str], last: tuple[PortPair, bool, int, int], configured: Mapping[tuple[str, str], list[Link]]
+) -> bool:
+    """Whether a relay host's nth interface is the nth link listed for this pair, as when they all lead to one switch.
+
+    Such a link keeps its figures while an earlier one is down. Links to several switches are matched in order instead.
+    """
+    ports, _, _, index = last
+    host = pair[0] if ports.tail is None else pair[1]
+    others = (ends for ends in configured if host in ends and set(ends) != set(pair))
+    return index < len(configured.get(pair, ())) or not any(others)
 
 
 def _configured(
