@@ -41,8 +41,8 @@ class Sessions:
         self._sessions: dict[int, Session] = {}
         self._requested: dict[Stream, Session] = {}
         self._automatic: dict[Stream, Session] = {}
-        self._ids: Iterator[int] = itertools.cycle(range(1, MAX_SESSION + 1))
-        self._automatic_ids = itertools.cycle(range(MAX_SESSION, MAX_SESSION // 2, -1))
+        self._ids: Iterator[int] = _round_and_round(range(1, MAX_SESSION + 1))
+        self._automatic_ids = _round_and_round(range(MAX_SESSION, MAX_SESSION // 2, -1))
         self.listeners: list[Callable[[str | None], None]] = []
         """These are told the group of each new automatic session, and None when a request has come, changed or gone."""
         self.deletion_listeners: list[Callable[[Session], None]] = []
@@ -143,7 +143,10 @@ class Sessions:
     async def deploy(
         self, session: Session, spec: SessionSpec, named: tuple[str, ...], version: SessionVersion, why: str
     ) -> None:
-        """Install and store an admitted version. If a device or the disk fails, go back to the current one."""
+        """Install and store an admitted version. If a device fails, go back to the current one.
+
+        So too if the disk fails, unless the request is on it already: a full disk must not stop a repair or a join.
+        """
         old, new = session.current.deployment, version.deployment
         drain_ms = max(old.drain_ms, new.drain_ms) if _moves_traffic(session.current, version) else 0.0
         # After a fault, the frames still on an unprotected plan cannot be decoded, so decoders do not wait for them.
@@ -153,7 +156,8 @@ class Sessions:
         try:
             await self._rollout.switch_over(session.stream, old, new, timeout_ms=0.0 if old_is_lost else drain_ms)
             if not session.automatic:  # The checkpoint writes those.
-                self._store.save_session(replace(session, spec=spec, named=named, current=version))
+                is_stored = session.listed and spec is session.spec
+                self._store.save_session(replace(session, spec=spec, named=named, current=version), may_wait=is_stored)
             session.commit(spec, named, version)
             self.deployments += 1
             log.info("multicast session %d: %s; %s", session.id, why, _outline(session))
@@ -286,6 +290,11 @@ class Sessions:
     def _notify(self, group: str | None) -> None:
         for listener in self.listeners:
             listener(group)
+
+
+def _round_and_round(numbers: range) -> Iterator[int]:
+    """Like `itertools.cycle`, which would keep a copy of each number that it has given out."""
+    return itertools.chain.from_iterable(itertools.repeat(numbers))
 
 
 def _moves_traffic(old: SessionVersion, new: SessionVersion) -> bool:

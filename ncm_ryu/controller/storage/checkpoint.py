@@ -25,13 +25,15 @@ class Checkpoint:
         sessions = {session.id: session for session in automatic}
         changed = [session for number, session in sessions.items() if self._versions.get(number) is not session.current]
         removed = self._versions.keys() - sessions.keys()
-        if not (changed or removed or learned != self._learned):
-            return
         try:
+            self._store.catch_up()
+            if not (changed or removed or learned != self._learned):
+                self._failing = False
+                return
             self._store.save_learned(learned if learned != self._learned else None, changed, removed)
         except StateError as error:
             if not self._failing:
-                log.warning("%s; a restart would interrupt the automatic sessions", error)
+                log.warning("%s; a restart would interrupt the streams that have changed since", error)
             self._failing = True
         else:
             self._learned, self._failing = learned, False

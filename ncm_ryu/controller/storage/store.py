@@ -61,6 +61,7 @@ class Store:
     def __init__(self, path: Path, configured: TopologyConfig) -> None:
         """Locks the file and reads all of it into `saved`. A file that is refused is left as it was."""
         self._path, self._configured = path, zlib.crc32(json.dumps(config_record(configured)).encode())
+        self._unsaved: dict[int, Session] = {}
         self._lock = _lock(path)
         self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=1)
         try:
@@ -70,11 +71,25 @@ class Store:
             self.close()
             raise
 
-    def save_session(self, session: Session) -> None:
-        self._put("session", session.id, session_record(session))
+    def save_session(self, session: Session, *, may_wait: bool = False) -> None:
+        """With `may_wait`, a write that fails is left for `catch_up`, and raises nothing."""
+        try:
+            self._put("session", session.id, session_record(session))
+        except StateError:
+            if not may_wait:
+                raise
+            self._unsaved[session.id] = session
+        else:
+            self._unsaved.pop(session.id, None)
+
+    def catch_up(self) -> None:
+        """Write the sessions that have had to wait."""
+        for session in list(self._unsaved.values()):
+            self.save_session(session)
 
     def delete_session(self, number: int) -> None:
         self._write("DELETE FROM records WHERE kind = 'session' AND id = ?", number)
+        self._unsaved.pop(number, None)
 
     def save_config(self, config: TopologyConfig) -> None:
         self._put("description", 0, {"configured": self._configured, "given": config_record(config)})

@@ -13,6 +13,7 @@ from ncm_ryu.controller.model.spec import SessionSpec
 from ncm_ryu.controller.model.view import TopologyConfig
 from ncm_ryu.controller.storage.store import Store
 from tests.ncm_ryu.controller.discovery.test_membership import IGMPv2_MR, tell
+from tests.ncm_ryu.controller.networks import duplex
 from tests.ncm_ryu.controller.simulation import GROUP
 from topologies import BadInput, NcmError
 
@@ -86,6 +87,22 @@ def test_a_request_that_cannot_be_stored_is_rolled_back(simulate):
         sim.create()
     sim.store._database.execute("PRAGMA query_only = false")
     assert (sim.controller.sessions.all(), sim.is_clean()) == ([], True)
+
+
+def test_a_full_disk_stops_no_repair_and_the_file_catches_up(simulate):
+    sim = simulate(duplex("sa ax sx", "s", "x"))
+    sim.create(mode="tm")
+    sim.store._database.execute("PRAGMA query_only = true")
+    sim.set_cable(("s", "x", 0), up=False)
+    sim.wait(1)
+    sent = sim.stream("s", 5)
+    sim.wait(1)
+    assert (sim.hosts["x"].datagrams(), sim.controller.sessions.get(1).state) == (sent, "active")
+    repaired = sim.controller.sessions.get(1).current.deployment.rules
+    sim.store._database.execute("PRAGMA query_only = false")
+    sim.wait(1)
+    sim.restart_controller()
+    assert sim.store.saved.sessions[0].current.deployment.rules == repaired
 
 
 def test_a_description_from_the_api_stands_until_the_configured_one_changes(tmp_path):
