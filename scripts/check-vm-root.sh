@@ -1,5 +1,8 @@
 # shellcheck shell=bash disable=SC2154,SC2016
-# Bare Debian 12 roots for scripts/check-vm, which sets $work and $repository.
+# Bare Debian roots for scripts/check-vm, which sets $work and $repository.
+
+debian=12
+declare -A suites=([12]=bookworm [13]=trixie)
 
 fail() { echo "error: $*" >&2; exit 1; }
 need() { command -v "$1" >/dev/null || fail "$1 is missing; sudo apt-get install $2"; }
@@ -46,13 +49,13 @@ install_in() {
 
 # Debian's smallest system, and a user with sudo.
 make_bare_root() {
-    local root=$work/bare.part
+    local root=$work/bare-$debian.part
     need debootstrap debootstrap
-    echo "Making a bare Debian 12 root"
+    echo "Making a bare Debian $debian root"
     rm -rf "$root"
     unshare --mount --pid --fork --kill-child \
-        debootstrap --variant=minbase --include=sudo bookworm "$root" ${NCM_MIRROR:+"$NCM_MIRROR"} >"$work/bare.log" ||
-        fail "debootstrap failed; see $work/bare.log"
+        debootstrap --variant=minbase --include=sudo "${suites[$debian]}" "$root" ${NCM_MIRROR:+"$NCM_MIRROR"} \
+        >"$work/bare.log" || fail "debootstrap failed; see $work/bare.log"
     echo ncm-ryu >"$root/etc/hostname"
     echo '127.0.0.1 localhost ncm-ryu' >"$root/etc/hosts"
     echo force-unsafe-io >"$root/etc/dpkg/dpkg.cfg.d/quick"
@@ -62,13 +65,13 @@ make_bare_root() {
     mknod -m 666 "$root/dev/net/tun" c 10 200
     as_root "$root" useradd --uid 1000 --create-home --shell /bin/bash vagrant
     as_root "$root" apt-get clean
-    mv "$root" "$work/bare"
+    mv "$root" "$work/bare-$debian"
 }
 
 new_root() {
-    [[ -d $work/bare ]] || make_bare_root
+    [[ -d $work/bare-$debian ]] || make_bare_root
     rm -rf "$1"
-    cp -a "$work/bare" "$1"
+    cp -a "$work/bare-$debian" "$1"
 }
 
 # A clone at /vagrant. One that is there already keeps what it has built.
