@@ -13,13 +13,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from emulation.system.delayline import Direction
-from emulation.system.processes import Daemon
+from emulation.system.processes import Daemon, run
 from topologies import NcmError
 
-LINK_MTU = 1600
+HOST_MTU, LINK_MTU = 1500, 1600
 QUEUE_MS = 60
 _BURST_MS = 20
 """The token bucket's depth. It lets a link catch up after a short scheduling delay, but adds little to its rate."""
+_NETEM_FRAMES = 100_000
 _ETHERNET_BYTES = 14
 _TUNSETIFF, _TAP_WITHOUT_HEADER = 0x400454CA, 0x1002
 
@@ -59,12 +60,12 @@ class LinkEnd:
     def needs_netem(self) -> bool:
         return bool(self.delay_ms or self.jitter_ms or self.loss)
 
-    def token_bucket(self, parent: str = "root") -> str:
+    def token_bucket(self, parent: str = "root handle 3:") -> str:
         """Return the `tc -batch` line that limits the rate, which is empty if there is no limit."""
         if not self.mbps:
             return ""
         shape = f"rate {round(self.mbps * 1e6)}bit burst {self.burst_bytes} limit {self.queue_bytes}"
-        return f"qdisc add dev {self.interface} {parent} tbf {shape}"
+        return f"qdisc replace dev {self.interface} {parent} tbf {shape}"
 
     def netem(self) -> str:
         """Return the `tc -batch` lines that set the delay, the loss and the rate.
@@ -73,13 +74,46 @@ class LinkEnd:
         """
         start, stay = self.loss_chances
         loss = f"{100 * self.loss:f}%" if start == stay else f"gemodel {100 * start:f}% {100 * (1 - stay):f}% 100% 0%"
-        netem = f"netem delay {self.delay_ms:f}ms {self.jitter_ms:f}ms loss {loss} limit 100000"
-        return f"qdisc add dev {self.interface} root handle 1: {netem}\n{self.token_bucket('parent 1:1')}"
+        netem = f"netem delay {self.delay_ms:f}ms {self.jitter_ms:f}ms loss {loss} limit {_NETEM_FRAMES}"
+        return f"qdisc replace dev {self.interface} root handle 1: {netem}\n{self.token_bucket('parent 1:1')}"
 
     def direction(self) -> Direction:
         """Return the same rate, delay and loss for the delay line."""
         shape = (self.mbps or math.inf) * 125_000, self.burst_bytes, self.queue_bytes, self.delay_ms / 1000
         return Direction(*shape, *self.loss_chances, self.jitter_ms / 1000)
+
+
+class Device:
+    """The MTU and the queueing disciplines of a new network device."""
+
+    def __init__(self, interface: str) -> None:
+        self.end, self.silent = LinkEnd(interface, None, mtu=HOST_MTU), False
+        self._has_netem = False
+
+    def set(self, end: LinkEnd, *, silent: bool) -> None:
+        """Shape the device as `end` says, or have it drop every frame. Call this in the device's namespace.
+
+        Queueing disciplines are changed in place where they can be, as deleting one drops the frames that it holds.
+        """
+        name, lines = end.interface, []
+        if end.mtu != self.end.mtu:
+            run("ip", "link", "set", "dev", name, "mtu", end.mtu)
+        if silent:
+            if not self.silent:  # A handle of its own makes this a new queue, which is empty.
+                lines.append(f"qdisc replace dev {name} root handle 2: tbf rate 8bit burst 1 limit 1")
+            self._has_netem = False
+        elif self._has_netem or end.needs_netem:
+            lines.append(end.netem())
+            if self._has_netem and self.end.mbps and not end.mbps:
+                lines.append(f"qdisc replace dev {name} parent 1:1 pfifo limit {_NETEM_FRAMES}")
+            self._has_netem = True
+        elif end.mbps:
+            lines.append(end.token_bucket())
+        elif self.silent or self.end.mbps:
+            lines.append(f"qdisc del dev {name} root")
+        if lines:
+            run("tc", "-batch", "-", lines=lines)
+        self.end, self.silent = end, silent
 
 
 def open_tap(interface: str) -> int:

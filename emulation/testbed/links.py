@@ -1,6 +1,5 @@
 """Mininet links that take `TCLink`'s keywords, and work on kernels with and without `netem`."""
 
-import contextlib
 import os
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -8,14 +7,13 @@ from typing import Any
 from mininet.link import Intf, Link
 from mininet.node import Switch
 
-from emulation.system.processes import network_namespace, run, succeeds
-from emulation.system.shaping import LINK_MTU, LinkEnd, open_tap
+from emulation.system.processes import network_namespace, run
+from emulation.system.shaping import HOST_MTU, LINK_MTU, Device, LinkEnd, open_tap
 from emulation.testbed.link_options import KEYWORDS, LinkOptions
 from emulation.testbed.services import Services
 from topologies import BadInput
 
 LONGEST_INTERFACE_NAME = 15
-_HOST_MTU = 1500
 
 
 def interface_name(node: Any, suffix: str) -> str:
@@ -55,7 +53,7 @@ class NcmIntf(Intf):
 
     @property
     def end(self) -> LinkEnd:
-        options, usual_mtu = self.options, LINK_MTU if self.link.is_core else _HOST_MTU
+        options, usual_mtu = self.options, LINK_MTU if self.link.is_core else HOST_MTU
         shape = options.mbps, options.delay_ms, options.loss, options.loss_burst, options.mtu or usual_mtu
         return LinkEnd(self.name, *shape, options.jitter_ms, options.queue_frames)
 
@@ -84,7 +82,7 @@ class NcmLink(Link):
         may_delay |= any(each.delay_ms or each.jitter_ms or each.loss for each in directions)
         self._on_delay_line = services.delay_by != "netem" and (self.is_core or may_delay)
         self._taps: list[int] = []
-        self._applied: dict[NcmIntf, tuple[int, str]] = {}
+        self._devices: dict[NcmIntf, Device] = {}
         try:
             super().__init__(node1, node2, **params | {"cls1": NcmIntf, "cls2": NcmIntf, "fast": True})
             self.intf1.options, self.intf2.options = directions
@@ -142,25 +140,8 @@ class NcmLink(Link):
 
     def _configure_devices(self) -> None:
         for interface in self.interfaces:
-            mtu, lines = interface.end.mtu, self._qdisc_lines(interface)
-            old_mtu, old_lines = self._applied.get(interface, (_HOST_MTU, ""))
-            with contextlib.nullcontext() if (mtu, lines) == (old_mtu, old_lines) else _at(interface):
-                if mtu != old_mtu:
-                    run("ip", "link", "set", "dev", interface.name, "mtu", mtu)
-                if lines != old_lines:
-                    if old_lines:
-                        succeeds("tc", "qdisc", "del", "dev", interface.name, "root")
-                    run("tc", "-batch", "-", lines=[lines])
-            self._applied[interface] = mtu, lines
-
-    def _qdisc_lines(self, interface: NcmIntf) -> str:
-        end = interface.end
-        if interface.silent:
-            return f"qdisc add dev {end.interface} root tbf rate 8bit burst 1 limit 1"
-        if self._on_delay_line:
-            return ""
-        return end.netem() if end.needs_netem else end.token_bucket()
-
-
-def _at(interface: Intf) -> contextlib.AbstractContextManager[None]:
-    return network_namespace(interface.node.pid)
+            end = LinkEnd(interface.name, None, mtu=interface.end.mtu) if self._on_delay_line else interface.end
+            device = self._devices.setdefault(interface, Device(interface.name))
+            if (end, interface.silent) != (device.end, device.silent):
+                with network_namespace(interface.node.pid):
+                    device.set(end, silent=interface.silent)
