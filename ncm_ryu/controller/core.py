@@ -120,6 +120,8 @@ class Controller:
         self.topology.port_changed(dpid, state)
         if state.up:
             self._explore([Port(dpid, state.number)])
+        else:
+            self._tasks.spawn(self.flooding.close(Port(dpid, state.number)))
 
     def flow_removed(self, dpid: int, cookie: int) -> None:
         if self.switches.lost(dpid, cookie):

@@ -92,7 +92,8 @@ class _Connection:
             _flow(rule, ids[rule.outputs] if rule.needs_group else None, self.meters.of(rule)) for rule in added
         ]
         self.flows |= {flow.rule: flow for flow in new_flows}
-        missing = [flow for flow in new_flows if flow.cookie not in self.cookies]
+        # An unknown flow that was kept may have been overwritten since, so only cookies that were just read count.
+        missing = [flow for flow in new_flows if known or flow.cookie not in self.cookies]
         self.cookies.update(flow.cookie for flow in missing)  # Someone may delete one before the barrier is answered.
         refused |= await self._apply(missing)
 

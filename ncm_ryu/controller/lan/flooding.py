@@ -1,11 +1,12 @@
 """Floods broadcasts and link-local multicast along a spanning tree, in the switches.
 
-A storm needs a loop, and four things keep one from forming:
+A storm needs a loop, and five things keep one from forming:
 
 - A switch floods only what comes in by a link of the tree, or by an edge port with a known host. Broadcasts from any
   other edge port go to the controller, which learns a new host from them, and drops those of a host known elsewhere.
 - A port is no edge port until discovery has had time to find a link on it, nor while a failed link may still work.
 - A port that returns the controller's own frames leads back into the network, and is left out.
+- A port that goes down is closed at once, as its cable may come back up in another place.
 - When the tree changes, the old links are closed before the new ones are opened.
 """
 
@@ -60,6 +61,12 @@ class Flooding:
         if self._assumed_until_s:
             self.assume(FloodPorts(), 0.0)
 
+    async def close(self, port: Port) -> None:
+        """Stop flooding at a port that has gone down. This does not wait for a refresh, nor for rediscovery."""
+        if (rest := self.ports.without({port})) != self.ports:
+            self.ports = rest
+            await self._switches.install("flooding", self._rules(rest))
+
     def looped(self, port: Port, now_s: float) -> None:
         """Note that a frame of the controller's own has come in by this port."""
         if port in self.ports.inhabited and port not in self._looped_until_s:
@@ -83,8 +90,8 @@ class Flooding:
                 return
             self._muted, common = muted, self.ports.common(new)
             for step in (new,) if common in (self.ports, new) else (common, new):
-                self.ports = step
-                await self._switches.install("flooding", self._rules(step))
+                self.ports = step.without({port for port in step.all() if not self._topology.is_up(port)})
+                await self._switches.install("flooding", self._rules(self.ports))
 
     def _is_rediscovered(self, new: FloodPorts, now_s: float) -> bool:
         """A running relay's port looks like an edge port until its next hello, so further ports are given time."""
@@ -110,7 +117,7 @@ class Flooding:
         flooded += [(int(Priority.FALLBACK), match(eth_dst=BROADCAST_MAC))] * self.alone  # This is for all but IP.
         unknown = matches(Traffic.UNICAST, ipv6=settings.ipv6) if self.alone and settings.unicast else []
         outputs: defaultdict[int, set[int]] = defaultdict(set)
-        for port in (*ports.edges, *(end for link in ports.tree for end in link)):
+        for port in ports.all():
             outputs[port.dpid].add(port.number)
         rules: defaultdict[int, list[Rule]] = defaultdict(list)
         for dpid, numbers in outputs.items():

@@ -15,5 +15,12 @@ class FloodPorts(NamedTuple):
     inhabited: frozenset[Port] = frozenset()
     """The edge ports with a known host. Only their broadcasts are flooded without the controller."""
 
+    def all(self) -> set[Port]:
+        return {*self.edges, *(end for ends in self.tree for end in ends)}
+
+    def without(self, ports: set[Port]) -> "FloodPorts":
+        tree = frozenset(ends for ends in self.tree if ports.isdisjoint(ends))
+        return FloodPorts(tree, self.edges - ports, self.inhabited - ports)
+
     def common(self, other: "FloodPorts") -> "FloodPorts":
         return FloodPorts(self.tree & other.tree, self.edges & other.edges, self.inhabited & other.inhabited)

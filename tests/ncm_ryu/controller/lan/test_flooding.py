@@ -4,7 +4,7 @@ import pytest
 from scapy.layers.inet import IP, UDP
 
 from ncm_ryu.controller.core import GRACE_S
-from ncm_ryu.controller.model.rules import Priority
+from ncm_ryu.controller.model.rules import Priority, Rule, match
 from ncm_ryu.controller.model.traffic import base_rules
 from tests.ncm_ryu.controller.networks import duplex
 
@@ -94,6 +94,32 @@ def test_a_restart_interrupts_no_broadcast(simulate):
     sim.connect("c")
     sim.wait(GRACE_S)
     assert all(sim.hosts[name].datagrams(ALL) == sent for name in "bcd")
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_port_that_goes_down_stops_flooding_at_once(simulate, restarted):
+    """Its cable may come back up in another place. After a restart, switch d keeps rediscovery from ending."""
+    sim = simulate(duplex("ab bc cd"), "abcd")
+    if restarted:
+        sim.restart_controller(without="d")
+    sim.wait(1.01)
+    sim.set_cable(("a", "b", 0), up=False)
+    sim.wait(0.03)
+    assert not [rule for rule in sim.switches["a"].rules() if rule.priority == Priority.LAN and rule.in_port == 1]
+
+
+def test_a_rule_from_before_a_restart_is_installed_again_once_another_has_taken_its_place(simulate):
+    sim = simulate(duplex("ab"), "ab")
+    switches, table = sim.controller.switches, sim.switches["a"]
+    old, new = (Rule(Priority.LAN, match(eth_type=0x1234), (port,)) for port in (1, 2))
+    sim.run(switches.install("test", {1: (old,)}))
+    switches.keep_unknown = True
+    sim.disconnect("a")
+    switches.set_desired("test", {1: (new,)})
+    sim.connect("a")
+    sim.wait(0.1)
+    sim.run(switches.install("test", {1: (old,)}))
+    assert table.rules() & {old, new} == {old}
 
 
 def test_beside_another_application_our_rules_keep_to_the_promised_priorities(simulate):
