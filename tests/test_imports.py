@@ -78,7 +78,8 @@ LAYERS = {
         "storage": "model",
         "lan": "model discovery devices",
         "sessions": "model discovery devices routing storage",
-        "*": "model discovery devices routing storage lan sessions",
+        "liveness": "model discovery devices sessions",
+        "*": "model discovery devices routing storage lan sessions liveness",
     },
     "ncm_ryu.relay": {
         "*": "",

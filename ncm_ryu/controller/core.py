@@ -22,6 +22,8 @@ from ncm_ryu.controller.discovery.rate_limit import RateLimiter
 from ncm_ryu.controller.lan.flooding import Flooding
 from ncm_ryu.controller.lan.proxy import Proxy
 from ncm_ryu.controller.lan.unicast import Unicast
+from ncm_ryu.controller.liveness.heartbeats import TICK_S, Heartbeats
+from ncm_ryu.controller.liveness.targets import Targets
 from ncm_ryu.controller.model.channel import Channel, PortState
 from ncm_ryu.controller.model.rules import Port, Rules
 from ncm_ryu.controller.model.settings import Settings
@@ -79,6 +81,9 @@ class Controller:
         self._follower = RateFollower(self.meter, self.load.carried_mbps)
         self.automatic = Automatic(self.sessions, self.membership, switches, self.meter, tasks, settings)
 
+        targets = Targets(self.sessions, directory, self.meter, self.discovery, self.relays)
+        self._heartbeats = Heartbeats(targets, switches, tasks)
+
         learners = self.discovery, self.relays, self.hosts, self.membership
         self.packet_in = PacketIn(topology, *learners, self.flooding, self._proxy, self.automatic, self.rate_limiter)
         topology.listeners.append(self.supervisor.wake)
@@ -99,6 +104,8 @@ class Controller:
         self._resume()
         every(0, self.supervisor.review)
         every(_TICK_S, self._tick)
+        every(_TICK_S, self._heartbeats.refresh)
+        every(TICK_S, self._heartbeats.tick)
         every(_TICK_S, self.flooding.refresh)
         every(_CHECKPOINT_S, self._write_checkpoint)
         every(_SEEK_S, self._find_named_hosts)

@@ -81,6 +81,10 @@ class OpenFlowChannel:
         request = parser.OFPPortStatsRequest(self._datapath, 0, ofp.OFPP_ANY)
         return {port.port_no: port.tx_bytes for port in await self._ask(request)}
 
+    async def received_frames(self, port: int) -> int:
+        request = parser.OFPPortStatsRequest(self._datapath, 0, port)
+        return sum(each.rx_packets for each in await self._ask(request))
+
     async def answers(self, timeout_s: float) -> bool:
         """Return whether the switch answers an echo request in time."""
         try:

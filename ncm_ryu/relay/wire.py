@@ -7,6 +7,9 @@ MAX_SESSION = 0xFFFF
 MAX_VERSION = 0xFF
 MAX_STREAM = 0xFFFF
 FORMATS = (1, 2)
+PINGS = "pings"
+FEATURES = (PINGS,)
+"""What this relay can do that an older release cannot. Each hello lists them."""
 MAX_RECOVERY_MS = 2000
 MAX_PEERS = 256
 """How many next relays of one segment may send feedback. Their ids are below this."""

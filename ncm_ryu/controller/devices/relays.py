@@ -10,14 +10,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ncm_ryu.controller.devices.desired import DesiredState
+from ncm_ryu.controller.model.answers import Answers
 from ncm_ryu.controller.model.channel import Emit
 from ncm_ryu.controller.model.deployment import Recipes
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Relay, Topology
 from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
-from ncm_ryu.relay.control.messages import ConfigMessage, Hello
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello, Pong
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
+from ncm_ryu.relay.wire import PINGS
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,11 @@ _RESEND_S = 0.25
 _QUIET_S = 1.25
 _MISSES = 5
 _FRESH_S = 5.0
+_PING_BYTES, _HELLO_BYTES = 140, 600
+_SESSIONS_PER_ANSWER = 8
+_RECIPE_S = 0.0002
+_STAMP = "at "
+"""A ping's nonce is this, and the time at which it was sent."""
 
 
 class _Sent(NamedTuple):
@@ -41,7 +48,14 @@ class _Nonce(NamedTuple):
 
 
 def _offer(hello: Hello) -> object:
-    return hello.address, hello.mtu, hello.formats
+    return hello.address, hello.mtu, hello.formats, hello.features
+
+
+def _sent_s(nonces: Iterable[str]) -> float | None:
+    """Return when the last ping among these nonces was sent."""
+    with contextlib.suppress(ValueError):
+        return max(float(nonce.removeprefix(_STAMP)) for nonce in nonces if nonce.startswith(_STAMP))
+    return None
 
 
 def _in_format_1(recipes: Iterable[Recipe]) -> Iterator[Recipe]:
@@ -67,6 +81,9 @@ class Relays:
         self._nonces: dict[Port, _Nonce] = {}
         self._answered: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
         self._warned: set[Port] = set()
+        self._places: dict[Port, tuple[str, int]] = {}
+        """The relay that was last at each port, and which of its links that was."""
+        self._answers: defaultdict[Port, Answers] = defaultdict(Answers)
 
     def set_desired(self, owner: Hashable, recipes: Recipes) -> set[str]:
         """Replace all of the owner's recipes. Returns the relays where that changes something."""
@@ -107,7 +124,42 @@ class Relays:
             return False
         if isinstance(message, Hello) and self._topology.is_up(port):
             self._hello(port, message, now_s)
+        elif isinstance(message, Pong) and port in self._places:
+            self._answers[port].add(_sent_s([message.nonce]), now_s)
         return True
+
+    def heartbeat(self, port: Port, now_s: float) -> bytes:
+        """Return a ping. A relay of an older release takes it for a request for a hello."""
+        return sign(ConfigMessage("", (), f"{_STAMP}{now_s:.4f}", ping=self._places[port][1]), self._key)[0]
+
+    def answers(self, port: Port) -> Answers:
+        return self._answers[port]
+
+    def give_up(self, port: Port, now_s: float) -> None:
+        """Take the relay's link at this port for dead. It is back with its next hello."""
+        name, link = self._places[port]
+        if self._topology.relays[name].ports.get(link) == port:
+            del self._topology.relays[name].ports[link]
+            self._topology.changed("relay %s is silent at %s", name, self._topology.label(port))
+            self._answered[name].set()  # A change that waits for it fails now, and makes way for the repair.
+
+    def has_spare_link(self, port: Port) -> bool:
+        return self._hello_at(port).links > 1
+
+    def answer_bytes(self, port: Port) -> int:
+        return _PING_BYTES if PINGS in self._hello_at(port).features else _HELLO_BYTES * self.answer_cost(port)
+
+    def answer_cost(self, port: Port) -> int:
+        """How much work a ping is for this relay. An older one answers with the counters of all its sessions."""
+        hello = self._hello_at(port)
+        return 1 if PINGS in hello.features else 1 + len(hello.counters) // _SESSIONS_PER_ANSWER
+
+    def busy_s(self, port: Port) -> float:
+        """How long the relay may take to apply its recipes, during which it answers nothing."""
+        return _RECIPE_S * len(self._desired.at(self._places[port][0]))
+
+    def _hello_at(self, port: Port) -> Hello:
+        return self._topology.relays[self._places[port][0]].hello
 
     def _hello(self, port: Port, hello: Hello, now_s: float) -> None:
         relay = self._topology.relays.get(hello.name) or Relay(hello)
@@ -122,7 +174,8 @@ class Relays:
             return
         self._topology.relays[hello.name] = relay
         relay.hello, relay.ports[hello.link] = hello, port
-        self._silence[port] = now_s + _QUIET_S, 0
+        self._silence[port], self._places[port] = (now_s + _QUIET_S, 0), (hello.name, hello.link)
+        self._answers[port].add(_sent_s(hello.echoes), now_s)
         if moved:
             self._digests.pop(hello.name, None)
             self._warned.discard(port)
@@ -150,14 +203,13 @@ class Relays:
     def tick(self, now_s: float) -> None:
         """Ask a quiet relay for a hello with an empty message, to tell a lost hello from a dead relay."""
         self._nonces = {port: nonce for port, nonce in self._nonces.items() if nonce.expires_s > now_s}
-        for name, relay in self._topology.relays.items():
-            for link, port in list(relay.ports.items()):
+        for relay in self._topology.relays.values():
+            for port in list(relay.ports.values()):
                 due_s, misses = self._silence[port]
                 if due_s > now_s:
                     continue
                 if misses >= _MISSES:
-                    del relay.ports[link]
-                    self._topology.changed("relay %s is silent at %s", name, self._topology.label(port))
+                    self.give_up(port, now_s)
                 else:
                     self._silence[port] = now_s + _RESEND_S, misses + 1
                     self._emit((port, frame) for frame in sign(ConfigMessage("", ()), self._key))

@@ -168,6 +168,12 @@ class Switches:
         for dpid in by_switch.keys() & self._connections.keys():
             self._connections[dpid].channel.emit(by_switch[dpid])
 
+    async def received_frames(self, port: Port) -> int:
+        """Read one port's counter, without waiting for a reconciliation. Raises DeviceError if there is no answer."""
+        if port.dpid not in self._connections:
+            raise DeviceError("it is not connected")
+        return await self._connections[port.dpid].channel.received_frames(port.number)
+
     def set_desired(self, owner: Hashable, rules: Rules) -> set[int]:
         """Replace all of the owner's rules. Returns the switches where that changes something."""
         return self._desired.replace(owner, rules)

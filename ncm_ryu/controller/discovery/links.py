@@ -2,10 +2,12 @@
 
 import hmac
 import math
+import struct
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ncm_ryu.controller.discovery.packets import l2, lldp
+from ncm_ryu.controller.model.answers import Answers
 from ncm_ryu.controller.model.channel import CONTROLLER_MAC, Emit
 from ncm_ryu.controller.model.rules import LLDP, Port
 from ncm_ryu.controller.model.topology import SwitchLink, Topology
@@ -20,6 +22,8 @@ _EDGE_INTERVAL_S = 10.0
 _STEADY_S, _LONGEST_HOLD_S = 30.0, 16.0
 _LARGE_EVERY = 5
 _ID_BYTES = 48
+_STAMP = struct.Struct("!d")
+"""When a probe was sent. It follows the end of the LLDP data, where other readers see padding."""
 
 
 def _template() -> tuple[bytes, bytes]:
@@ -37,6 +41,7 @@ def _template() -> tuple[bytes, bytes]:
 
 
 _BEFORE, _AFTER = _template()
+_STAMP_AT = len(_BEFORE) + _ID_BYTES + len(_AFTER)
 
 
 @dataclass
@@ -49,6 +54,8 @@ class _Prober:
     up_at_s: float = -math.inf
     """When the link was last taken up, or is next allowed to be."""
     held: bool = False
+    answers: Answers = field(default_factory=Answers)
+    given_up_s: float = -math.inf
 
     def may_return(self, now_s: float) -> bool:
         """Whether a link that failed and now works may be used again. Each time that it flaps, the wait doubles."""
@@ -62,6 +69,8 @@ class _Prober:
 class LinkDiscovery:
     """Sends and receives the probes. Each names its port and is signed, so that a host cannot forge one."""
 
+    PROBE_BYTES = _STAMP_AT + _STAMP.size
+
     def __init__(self, topology: Topology, secret: bytes, emit: Emit) -> None:
         self._topology, self._secret, self._emit = topology, secret, emit
         self._probers: dict[Port, _Prober] = {}
@@ -71,7 +80,7 @@ class LinkDiscovery:
         frames = []
         for port in ports:
             prober, link = self._prober(port), self._topology.links.get(port)
-            frames.append((port, prober.frame))
+            frames.append((port, self.heartbeat(port, now_s)))
             if link and not link.full_mtu and prober.sent % _LARGE_EVERY == 0:
                 frames.append((port, _large(prober.frame)))
             prober.sent += 1
@@ -79,6 +88,19 @@ class LinkDiscovery:
             hurry = (link is not None and self._topology.is_up(link.head)) or prober.sent < MISSES
             prober.due_s = now_s + RETRY_S if hurry else _next_round_s(now_s, INTERVAL_S if link else _EDGE_INTERVAL_S)
         self._emit(frames)
+
+    def heartbeat(self, port: Port, now_s: float) -> bytes:
+        return self._prober(port).frame + _STAMP.pack(now_s)
+
+    def answers(self, port: Port) -> Answers:
+        return self._prober(port).answers
+
+    def give_up(self, port: Port, now_s: float) -> None:
+        """Take down the link that starts at this port. It is back when a probe crosses it again."""
+        link, prober = self._topology.links.get(port), self._prober(port)
+        if link and link.up:
+            link.up, prober.given_up_s, prober.due_s = False, now_s, now_s + RETRY_S
+            self._topology.changed("link %s is down: no probe crosses it", self._label(port, link))
 
     def forget(self, port: Port) -> None:
         """Drop a port's history of flapping, because it has become another interface."""
@@ -94,10 +116,8 @@ class LinkDiscovery:
     def tick(self, now_s: float) -> None:
         due = [port for port, prober in self._probers.items() if prober.due_s <= now_s and self._topology.is_up(port)]
         for port in due:
-            link = self._topology.links.get(port)
-            if link and link.up and self._probers[port].unanswered >= MISSES:
-                link.up = False
-                self._topology.changed("link %s is down: no probe crosses it", self._label(port, link))
+            if self._probers[port].unanswered >= MISSES:
+                self.give_up(port, now_s)
         self.probe(due, now_s)
 
     def sender(self, frame: bytes) -> Port | None:
@@ -108,22 +128,27 @@ class LinkDiscovery:
         topology, link = self._topology, self._topology.links.get(tail)
         if tail.dpid == head.dpid or not (topology.is_up(tail) and topology.is_up(head)):
             return
+        prober, sent_s = self._prober(tail), _sent_s(frame)
+        if link and link.head == head and sent_s and sent_s < prober.given_up_s:
+            prober.answers.came_late(sent_s, now_s)
         if link is None or not link.up:
             # The direct copy of a probe comes first; later ones were flooded by another application.
             if any(other.up and other.head == head for other in topology.links.values()):
                 return
-            if link and not self._probers[tail].may_return(now_s):
+            if link and not prober.may_return(now_s):
                 return
             topology.forget_links(tail, but_to=head)
             topology.forget_links(head, but_to=tail)
             link = topology.links[tail] = SwitchLink(head, full_mtu=bool(link and link.head == head and link.full_mtu))
             topology.changed("link %s is up", self._label(tail, link))
-            self._emit([(tail, _large(self._probers[tail].frame))])
+            self._emit([(tail, _large(prober.frame))])
             if not (head in topology.links and topology.links[head].up):
                 self.probe([head], now_s)
         if link.head != head:
             return
-        self._probers[tail].unanswered, self._probers[tail].due_s = 0, _next_round_s(now_s, INTERVAL_S)
+        prober.answers.add(sent_s, now_s)
+        if prober.unanswered:  # A heartbeat must not put the next round off, as that may try the MTU.
+            prober.unanswered, prober.due_s = 0, _next_round_s(now_s, INTERVAL_S)
         if len(frame) >= 14 + CORE_MTU and not link.full_mtu:
             link.full_mtu = True
             topology.changed("link %s carries full-size coded frames", self._label(tail, link))
@@ -142,6 +167,11 @@ class LinkDiscovery:
 def _next_round_s(now_s: float, interval_s: float) -> float:
     """Return the next multiple of the interval, so that a switch's probes go out together and wake it only once."""
     return (now_s // interval_s + 1) * interval_s
+
+
+def _sent_s(frame: bytes) -> float | None:
+    """Return when a probe was sent. A padded one does not say, since it takes longer than the link's delay."""
+    return _STAMP.unpack_from(frame, _STAMP_AT)[0] if len(frame) == _STAMP_AT + _STAMP.size else None
 
 
 def _large(frame: bytes) -> bytes:

@@ -104,3 +104,6 @@ class Channel(Protocol):
 
     async def sent_bytes(self) -> dict[int, int]:
         """Bytes sent so far by each port."""
+
+    async def received_frames(self, port: int) -> int:
+        """Frames received so far by one port."""

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterable
 
 from ncm_ryu.relay.control.codec import dump_message, dump_recipe, load_message
-from ncm_ryu.relay.control.messages import ConfigMessage, Hello
+from ncm_ryu.relay.control.messages import Message
 from ncm_ryu.relay.recipes import Recipe
 from ncm_ryu.relay.wire import CONTROL_ETHERTYPE
 from topologies.errors import NcmError
@@ -38,7 +38,7 @@ def digest(recipes: Iterable[Recipe]) -> str:
     return hashlib.sha256(b"\n".join(sorted(map(dump_recipe, recipes)))).hexdigest()[:32]
 
 
-def sign(message: Hello | ConfigMessage, key: bytes) -> list[bytes]:
+def sign(message: Message, key: bytes) -> list[bytes]:
     """Compress `message`, and return it as Ethernet frames that each end in an HMAC under `key`."""
     text = dump_message(message)
     body = zlib.compress(text)
@@ -65,7 +65,7 @@ class Reassembler:
         self._key = key
         self._unfinished: dict[tuple[bytes, int], dict[int, bytes]] = {}
 
-    def feed(self, frame: bytes) -> Hello | ConfigMessage | None:
+    def feed(self, frame: bytes) -> Message | None:
         """Return the message that `frame` completes, or None if chunks are still missing. May raise BadFrame."""
         message_id, index, count, chunk = self._verify(frame)
         chunks = self._unfinished.pop((message_id, count), {})
@@ -94,7 +94,7 @@ class Reassembler:
         return message_id, index, count, bytes(frame[start + _HEADER.size : end])
 
 
-def _unpack(body: bytes) -> Hello | ConfigMessage:
+def _unpack(body: bytes) -> Message:
     inflater = zlib.decompressobj()
     try:
         text = inflater.decompress(body, _MAX_TEXT_BYTES)

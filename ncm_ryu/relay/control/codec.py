@@ -9,7 +9,7 @@ from ipaddress import IPv4Address
 from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin
 
-from ncm_ryu.relay.control.messages import ConfigMessage, Hello
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello, Message, Pong
 from ncm_ryu.relay.recipes import Recipe, SegmentCounts
 from ncm_ryu.relay.wire import MAX_SESSION
 
@@ -21,12 +21,15 @@ _T = TypeVar("_T")
 _MAX_TOKEN = 256  # Challenges and nonces are repeated in the reply, which must not grow too large.
 
 
-def dump_message(message: Hello | ConfigMessage) -> bytes:
+def dump_message(message: Message) -> bytes:
     """Serialize a message. On the wire, a configuration message has the type "order"."""
     if isinstance(message, ConfigMessage):
         recipes = [_recipe_fields(recipe) for recipe in message.recipes]
         nonce = {"nonce": message.nonce} if message.nonce else {}
-        return _dump({"type": "order", "challenge": message.challenge, "recipes": recipes, **nonce})
+        ping = {} if message.ping is None else {"ping": message.ping}
+        return _dump({"type": "order", "challenge": message.challenge, "recipes": recipes, **nonce, **ping})
+    if isinstance(message, Pong):
+        return _dump({"type": "pong", "nonce": message.nonce})
     return _dump(
         {
             "type": "hello",
@@ -41,6 +44,7 @@ def dump_message(message: Hello | ConfigMessage) -> bytes:
             "echoes": message.echoes,
             "formats": message.formats,
             **({"segments": message.segments} if message.segments else {}),
+            **({"features": message.features} if message.features else {}),
         }
     )
 
@@ -49,13 +53,16 @@ def dump_recipe(recipe: Recipe) -> bytes:
     return _dump(_recipe_fields(recipe))
 
 
-def load_message(text: bytes) -> Hello | ConfigMessage:
+def load_message(text: bytes) -> Message:
     """Parse what `dump_message` wrote. Unknown keys are ignored, and any other fault raises ValueError."""
     try:
         fields = json.loads(text)
         if fields["type"] == "order":
             recipes = tuple(map(_recipe, _typed(list, fields["recipes"])))
-            return ConfigMessage(_token(fields["challenge"]), recipes, _token(fields.get("nonce", "")))
+            ping = _below(2**16, "ping", fields["ping"]) if "ping" in fields else None
+            return ConfigMessage(_token(fields["challenge"]), recipes, _token(fields.get("nonce", "")), ping)
+        if fields["type"] == "pong":
+            return Pong(_token(fields["nonce"]))
         if fields["type"] == "hello":
             return _hello(fields)
     except (KeyError, TypeError, OverflowError, RecursionError) as error:
@@ -134,6 +141,7 @@ def _hello(fields: dict[str, Any]) -> Hello:
             SegmentCounts(*(_below(2**64, "a counter", count) for count in _typed(list, each)))
             for each in _typed(list, fields.get("segments", []))
         ),
+        features=tuple(_token(each) for each in _typed(list, fields.get("features", []))),
     )
 
 

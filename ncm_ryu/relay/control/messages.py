@@ -1,4 +1,4 @@
-"""The two messages that a relay and the controller exchange in band, through the switches."""
+"""The messages that a relay and the controller exchange in band, through the switches."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,6 +28,7 @@ class Hello:
     formats: tuple[int, ...] = (1,)
     """The formats of coded frames that the relay knows. With 2, it also knows every field and kind of recipe."""
     segments: tuple[SegmentCounts, ...] = ()
+    features: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,9 +36,21 @@ class ConfigMessage:
     """The controller's configuration message, which replaces all of a relay's recipes.
 
     The relay accepts it only if `challenge` is that of its latest hello, so a recorded message cannot be replayed.
-    With an empty challenge it changes nothing and only asks for a hello, which echoes `nonce`.
+    With an empty challenge it changes nothing and only asks for a hello, which echoes `nonce`. If it also names
+    one of the relay's links in `ping`, the answer is only a `Pong` on that link.
     """
 
     challenge: str
     recipes: tuple[Recipe, ...]
     nonce: str = ""
+    ping: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Pong:
+    """A relay's answer to a ping, with its nonce. Unlike a hello, it costs the same however much the relay does."""
+
+    nonce: str
+
+
+Message = Hello | ConfigMessage | Pong

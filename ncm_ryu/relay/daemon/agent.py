@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from ncm_ryu.relay.coder import Coder
 from ncm_ryu.relay.control.channel import BadFrame, Reassembler, TooLarge, digest, sign
-from ncm_ryu.relay.control.messages import ConfigMessage, Hello
-from ncm_ryu.relay.wire import FORMATS
+from ncm_ryu.relay.control.messages import ConfigMessage, Hello, Pong
+from ncm_ryu.relay.wire import FEATURES, FORMATS
 from topologies.errors import BadInput
 
 _HELLO_S = 1.0
@@ -42,8 +42,12 @@ class Agent:
         self._counts = dict.fromkeys(("bad_control", "orders_accepted", "orders_stale", "orders_refused"), 0)
         self._last_refusal = ""
 
-    def receive(self, frames: Iterable[bytes], now_s: float) -> None:
-        """Process control frames. Any correctly signed configuration message makes a hello due, even a refused one."""
+    def receive(self, frames: Iterable[bytes], now_s: float) -> list[tuple[int, bytes]]:
+        """Process control frames, and return the answer to each link's last ping as (link, frame) pairs.
+
+        Any other correctly signed configuration message makes a hello due, even a refused one.
+        """
+        pings = {}
         for frame in frames:
             try:
                 message = self._reassembler.feed(frame)
@@ -53,13 +57,16 @@ class Agent:
                     _log.warning("ignoring a frame: %s", error)
                 self._counts["bad_control"] += 1
                 continue
-            if isinstance(message, ConfigMessage):
+            if isinstance(message, ConfigMessage) and message.ping is not None and not message.challenge:
+                pings[message.ping] = message.nonce
+            elif isinstance(message, ConfigMessage):
                 self.hello_due_s = now_s
                 if message.nonce:
                     self._nonces.append(message.nonce)
                 if message.challenge:
                     self._apply(message)
                     self._startup_ends_s = now_s
+        return [(link, frame) for link, nonce in pings.items() for frame in sign(Pong(nonce), self._key)]
 
     def hellos(self, mtus: Sequence[int], now_s: float) -> list[tuple[int, bytes]]:
         """Return a hello for each link as (link, frame) pairs, and schedule the next ones."""
@@ -72,7 +79,7 @@ class Agent:
         frames = []
         for link, mtu in enumerate(mtus):
             status = self._applied, self._challenge, counters, echoes
-            hello = Hello(self._name, link, len(mtus), mtu, self._address, *status, FORMATS, segments)
+            hello = Hello(self._name, link, len(mtus), mtu, self._address, *status, FORMATS, segments, FEATURES)
             frames += [(link, frame) for frame in self._sign(hello)]
         return frames
 

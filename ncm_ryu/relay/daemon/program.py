@@ -94,7 +94,9 @@ def _serve(agent: Agent, coder: Coder, links: Sequence[Link], tap: int | None, s
             frames = loop.run(max(0, agent.hello_due_s - time.monotonic()))
         except OSError as error:
             raise NcmError(f"the relay lost its TAP or sockets: {error.strerror}; start it again") from None
-        agent.receive(frames, time.monotonic())
+        for index, frame in agent.receive(frames, time.monotonic()):
+            if index < len(links):  # The ping may have been meant for a relay that was here before.
+                links[index].send(frame)
 
 
 @contextmanager

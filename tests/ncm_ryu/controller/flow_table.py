@@ -67,12 +67,13 @@ class FlowTable:
         self.table, self.group_table = {}, {}
         self.meter_table, self.has_meters = {}, True
         self.room = 10_000
-        self.matched, self.sent = Counter(), Counter()
+        self.matched, self.sent, self.received = Counter(), Counter(), Counter()
 
     def rules(self):
         return {flow.rule for flow in self.table.values()}
 
     def receive(self, in_port, frame):
+        self.received[in_port] += 1
         fields = fields_of(in_port, frame)
         ethertype = "eth_type", fields["eth_type"]
         likely = (flow for flow in self.table.values() if ethertype in flow.rule.match or not flow.rule.priority)
@@ -155,6 +156,10 @@ class TableChannel:
     async def sent_bytes(self):
         await self._round_trip()
         return dict(self.table.sent)
+
+    async def received_frames(self, port):
+        await self._round_trip()
+        return self.table.received[port]
 
     async def _round_trip(self):
         await asyncio.sleep(self.random.uniform(0.0005, 0.005))

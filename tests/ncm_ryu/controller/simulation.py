@@ -53,7 +53,7 @@ class SimulatedRelay:
         if not self.running:
             return
         if frame[12:14] == b"\x88\xb6":
-            self.agent.receive([frame], self.loop.time())
+            self._emit(self.agent.receive([frame], self.loop.time()))
         elif self.host and frame[12:14] != b"\x88\xb5" and frame[6:12].hex(":") != self.host.mac:
             self.host.receive(frame)
         else:

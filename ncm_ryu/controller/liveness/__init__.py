@@ -1,0 +1,1 @@
+"""Notices quickly that a link or a relay which a stream depends on has fallen silent."""
