@@ -22,7 +22,7 @@ _SOURCE, _GROUP = "10.0.0.1", "239.1.2.3"
 _SOURCE6, _GROUP6 = "fd00::1", "ff3e::8001:203"
 _RECIPES = (
     Encode(1, 1, _SOURCE, _GROUP, (Lane(10, (Stream(1, (1, 0)), Stream(2, (0, 1), 1))), Lane(5, (Stream(4, (1,)),)))),
-    Mix(1, 1, 3, ((1, 1), (2, 7)), 20, 10, in_order=True),
+    Mix(1, 1, 3, ((1, 1), (2, 7)), 20, 10, in_order=True, early_ms=8),
     Decode(1, _SOURCE, _GROUP, 50, 10),
     Encode(2, 1, _SOURCE6, _GROUP6, (Lane(10, (Stream(1, (1,)),)),), format=2, mtu=576),
     Decode(2, _SOURCE6, _GROUP6, 50, 10, inputs=((1, 1), (2, 1))),

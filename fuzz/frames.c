@@ -222,7 +222,9 @@ static void make_mix(struct mix_recipe *mix, struct address output)
     mix->output = output;
     mix->hold_ns = take_hold_ns();
     mix->unit_mbps = take_mbps();
-    mix->in_order = take(1) % 2;
+    unsigned options = take(1);
+    mix->in_order = options % 2;
+    mix->early_ns = options & 2 ? 8 * MILLISECOND : 0;
     mix->input_count = take(1) % 8 == 1 ? MAX_INPUTS : 1 + take(1) % 3;
     for (unsigned i = 0; i < mix->input_count; i++) {
         /* The output of mixer 100 is the last input of mixer 101. */

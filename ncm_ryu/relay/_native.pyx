@@ -59,7 +59,7 @@ cdef extern from "loop.h":
         uint8_t coefficient
     struct mix_recipe:
         address output
-        int64_t hold_ns
+        int64_t hold_ns, early_ns
         double unit_mbps
         bint in_order
         unsigned input_count
@@ -160,6 +160,7 @@ cdef _fill_encode(encode_recipe *out, recipe, first_generation):
 cdef _fill_mix(mix_recipe *out, recipe):
     out.output = address(recipe.session, recipe.version, recipe.stream)
     out.hold_ns, out.unit_mbps = round(recipe.hold_ms * 1e6), recipe.unit_mbps
+    out.early_ns = round(recipe.early_ms * 1e6)
     out.in_order, out.input_count = recipe.in_order, len(recipe.inputs)
     for index, (stream, coefficient) in enumerate(sorted(recipe.inputs)):
         out.inputs[index] = mix_input(stream, coefficient)

@@ -99,6 +99,7 @@ def _check_encode(encode: Encode, links: int) -> None:
 
 def _check_mix(mix: Mix) -> None:
     _check_range("stream", mix.stream, 0, MAX_STREAM)
+    _check_range("early_ms", mix.early_ms, 0, MAX_HOLD_MS)
     _check_range("the number of inputs", len(mix.inputs), 1, MAX_INPUTS)
     _check_distinct("stream", (mix.stream, *(stream for stream, _ in mix.inputs)))
     for stream, coefficient in mix.inputs:

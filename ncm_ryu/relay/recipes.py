@@ -58,6 +58,9 @@ class Mix:
     `inputs` pairs each feeder's stream number with its coefficient. If a feeder is still missing `hold_ms` after a
     generation's first frame, the combination of the others is sent. `in_order` says that each feeder brings its
     generations in order, so that one which has brought a later generation need not be waited for.
+
+    Unless `early_ms` is 0, what has come leaves as an early part of the mix once a feeder is that much later than
+    usual, and the rest follows. Every relay that takes the stream must know such parts.
     """
 
     session: int
@@ -67,6 +70,7 @@ class Mix:
     hold_ms: float
     unit_mbps: float
     in_order: bool = False
+    early_ms: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

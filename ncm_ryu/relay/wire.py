@@ -7,8 +7,8 @@ MAX_SESSION = 0xFFFF
 MAX_VERSION = 0xFF
 MAX_STREAM = 0xFFFF
 FORMATS = (1, 2)
-PINGS = "pings"
-FEATURES = (PINGS,)
+PINGS, EARLY_PARTS = "pings", "early_parts"
+FEATURES = (PINGS, EARLY_PARTS)
 """What this relay can do that an older release cannot. Each hello lists them."""
 MAX_RECOVERY_MS = 2000
 MAX_PEERS = 256

@@ -19,7 +19,7 @@ from ncm_ryu.controller.model.topology import Relay, Topology
 from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
 from ncm_ryu.relay.control.messages import ConfigMessage, Hello, Pong
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
-from ncm_ryu.relay.wire import PINGS
+from ncm_ryu.relay.wire import EARLY_PARTS, PINGS
 
 log = logging.getLogger(__name__)
 
@@ -219,8 +219,10 @@ class Relays:
 
     def _recipes(self, name: str) -> tuple[Recipe, ...]:
         """A relay that has been replaced by one of an older release gets what it can confirm, until it is replanned."""
-        recipes = self._desired.at(name)
-        return recipes if 2 in self._topology.relays[name].hello.formats else tuple(_in_format_1(recipes))
+        recipes, hello = self._desired.at(name), self._topology.relays[name].hello
+        if EARLY_PARTS not in hello.features:
+            recipes = tuple(replace(each, early_ms=0.0) if isinstance(each, Mix) else each for each in recipes)
+        return recipes if 2 in hello.formats else tuple(_in_format_1(recipes))
 
     def _digest(self, name: str) -> str:
         if name not in self._digests:

@@ -105,9 +105,10 @@ class Heartbeats:
         watch.received = await count(target.back)
         if before not in (None, watch.received):
             return True
-        # One round also waits for the way there. On a slow link it is the first, which spares it the later probes.
-        pauses_s = [_ROUND_S] * len(_BURSTS)
-        pauses_s[0 if target.by_counter else -1] += answers.transit_s(_now_s()) + target.busy_s
+        # The last round also waits for the way there. On a slow link so does the first, to spare it the later probes.
+        pauses_s, transit_s = [_ROUND_S] * len(_BURSTS), answers.transit_s(_now_s())
+        pauses_s[0] += transit_s * target.by_counter
+        pauses_s[-1] += transit_s + target.busy_s
         for pause_s, burst in zip(pauses_s, _BURSTS, strict=True):
             if answers.count != answered:
                 return True

@@ -97,6 +97,10 @@ class Deployment:
         )
 
     @property
+    def has_early_parts(self) -> bool:
+        return any(isinstance(each, Mix) and each.early_ms for found in self.recipes.values() for each in found)
+
+    @property
     def streams(self) -> frozenset[object]:
         """The recipes and rules that make and forward coded streams. `version` changes only when these do."""
         coded = ("eth_type", DATA_ETHERTYPE)

@@ -60,6 +60,7 @@ class NodeRelay:
     port: Port | None
     mtu: int
     formats: tuple[int, ...] = (1,)
+    features: tuple[str, ...] = ()
 
     @property
     def resource(self) -> Attachment:
@@ -162,10 +163,10 @@ def build_view(topology: Topology, config: TopologyConfig) -> View:
         if topology.is_up(host.port)
     }
     for name, relay in sorted(topology.relays.items()):
-        address, mtu = relay.hello.address, relay.hello.mtu
+        address, mtu, known = relay.hello.address, relay.hello.mtu, (relay.hello.formats, relay.hello.features)
         if address is None:
             for port in relay.ports.values():
-                relays.setdefault(names[port.dpid], NodeRelay(name, port, mtu, relay.hello.formats))
+                relays.setdefault(names[port.dpid], NodeRelay(name, port, mtu, *known))
             continue
         node = aliases.get(address, name)
         node = address if node in names.values() else node
@@ -173,7 +174,7 @@ def build_view(topology: Topology, config: TopologyConfig) -> View:
         hosts.pop(address, None)
         if relay.ports:
             relays[node], hosts[address] = (
-                NodeRelay(name, None, mtu, relay.hello.formats),
+                NodeRelay(name, None, mtu, *known),
                 Endpoint(node, address, node, None),
             )
         if 0 in relay.ports:  # Its other addresses, such as those of IPv6, are the same node's.

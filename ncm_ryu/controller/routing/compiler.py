@@ -10,10 +10,10 @@ from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.view import Endpoint, View
 from ncm_ryu.controller.routing.draft import Draft
 from ncm_ryu.controller.routing.recovery import Arrival, Transport, add_recovery
-from ncm_ryu.controller.routing.timeouts import link_timing, receiver_timing, span
+from ncm_ryu.controller.routing.timeouts import EARLY_MS, link_timing, receiver_timing, span
 from ncm_ryu.relay.checks import MAX_HOLD_MS
 from ncm_ryu.relay.recipes import Decode, Encode, Lane, Mix, Stream
-from ncm_ryu.relay.wire import MAX_VERSION, MIN_MTU, header_bytes
+from ncm_ryu.relay.wire import EARLY_PARTS, MAX_VERSION, MIN_MTU, header_bytes
 from optimizer.model.plan import feeders
 from topologies import Infeasible, LinkId
 
@@ -74,6 +74,8 @@ class _CodedStreams:
             needed.update(subflow.plan.paths, (link.tail for link in subflow.code.coefficients))
         older = sorted(node for node in needed if not self._knows_format_2(node))
         self._format = 1 if older else transport.frame_format
+        relays = (self._view.relays[node] for node in needed)
+        self._knows_parts = self._format == 2 and all(EARLY_PARTS in relay.features for relay in relays)
         self._recovery_ms = transport.recovery_ms if self._format == 2 else 0.0
         if transport.recovery_ms and not self._recovery_ms:
             cause = f"the relay of {older[0]} is of an older release" if older else "frame_format is 1"
@@ -131,7 +133,8 @@ class _CodedStreams:
                 in_order = self._keeps_order([stream[feeder] for feeder in factors])
                 if inputs:
                     mix = Mix(draft.session, draft.version, stream[link], inputs, hold_ms, subflow.mbps, in_order)
-                    draft.add_recipe(link.tail, mix)
+                    is_early = subflow.plan.protect and self._knows_parts
+                    draft.add_recipe(link.tail, replace(mix, early_ms=EARLY_MS) if is_early else mix)
             elif not switched:
                 hand_to_relay(before[0])
                 self._forwards[stream[link]] = stream[before[0]]

@@ -1,14 +1,17 @@
 """Computes how long relays wait for a missing frame. These timeouts add no delay while nothing is lost."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ncm_ryu.controller.model.deployment import Subflow
-from ncm_ryu.controller.model.view import View
+from ncm_ryu.controller.model.deployment import Deployment, Subflow
+from ncm_ryu.controller.model.session import SessionVersion
+from ncm_ryu.controller.model.view import Attachment, View
+from ncm_ryu.relay.recipes import Decode, Recipe
 from optimizer.coding.protection.failures import StreamGraph
 from optimizer.model.plan import Plan, feeders
 from topologies import LinkId
@@ -17,6 +20,9 @@ JITTER_MS = 120.0
 """Room for queues, scheduling, and delays that nobody described."""
 MIXER_STEP_MS = 20.0
 """Each relay waits this much longer than the one before it, so that a partial mix still counts."""
+EARLY_MS = 8.0
+"""A protected plan's mixer sends what it has once a feeder is this much later than usual."""
+_HURRIED_MS = 5.0
 _FRAME_KBIT = 12.6
 _MOST_HOP_MS = 8.0
 _MOST_QUEUE_MS = 2000.0
@@ -84,3 +90,35 @@ def receiver_timing(view: View, subflows: Sequence[Subflow], recovery_ms: float 
                 for path in paths
             ]
     return {receiver: span(own) for receiver, own in streams.items()}
+
+
+def hurried(view: View, broken: SessionVersion, repaired: SessionVersion) -> Deployment:
+    """Return the repaired deployment with short timeouts at the receivers that the fault has cut off.
+
+    What those lack of the broken version will never come, so the change-over must not wait for it.
+    """
+    timings = receiver_timing(view.with_copies(repaired.routing.copies), repaired.routing.subflows)
+    recipes = dict(repaired.deployment.recipes)
+    for node in timings.keys() & view.relays.keys() & set(_cut_off(view, broken)):
+        if (name := view.relays[node].name) in recipes:
+            hold_ms = round(timings[node].hold_ms - JITTER_MS + _HURRIED_MS, 1)
+            recipes[name] = tuple(_holding_at_most(recipe, hold_ms) for recipe in recipes[name])
+    return replace(repaired.deployment, recipes=recipes)
+
+
+def _holding_at_most(recipe: Recipe, hold_ms: float) -> Recipe:
+    return replace(recipe, hold_ms=min(recipe.hold_ms, hold_ms)) if isinstance(recipe, Decode) else recipe
+
+
+def _cut_off(view: View, version: SessionVersion) -> Iterator[str]:
+    """Yield the receivers with a path over a link that is down, or through a relay that has gone."""
+    lost = version.deployment.dependencies - view.resources
+    gone = (each for each in lost if isinstance(each, Attachment) and each.who in version.deployment.recipes)
+    without_relay = {view.switches[relay.port.dpid] for relay in gone if relay.port}
+    for subflow in version.routing.subflows:
+        for node, paths in subflow.plan.paths.items():
+            for link in (link for path in paths for link in path):
+                leaves_relay = bool(version.deployment.recovery) or link in subflow.code.coefficients
+                mapped = view.links.get(version.routing.copies.get(link, link))
+                if not (mapped and mapped.up) or (leaves_relay and link.tail in without_relay):
+                    yield node

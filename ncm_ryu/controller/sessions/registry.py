@@ -17,6 +17,7 @@ from ncm_ryu.controller.model.session import Session, SessionVersion, Stream
 from ncm_ryu.controller.model.settings import Settings
 from ncm_ryu.controller.model.spec import BadField, SessionChange, SessionRequest, SessionSpec
 from ncm_ryu.controller.routing.jobs import PlanOptions
+from ncm_ryu.controller.routing.timeouts import hurried
 from ncm_ryu.controller.sessions.admission import Admission, Preview
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.wire import MAX_SESSION
@@ -154,7 +155,8 @@ class Sessions:
         old_is_lost = is_broken and version.needs_search and not session.current.routing.protect
         drain_ms = 0.0 if is_broken and not old.streams else drain_ms
         try:
-            await self._rollout.switch_over(session.stream, old, new, timeout_ms=0.0 if old_is_lost else drain_ms)
+            at_first = hurried(self._directory.view, session.current, version) if old_is_lost else new
+            await self._rollout.switch_over(session.stream, old, at_first, timeout_ms=0.0 if old_is_lost else drain_ms)
             if not session.automatic:  # The checkpoint writes those.
                 is_stored = session.listed and spec is session.spec
                 self._store.save_session(replace(session, spec=spec, named=named, current=version), may_wait=is_stored)

@@ -15,6 +15,7 @@ from ncm_ryu.controller.routing.jobs import PlanOptions
 from ncm_ryu.controller.sessions.automatic_routing import AutomaticRouting
 from ncm_ryu.controller.sessions.registry import Sessions
 from ncm_ryu.controller.sessions.yielding import Leftovers
+from ncm_ryu.relay.wire import EARLY_PARTS
 from topologies import NcmError
 
 log = logging.getLogger(__name__)
@@ -112,7 +113,9 @@ class Supervisor:
         if deployment.frame_format != 2:
             return deployment.max_packet < FULL_PACKET or bool(deployment.recipes and session.spec.recovery_ms)
         relays = (each for each in self._directory.view.relays.values() if each.name in deployment.recipes)
-        return self._sessions.admission.frame_format == 1 or any(2 not in relay.formats for relay in relays)
+        needed = {EARLY_PARTS} if deployment.has_early_parts else set()
+        older = any(2 not in relay.formats or not needed.issubset(relay.features) for relay in relays)
+        return self._sessions.admission.frame_format == 1 or older
 
     def _loss_changes(self, session: Session) -> list[float]:
         """How much the loss has grown on each link for which loss recovery was set up with another figure."""

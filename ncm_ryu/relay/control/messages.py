@@ -26,7 +26,7 @@ class Hello:
     counters: Mapping[int, Mapping[str, int]]
     echoes: tuple[str, ...] = ()
     formats: tuple[int, ...] = (1,)
-    """The formats of coded frames that the relay knows. With 2, it also knows every field and kind of recipe."""
+    """The formats of coded frames that the relay knows. With 2, it also knows every kind of recipe."""
     segments: tuple[SegmentCounts, ...] = ()
     features: tuple[str, ...] = ()
 

@@ -21,6 +21,7 @@ enum { LINK_LOCAL = -1 };
     X(PARTIAL_GENERATIONS, "partial_generations")                                                                      \
     X(MIXED, "mixed")                                                                                                  \
     X(PARTIAL_MIXES, "partial_mixes")                                                                                  \
+    X(EARLY_PARTS, "early_parts")                                                                                      \
     X(DATAGRAMS_OUT, "datagrams_out")                                                                                  \
     X(DATAGRAMS_LOST, "datagrams_lost")                                                                                \
     X(GENERATIONS_LOST, "generations_lost")                                                                            \

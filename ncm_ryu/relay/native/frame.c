@@ -39,11 +39,13 @@ bool frame_parse(struct frame *frame, const uint8_t *bytes, size_t size)
     const uint8_t *header = bytes + ETHERNET_BYTES;
     struct generation *generation = &frame->generation;
     *generation = (struct generation){.epoch = get32(header + 4), .number = get32(header + 8), .format = header[0]};
+    uint8_t part = 0;
     if (header[0] == FORMAT_PLAIN) {
         generation->rate = header[1];
     } else if (header[0] == FORMAT_PACKED && header[1] == KIND_GENERATION) {
         generation->rate = header[2];
-        generation->lane = header[3];
+        generation->lane = header[3] & SEVERAL_LANES ? header[3] : 0;
+        part = generation->lane ? 0 : header[3];
         generation->first_packet = get16(header + 12);
     }
     unsigned rate = generation->rate;
@@ -51,6 +53,8 @@ bool frame_parse(struct frame *frame, const uint8_t *bytes, size_t size)
         return false;
 
     frame->address = (struct address){get16(bytes + 1), bytes[3], get16(bytes + 4)};
+    frame->part = part & LAST_PART;
+    frame->early = part & MORE_PARTS;
     frame->mix = bytes + frame_overhead(generation);
     frame->vector = frame->mix - 3 * rate;
     unsigned shortest = is_packed(generation) ? REST_BYTES + 1 : IPV4_MIN_BYTES;
@@ -92,6 +96,11 @@ uint8_t *frame_begin(uint8_t *out, struct address address, const struct generati
     for (unsigned i = 0; i < rate; i++)
         put16(slots + rate + 2 * i, generation->lengths[i]);
     return mix;
+}
+
+void frame_set_part(uint8_t *out, uint8_t part, bool early)
+{
+    out[ETHERNET_BYTES + 3] = part | (early ? MORE_PARTS : 0);
 }
 
 uint8_t *frame_begin_plain(uint8_t *out, const struct channel *channel)

@@ -35,6 +35,8 @@ enum {
     MIN_HEAD_BYTES = 8,     /* a cut packet's first piece holds at least this much, and so its length */
     SEVERAL_LANES = 0x80,   /* in `lane`: the plan has more than one */
     LANE_HISTORY = 7,       /* in `lane`: bit i says that generation `number` - 1 - i was sent on this stream alone */
+    MORE_PARTS = 0x40,      /* in `lane`, with one lane: this is an early part of a mix, and a later frame ends it */
+    LAST_PART = 7,          /* in `lane`, with one lane: these bits count the parts that were sent before */
 };
 
 /* The fields of a stream's destination MAC address. */
@@ -61,6 +63,8 @@ struct frame {
     struct generation generation;
     const uint8_t *vector, *mix;
     size_t mix_bytes;
+    uint8_t part; /* a mixer may send a mix in parts, which add up to it (mixer.h) */
+    bool early;   /* it is not the last part */
 };
 
 static inline bool is_packed(const struct generation *generation)
@@ -100,6 +104,9 @@ bool frame_parse(struct frame *frame, const uint8_t *bytes, size_t size);
 
 /* Writes a coded frame's headers to `out`, and returns where the mix goes. */
 uint8_t *frame_begin(uint8_t *out, struct address, const struct generation *, const uint8_t *vector);
+
+/* Marks a frame from frame_begin as a part of a mix. Its generation must be of format 2, and of a single lane. */
+void frame_set_part(uint8_t *out, uint8_t part, bool early);
 
 /* Writes the Ethernet header of an IP packet to the channel's group, and returns where the packet goes. */
 uint8_t *frame_begin_plain(uint8_t *out, const struct channel *);

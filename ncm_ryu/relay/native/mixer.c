@@ -4,19 +4,29 @@
 #include <sys/queue.h>
 
 #include "gf256.h"
+#include "lag.h"
 #include "pool.h"
 #include "progress.h"
 #include "window.h"
 
-enum { MISSES_UNTIL_ABSENT = 3 };
+/* How far early parts may run ahead of the link. Past that they wait, and so more is added up in each frame. */
+#define EARLY_BURST_NS (25 * MILLISECOND)
+
+enum { MISSES_UNTIL_ABSENT = 3, ALL_PARTS = 0xFF };
+
+TAILQ_HEAD(slots, slot);
 
 /* A generation that waits for feeders. */
 struct slot {
-    TAILQ_ENTRY(slot) by_age, by_number, by_deferral;
+    TAILQ_ENTRY(slot) by_age, by_number, by_deferral, by_urgency;
+    struct slots *urgency; /* the list in which it waits to send an early part, if any */
     bool deferred; /* it lacks at most absent feeders, and waits for room on the link */
     struct generation generation;
-    uint64_t received; /* a bit for each input whose frame has arrived */
-    uint8_t vector[MAX_RATE];
+    uint64_t received;         /* a bit for each input whose whole mix has arrived */
+    uint64_t heard;            /* a bit for each input of which any part has */
+    uint8_t parts[MAX_INPUTS]; /* for each input, a bit for each part that has come or does not exist */
+    uint8_t parts_sent;
+    uint8_t vector[MAX_RATE]; /* like `mix`, it leaves out what early parts have carried */
     size_t filled; /* bytes of the mix that are in use; the rest counts as zeros */
     uint8_t mix[MAX_PACKET];
 };
@@ -33,6 +43,7 @@ struct record {
 struct feeder {
     unsigned misses;
     int64_t in_time_ns; /* when one of its frames last arrived within the timeout */
+    struct lag lag;
 };
 
 struct mixer {
@@ -43,10 +54,11 @@ struct mixer {
     struct epochs epochs;
     struct progress progress; /* follows no feeder unless they are in order */
     struct pool pool;
-    TAILQ_HEAD(slots, slot) slots, numbered, deferred;
+    struct slots slots, numbered, deferred;
+    struct slots unsent, continued; /* those that may send their first early part, and those that have a further one */
     bool has_sent;   /* in this epoch */
     uint32_t last_sent;
-    int64_t free_ns; /* when the link will have carried all that was sent while a feeder was absent */
+    int64_t free_ns; /* when the link will have carried all that occupy_link was told of */
     struct record records[MAX_WINDOW];
 };
 
@@ -59,12 +71,25 @@ struct mixer *mixer_new(const struct mix_recipe *recipe)
     TAILQ_INIT(&mixer->slots);
     TAILQ_INIT(&mixer->numbered);
     TAILQ_INIT(&mixer->deferred);
+    TAILQ_INIT(&mixer->unsent);
+    TAILQ_INIT(&mixer->continued);
     mixer_configure(mixer, recipe);
     return mixer;
 }
 
+/* Moves the slot to the end of a list of those with an early part to send, or with NULL out of any. */
+static void set_urgency(struct slot *slot, struct slots *list)
+{
+    if (slot->urgency)
+        TAILQ_REMOVE(slot->urgency, slot, by_urgency);
+    if (list)
+        TAILQ_INSERT_TAIL(list, slot, by_urgency);
+    slot->urgency = list;
+}
+
 static void release(struct mixer *mixer, struct slot *slot)
 {
+    set_urgency(slot, NULL);
     mixer->records[slot->generation.number % MAX_WINDOW].slot = NULL;
     mixer->waiting--;
     TAILQ_REMOVE(&mixer->slots, slot, by_age);
@@ -143,15 +168,35 @@ static int64_t link_ready_ns(const struct mixer *mixer)
     return mixer->free_ns - BURST_NS;
 }
 
-/* Sends the slot's mix plus the term `last`, and releases the slot. Adding the last term here saves a copy. */
-static void send_with(struct mixer *mixer, struct slot *slot, struct gf_term last, const struct context *context)
+/* Sends the slot's mix plus the term `last`. Adding the last term here saves a copy. */
+static void send_part(struct mixer *mixer, const struct slot *slot, struct gf_term last, bool early,
+                      const struct context *context)
 {
     uint8_t out[MAX_FRAME];
     size_t size = mix_bytes(&slot->generation, slot->vector);
     add_to_mix(slot, last, frame_begin(out, mixer->recipe.output, &slot->generation, slot->vector), size);
+    if (early || slot->parts_sent)
+        frame_set_part(out, slot->parts_sent, early);
     emit(context, 0, out, frame_overhead(&slot->generation) + size);
-    if (mixer->absent || slot->deferred)
+    if (mixer->absent || slot->deferred || mixer->recipe.early_ns)
         occupy_link(mixer, frame_overhead(&slot->generation) + size, context->now_ns);
+}
+
+/* Sends what the slot holds as an early part, and goes on with an empty mix. */
+static void send_early(struct mixer *mixer, struct slot *slot, const struct context *context)
+{
+    send_part(mixer, slot, (struct gf_term){0}, true, context);
+    context->counters[EARLY_PARTS]++;
+    slot->parts_sent++;
+    memset(slot->vector, 0, sizeof slot->vector);
+    slot->filled = 0;
+    set_urgency(slot, NULL);
+}
+
+/* Sends the slot's last part, which is mostly its only one, with the term `last`. Then it releases the slot. */
+static void send_with(struct mixer *mixer, struct slot *slot, struct gf_term last, const struct context *context)
+{
+    send_part(mixer, slot, last, false, context);
     mixer->has_sent = true;
     mixer->last_sent = slot->generation.number;
     context->counters[MIXED]++;
@@ -192,7 +237,10 @@ static bool open_slot(struct mixer *mixer, struct record *record, const struct g
     if (!slot)
         return false;
     slot->generation = *generation;
-    slot->received = 0;
+    slot->received = slot->heard = 0;
+    memset(slot->parts, 0, mixer->recipe.input_count);
+    slot->parts_sent = 0;
+    slot->urgency = NULL;
     slot->deferred = false;
     memset(slot->vector, 0, sizeof slot->vector);
     slot->filled = 0;
@@ -248,6 +296,30 @@ static bool has_turn(const struct mixer *mixer, const struct slot *slot)
            (awaited(mixer) == number || progress_settled(&mixer->progress, number - 1));
 }
 
+/* Notes which part of its feeder's mix a frame is. Parts may come in any order, and the last says how many exist. */
+static void note_part(struct mixer *mixer, struct slot *slot, unsigned input, const struct frame *frame, int64_t now_ns)
+{
+    if (!frame->part && !(slot->heard & bit(input)))
+        lag_add(&mixer->feeders[input].lag, now_ns - first_ns(mixer, slot));
+    slot->heard |= bit(input);
+    slot->parts[input] |= (uint8_t)((frame->early ? 1 : ALL_PARTS) << frame->part);
+    if (slot->parts[input] == ALL_PARTS)
+        slot->received |= bit(input);
+}
+
+/* Lists a slot that has just taken a frame and cannot leave, so that it may send an early part. The first one leaves
+   even if it is empty, which tells the next mixer not to wait. */
+static void offer_early(struct mixer *mixer, struct slot *slot)
+{
+    const struct generation *generation = &slot->generation;
+    if (!mixer->recipe.early_ns || slot->urgency || !is_packed(generation) || generation->lane)
+        return;
+    if (!slot->parts_sent)
+        set_urgency(slot, &mixer->unsent);
+    else if (slot->parts_sent < LAST_PART && mix_bytes(generation, slot->vector))
+        set_urgency(slot, &mixer->continued);
+}
+
 /* Adds a feeder's frame to its generation, and then sends the mix, defers it or keeps waiting. */
 static void add_frame(struct mixer *mixer, unsigned input, const struct frame *frame, const struct context *context)
 {
@@ -258,12 +330,13 @@ static void add_frame(struct mixer *mixer, unsigned input, const struct frame *f
     /* A frame within the timeout shows that its feeder is alive, even if the generation was already sent.
        Otherwise an absent feeder on a slower path could never be waited for again. */
     if (context->now_ns - record->first_ns <= mixer->recipe.hold_ns) {
-        mixer->feeders[input] = (struct feeder){0, context->now_ns};
+        mixer->feeders[input].misses = 0;
+        mixer->feeders[input].in_time_ns = context->now_ns;
         mixer->absent &= ~bit(input);
     }
 
     struct slot *slot = record->slot;
-    if (!slot || slot->received & bit(input)) {
+    if (!slot || slot->parts[input] >> frame->part & 1) {
         context->counters[SURPLUS_FRAMES]++;
         return;
     }
@@ -274,7 +347,7 @@ static void add_frame(struct mixer *mixer, unsigned input, const struct frame *f
     uint8_t coefficient = mixer->recipe.inputs[input].coefficient;
     gf_add_scaled(slot->vector, frame->vector, coefficient, frame->generation.rate);
     struct gf_term term = {frame->mix, frame->mix_bytes, coefficient};
-    slot->received |= bit(input);
+    note_part(mixer, slot, input, frame, context->now_ns);
     bool complete = slot->received == all_inputs(mixer);
     bool ready = (slot->received | mixer->absent) == all_inputs(mixer);
     bool may_leave = complete || (ready && link_ready_ns(mixer) <= context->now_ns);
@@ -291,6 +364,7 @@ static void add_frame(struct mixer *mixer, unsigned input, const struct frame *f
     size_t filled = term.size > slot->filled ? term.size : slot->filled;
     add_to_mix(slot, term, slot->mix, filled);
     slot->filled = filled;
+    offer_early(mixer, slot);
 }
 
 bool mixer_feed(struct mixer *mixer, const struct frame *frame, const struct context *context)
@@ -337,6 +411,38 @@ static struct slot *next_to_leave(const struct mixer *mixer)
     return lowest->deferred || progress_settled(&mixer->progress, lowest->generation.number) ? lowest : NULL;
 }
 
+/* Returns when the slot's first early part is due: once the feeders that it lacks are late.
+
+   If a feeder has sent an early part itself, a mixer before this one has waited already, and the waits must not add
+   up. A slot that lacks no feeder but waits for its turn leaves at the pace of those before it. */
+static int64_t early_due_ns(const struct mixer *mixer, const struct slot *slot)
+{
+    uint64_t missing = all_inputs(mixer) & ~(slot->heard | mixer->absent);
+    bool has_waited = slot->heard != slot->received;
+    uint64_t awaited = missing || has_waited ? missing : all_inputs(mixer);
+    int64_t lag_ns = 0;
+    for (unsigned input = 0; input < mixer->recipe.input_count; input++)
+        if (awaited & bit(input) && mixer->feeders[input].lag.ns > lag_ns)
+            lag_ns = mixer->feeders[input].lag.ns;
+    return first_ns(mixer, slot) + lag_ns + (has_waited ? 0 : mixer->recipe.early_ns);
+}
+
+/* Returns the slot whose early part is next, or NULL. */
+static struct slot *next_early(const struct mixer *mixer)
+{
+    return TAILQ_EMPTY(&mixer->continued) ? TAILQ_FIRST(&mixer->unsent) : TAILQ_FIRST(&mixer->continued);
+}
+
+/* Returns the time at which the next early part may leave, or NEVER. */
+static int64_t early_ready_ns(const struct mixer *mixer)
+{
+    const struct slot *slot = next_early(mixer);
+    if (!slot)
+        return NEVER;
+    int64_t due_ns = slot->parts_sent ? 0 : early_due_ns(mixer, slot), room_ns = mixer->free_ns - EARLY_BURST_NS;
+    return due_ns > room_ns ? due_ns : room_ns;
+}
+
 /* Generations that already wait keep their deadlines, in case an absent feeder has only stalled. */
 void mixer_tick(struct mixer *mixer, const struct context *context)
 {
@@ -347,6 +453,8 @@ void mixer_tick(struct mixer *mixer, const struct context *context)
             send_slot(mixer, TAILQ_FIRST(&mixer->slots), context);
         } else if (next_to_leave(mixer) && link_ready_ns(mixer) <= context->now_ns) {
             send_slot(mixer, next_to_leave(mixer), context);
+        } else if (early_ready_ns(mixer) <= context->now_ns) {
+            send_early(mixer, next_early(mixer), context);
         }
         progress_watch(&mixer->progress, awaited(mixer), context->now_ns, mixer->recipe.hold_ns);
     }
@@ -357,5 +465,7 @@ int64_t mixer_deadline(const struct mixer *mixer)
     int64_t deadline_ns = progress_deadline(&mixer->progress);
     if (timeout_ns(mixer) < deadline_ns)
         deadline_ns = timeout_ns(mixer);
+    if (early_ready_ns(mixer) < deadline_ns)
+        deadline_ns = early_ready_ns(mixer);
     return next_to_leave(mixer) && link_ready_ns(mixer) < deadline_ns ? link_ready_ns(mixer) : deadline_ns;
 }

@@ -65,7 +65,7 @@ void progress_reset(struct progress *progress)
 
 void progress_note(struct progress *progress, const struct frame *frame, int64_t now_ns, int64_t hold_ns)
 {
-    if (!progress->count)
+    if (!progress->count || frame->early)
         return;
     const struct generation *generation = &frame->generation;
     int64_t position = progress->latest = position_of(progress, generation->number);

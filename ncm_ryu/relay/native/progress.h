@@ -39,7 +39,7 @@ void progress_follow(struct progress *, const uint32_t *keys, unsigned count);
 /* Forgets where the streams are, as when a new epoch starts. */
 void progress_reset(struct progress *);
 
-/* Records a frame of the current epoch. */
+/* Records a frame of the current epoch. An early part of a mix does not count, as only the last ones keep order. */
 void progress_note(struct progress *, const struct frame *, int64_t now_ns, int64_t hold_ns);
 
 /* Looks whether the streams have passed `awaited`, the first generation that is still wanted, and sets the deadline.
