@@ -60,14 +60,24 @@ def search(
     check_request(network, request)
     # To an algorithm, a spare path is one more unit flow.
     indexed = index_network(network, replace(request, rate=request.path_count, protect=0))
-    check_rate(indexed, request.protect)
+    check_rate(indexed, bool(request.protect))
     archive: Archive[Plan] = Archive()
     budget = budget or Budget()
     run = algorithm if callable(algorithm) else ALGORITHMS[algorithm]
-    found = run(indexed, np.random.default_rng(seed), budget)
-    front = found if isinstance(found, Front) else Front(tuple(found))
-    if request.protect:
-        front = protected_front(network, request, front)
+    rng = np.random.default_rng(seed)
+
+    def front_of(problem: IndexedNetwork) -> Front:
+        found = run(problem, rng, budget)
+        return found if isinstance(found, Front) else Front(tuple(found))
+
+    if request.protect == "node":
+        from optimizer.node_protection import node_protected_front  # SciPy is slow to import.
+
+        front = protected_front(network, request, node_protected_front(indexed, front_of, rng, budget))
+    elif request.protect:
+        front = protected_front(network, request, front_of(indexed))
+    else:
+        front = front_of(indexed)
     for plan in front.plans:
         archive.add(plan.point, plan)
     if plans := tuple(archive):

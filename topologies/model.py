@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 DEFAULT_UNIT_MBPS = 10.0
 DEFAULT_CAPACITY_MBPS = 1000.0
 _ROUNDING_MBPS = 1e-9
+
+Protection = int | Literal["node"]
+"""What a stream must survive: with 0 nothing, with 1 the loss of any one link, with "node" also that of a node."""
 
 
 class LinkId(NamedTuple):
@@ -48,7 +51,8 @@ class Request:
     """Deliver `rate` unit flows from the source to every receiver.
 
     No coding link may start at a node of `forward_only`: such a switch has no relay.
-    With `protect` 1, the rate must survive the loss of any one link.
+    With `protect` 1, the rate must survive the loss of any one link. With "node", it must also survive the loss of any
+    one switch or relay that the paths can avoid.
     """
 
     source: str
@@ -56,12 +60,12 @@ class Request:
     rate: int
     unit_mbps: float = DEFAULT_UNIT_MBPS
     forward_only: frozenset[str] = frozenset()
-    protect: int = 0
+    protect: Protection = 0
 
     @property
     def path_count(self) -> int:
         """The link-disjoint paths that each receiver needs."""
-        return self.rate + self.protect
+        return self.rate + bool(self.protect)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import Any
 
 from topologies.errors import BadInput
-from topologies.model import Network, Request
+from topologies.model import Network, Protection, Request
 from topologies.names import clean
 from topologies.wording import listed, shown
 
@@ -19,7 +20,7 @@ def fill_request(
     receivers: Iterable[str] | None,
     rate: int | None,
     unit_mbps: float | None,
-    protect: int = 0,
+    protect: Protection = 0,
 ) -> Request | None:
     """Make a request from the given values, taking those that are None from the network's own request.
 
@@ -39,6 +40,16 @@ def fill_request(
     )
 
 
+def protection(protect: int, protect_nodes: bool) -> Protection:
+    """Combine the two fields by which users ask for protection. Protecting nodes includes protecting links."""
+    return "node" if protect_nodes and protect in (0, 1) else protect
+
+
+def protection_fields(protect: Protection) -> dict[str, Any]:
+    """The fields `protect` and `protect_nodes` that ask for this protection."""
+    return {"protect": int(bool(protect)), "protect_nodes": protect == "node"}
+
+
 def check_request(network: Network, request: Request) -> None:
     """Raise BadInput for a malformed request. This does not check whether the network can serve it."""
     nodes = set(network.nodes)
@@ -53,8 +64,8 @@ def check_request(network: Network, request: Request) -> None:
         raise BadInput(f"{request.source!r} is the source; remove it from the receivers")
     if request.rate < 1:
         raise BadInput(f"the rate must be at least 1 unit flow, not {request.rate}")
-    if request.protect not in (0, 1):
-        raise BadInput(f"protect must be 0, or 1 to survive the loss of one link, not {request.protect}")
+    if request.protect not in (0, 1, "node"):
+        raise BadInput(f"protect must be 0, or 1 to survive the loss of one link, not {shown(request.protect)}")
     if not 0 < request.unit_mbps < math.inf:
         raise BadInput(f"the unit flow must be a positive number of Mbit/s, not {request.unit_mbps:g}")
 

@@ -28,6 +28,7 @@ from emulation.testbed.traffic import (
 )
 from ncm_ryu.relay.wire import header_bytes
 from topologies import NcmError, Request
+from topologies.requests import protection_fields
 
 MODES = ("tm", "tm-multi", "ncm")
 GROUP = "239.1.1.1"
@@ -147,7 +148,7 @@ def open_session(testbed: Testbed, request: Request, **fields: object) -> Any:
         "source": host_at(request.source).name,
         "receivers": [host_at(node).name for node in request.receivers],
         "rate": request.rate,
-        "protect": request.protect if fields.get("mode", "ncm") == "ncm" else 0,
+        **protection_fields(request.protect if fields.get("mode", "ncm") == "ncm" else 0),
         "group": GROUP,
     }
     if "mbps" in fields:

@@ -87,6 +87,15 @@ class Objectives(BaseModel):
     delay_ms: float
 
 
+class Uncovered(BaseModel):
+    """A switch, or the relay at it, whose loss a protected stream would not survive."""
+
+    node: str
+    kind: Literal["switch", "relay"]
+    receivers: list[str] = Field(description="Who would lose it: hosts in a multicast session, and nodes in a plan.")
+    at_end: bool = Field(description="Whether it is the source's, or matters only to the receivers at it.")
+
+
 class SessionSummary(SessionSpec, Answer):
     """What was asked for, and what is served."""
 
@@ -100,6 +109,7 @@ class SessionSummary(SessionSpec, Answer):
     served_rate: int
     served_mbps: Mbps | None = Field(description="The IP rate that its plan carries, if it was planned in Mbit/s.")
     protected: bool = Field(description="Whether the loss of any one link would now cost no datagram.")
+    uncovered: list[Uncovered] | None = Field(description="The losses that it would not survive, if it is `protected`.")
     unprotected: Objectives | None = Field(description="For a protected plan: the one chosen with no spare path.")
     problems: list[Problem]
     warnings: list[str]
@@ -141,6 +151,7 @@ class Plan(Objectives):
     mixes: list[Mix]
     mbps: Mbps = Field(description="The Mbit/s that it takes of each of its links; 0 unless it is installed.")
     copies: list[Copy]
+    uncovered: list[Uncovered] | None = Field(None, description="Null unless it is protected and has a code.")
 
 
 class Session(SessionSummary):

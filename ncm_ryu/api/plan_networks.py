@@ -15,6 +15,7 @@ from topologies import BadInput, Network, load_network
 from topologies.builtin import BUILT_IN
 from topologies.catalog import COLLECTIONS, catalog_names
 from topologies.model import DEFAULT_UNIT_MBPS
+from topologies.requests import protection_fields
 from topologies.wording import shown
 
 MAX_UPLOAD_BYTES = 32 << 20
@@ -92,9 +93,9 @@ def _open_plan_file(path: Path) -> tuple[Network, PageRequest]:
     network = replace(saved.network, notes=("this is a plan file, so its request is searched again on its network",))
     if isinstance(saved, SavedPlans):
         asked = saved.request
-        ends = PageRequest(source=asked.source, receivers=asked.receivers, protect=asked.protect)
+        ends = PageRequest(source=asked.source, receivers=asked.receivers, **protection_fields(asked.protect))
         return network, ends.model_copy(update={"rate": asked.rate, "unit_mbps": asked.unit_mbps})
     demand = saved.demand
     return network, PageRequest(
-        source=demand.source, receivers=demand.receivers, protect=demand.protect, mbps=demand.mbps or "max"
+        source=demand.source, receivers=demand.receivers, mbps=demand.mbps or "max", **protection_fields(demand.protect)
     )

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictFloat, StrictInt
 
-from ncm_ryu.controller.model.spec import BadField, Protect, Strict
+from ncm_ryu.controller.model.spec import BadField, Protect, ProtectNodes, Strict
 from topologies import LinkId, Network
 from topologies.limits import MAX_AMOUNT
 
@@ -32,6 +32,7 @@ class PageRequest(Strict):
     unit_mbps: _Positive | None = None
     mbps: _Positive | Literal["max"] | None = None
     protect: Protect = 0
+    protect_nodes: ProtectNodes = False
     weights: tuple[StrictFloat, StrictFloat, StrictFloat] = (1, 1, 1)
 
 

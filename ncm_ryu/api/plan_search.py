@@ -20,7 +20,7 @@ from optimizer.packing import Comparison, compare_rates
 from optimizer.search import check_search, check_weights, choose_with_code, search, without_protection
 from optimizer.trees import shortest_path_tree
 from topologies import BadInput, Infeasible, LinkId, Network, Request
-from topologies.requests import check_request, fill_request
+from topologies.requests import check_request, fill_request, protection
 
 SEARCH_LIMIT_S = 30.0
 COMPARISON_LIMIT_S = 10.0
@@ -125,7 +125,8 @@ def compare_with_routing(network: Network, asked: PageRequest, on_progress: OnPr
 def _request(network: Network, asked: PageRequest) -> Request:
     if asked.mbps is not None and (asked.rate is not None or asked.unit_mbps is not None):
         raise BadInput("with mbps the planner chooses the rate and the unit; leave out rate and unit_mbps")
-    request = fill_request(network, asked.source, asked.receivers, asked.rate, asked.unit_mbps, asked.protect)
+    protect = protection(asked.protect, asked.protect_nodes)
+    request = fill_request(network, asked.source, asked.receivers, asked.rate, asked.unit_mbps, protect)
     assert request  # Both ends were given.
     check_request(network, request)
     return request

@@ -4,9 +4,11 @@ A function that takes the controller must run on its loop. One that takes a `Rou
 """
 
 from collections import Counter
+from collections.abc import Container
 from typing import Any
 
 from ncm_ryu.api import answers
+from ncm_ryu.api.coverage import session_uncovered
 from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.deployment import FULL_PACKET, Routing
 from ncm_ryu.controller.model.rules import Port
@@ -73,6 +75,7 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
             f"IP packets above {deployment.max_packet} bytes are dropped at the source; "
             f"give the links between switches and the relays' interfaces an MTU of {CORE_MTU}"
         )
+    protected = bool(routing.protect) and deployment.dependencies <= directory.view.resources
     return answers.SessionSummary(
         **dict(session.spec),
         id=session.id,
@@ -82,7 +85,8 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
         served=[receiver.name for receiver in session.served],
         served_rate=routing.rate,
         served_mbps=routing.mbps,
-        protected=bool(routing.protect) and deployment.dependencies <= directory.view.resources,
+        protected=protected,
+        uncovered=session_uncovered(session, directory.view) if protected else None,
         unprotected=_unprotected(routing),
         problems=[
             answers.Problem(receiver=directory.name(address) if address else None, reason=reason)
@@ -124,40 +128,42 @@ def status(session: Session, controller: Controller) -> answers.SessionStatus:
     )
 
 
-def with_front(session: answers.SessionSummary, routing: Routing) -> answers.Session:
-    return answers.Session(**dict(session), **_front(routing))
+def with_front(session: answers.SessionSummary, routing: Routing, relayed: Container[str] = ()) -> answers.Session:
+    """`relayed` has the nodes at which loss recovery passes every stream through the relay."""
+    return answers.Session(**dict(session), **_front(routing, relayed))
 
 
-def preview(found: Preview) -> answers.Preview:
+def preview(found: Preview, relayed: Container[str] = ()) -> answers.Preview:
     return answers.Preview(
         rate=found.routing.rate,
         unit_mbps=found.spec.unit_mbps or max((each.mbps for each in found.routing.subflows), default=0.0),
         mbps=found.routing.mbps,
         unprotected=_unprotected(found.routing),
         tree=next(iter(installed_plans(found.tree)), None),
-        **_front(found.routing),
+        **_front(found.routing, relayed),
     )
 
 
-def installed_plans(routing: Routing) -> list[answers.Plan]:
-    return [_plan(subflow.plan, subflow.code, subflow.mbps, routing) for subflow in routing.subflows]
+def installed_plans(routing: Routing, relayed: Container[str] = ()) -> list[answers.Plan]:
+    return [_plan(subflow.plan, subflow.code, subflow.mbps, routing, relayed) for subflow in routing.subflows]
 
 
-def _front(routing: Routing) -> dict[str, Any]:
+def _front(routing: Routing, relayed: Container[str]) -> dict[str, Any]:
     """The fields `chosen`, `search_s` and `plans`. This builds a code for every plan of the front."""
-    installed = installed_plans(routing)
+    installed = installed_plans(routing, relayed)
     front, chosen, plans = read_front(routing), 0 if installed else None, installed
     if front:
         chosen = front.index(routing.subflows[0].plan)
-        plans = [_plan(plan, code, 0.0, routing) for plan, code in zip(front, build_codes(front, None), strict=True)]
+        codes = build_codes(front, None)
+        plans = [_plan(plan, code, 0.0, routing, relayed) for plan, code in zip(front, codes, strict=True)]
         plans[chosen] = installed[0]
     return {"chosen": chosen, "search_s": round(routing.search_s, 3), "plans": plans}
 
 
-def _plan(plan: Plan, code: Code | None, mbps: float, routing: Routing) -> answers.Plan:
+def _plan(plan: Plan, code: Code | None, mbps: float, routing: Routing, relayed: Container[str]) -> answers.Plan:
     used = {link for paths in plan.paths.values() for path in paths for link in path} if routing.copies else set()
     copies = [answers.Copy(link=link, real=routing.copies[link]) for link in sorted(used & routing.copies.keys())]
-    return answers.Plan(**plan_document(plan, code), mbps=mbps, copies=copies)
+    return answers.Plan(**plan_document(plan, code, relayed), mbps=mbps, copies=copies)
 
 
 def _unprotected(routing: Routing) -> answers.Objectives | None:

@@ -10,6 +10,7 @@ from werkzeug.routing import IntegerConverter
 from ncm_ryu.api import answers, metrics, reports, why
 from ncm_ryu.api.application import guarded_application, request_body
 from ncm_ryu.api.body import check_network
+from ncm_ryu.api.coverage import recovering_nodes, relayed_nodes
 from ncm_ryu.api.gate import Ask, Gate
 from ncm_ryu.api.openapi import openapi_document
 from ncm_ryu.api.places import layout_document
@@ -17,6 +18,7 @@ from ncm_ryu.controller.core import Controller
 from ncm_ryu.controller.model.deployment import Routing
 from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.spec import BadField, DescriptionSpec, SessionChange, SessionRequest
+from ncm_ryu.controller.sessions.admission import Preview
 from topologies import BadInput
 
 _PROMPT_S = 1.0
@@ -79,12 +81,13 @@ def _add_reads(api: flask.Flask, controller: Controller, gate: Gate) -> None:
 
     @api.get("/sessions/<id:number>/status")
     def get_session_status(number: int) -> flask.Response:
-        def look() -> tuple[answers.SessionStatus, Routing]:
+        def look() -> tuple[answers.SessionStatus, Routing, frozenset[str]]:
             session = sessions.get(number)
-            return reports.status(session, controller), session.current.routing
+            relayed = relayed_nodes(session.current, controller.directory.view)
+            return reports.status(session, controller), session.current.routing, relayed
 
-        status, routing = gate.read(look)
-        return _json(status.model_copy(update={"installed": reports.installed_plans(routing)}))
+        status, routing, relayed = gate.read(look)
+        return _json(status.model_copy(update={"installed": reports.installed_plans(routing, relayed)}))
 
 
 def _add_changes(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask) -> None:
@@ -97,7 +100,7 @@ def _add_changes(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask)
             raise BadInput("changes take no query parameters; put the fields in a JSON body")
 
     def outcome(change: Callable[[], Awaitable[Session]]) -> answers.Session:
-        async def make() -> tuple[answers.SessionSummary, Routing]:
+        async def make() -> tuple[answers.SessionSummary, Routing, frozenset[str]]:
             return _snapshot(await change(), controller)
 
         return reports.with_front(*ask(make))
@@ -134,17 +137,24 @@ def _add_previews(api: flask.Flask, controller: Controller, gate: Gate, ask: Ask
     """Previews wait for the optimizer as changes do, so they count towards the limit on pending changes."""
     sessions = controller.sessions
 
+    def preview(search: Callable[[], Awaitable[Preview]]) -> answers.Preview:
+        async def make() -> tuple[Preview, frozenset[str]]:
+            found = await search()
+            return found, recovering_nodes(controller.directory.view) if found.spec.recovery_ms else frozenset()
+
+        return reports.preview(*ask(make))
+
     @api.post("/plans")
     @gate.change()
     def preview_session() -> flask.Response:
         request = request_body(SessionRequest)
-        return _json(reports.preview(ask(lambda: sessions.preview(request))))
+        return _json(preview(lambda: sessions.preview(request)))
 
     @api.post("/sessions/<id:number>/plans")
     @gate.change()
     def preview_change(number: int) -> flask.Response:
         change = request_body(SessionChange)
-        return _json(reports.preview(ask(lambda: sessions.preview_change(number, change))))
+        return _json(preview(lambda: sessions.preview_change(number, change)))
 
 
 def _json(answer: answers.Answer) -> flask.Response:
@@ -158,6 +168,7 @@ def _flag(name: str) -> bool:
     return text.lower() not in ("false", "0")
 
 
-def _snapshot(session: Session, controller: Controller) -> tuple[answers.SessionSummary, Routing]:
+def _snapshot(session: Session, controller: Controller) -> tuple[answers.SessionSummary, Routing, frozenset[str]]:
     """Read on the controller's loop what the request's thread needs to build the answer."""
-    return reports.summary(session, controller), session.current.routing
+    relayed = relayed_nodes(session.current, controller.directory.view)
+    return reports.summary(session, controller), session.current.routing, relayed

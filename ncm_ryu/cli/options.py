@@ -9,6 +9,7 @@ import click
 
 from topologies import BadInput, Network, Request, load_network
 from topologies.costs import COSTS
+from topologies.model import Protection
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON on standard output.")
 source_option = click.option("--source", metavar="NODE", help="The sending node.  [default: the network's]")
@@ -27,6 +28,11 @@ protect_option = click.option(
     type=click.IntRange(0, 1),
     metavar="0|1",
     help="With 1, a spare path to each receiver lets it lose any one link and no datagram.",
+)
+protect_nodes_option = click.option(
+    "--protect-nodes/--no-protect-nodes",
+    default=None,
+    help="As --protect 1, and also cover the loss of any one switch or relay that the paths can avoid.",
 )
 READING = (
     click.option("--directed", is_flag=True, help="Read each row of a CSV, or link of unstated direction, as one way."),
@@ -69,7 +75,12 @@ def network_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def request_from_options(
-    network: Network, source: str | None, receivers: str | None, rate: int | None, unit: float | None, protect: int = 0
+    network: Network,
+    source: str | None,
+    receivers: str | None,
+    rate: int | None,
+    unit: float | None,
+    protect: Protection = 0,
 ) -> Request:
     """Make a request from the options and the network's defaults. A default rate is reported on stderr."""
     from topologies.requests import fill_request

@@ -64,6 +64,7 @@ class _AlgorithmOption(click.Option):
     help="Mbit/s of IP packets to each receiver, or the most that all can get. Replaces --rate and --unit.",
 )
 @options.protect_option
+@options.protect_nodes_option
 @click.option("--algorithm", metavar="NAME", cls=_AlgorithmOption)
 @click.option(
     "--weights",
@@ -95,6 +96,7 @@ def command(
     unit: float | None,
     mbps: str | None,
     protect: int | None,
+    protect_nodes: bool | None,
     algorithm: str | None,
     weights: str,
     seed: int,
@@ -111,6 +113,7 @@ def command(
     """
     from optimizer.model.allocation import Demand
     from optimizer.search import DEFAULT_ALGORITHM, check_weights
+    from topologies.requests import protection
 
     settings = _Settings(
         algorithm or DEFAULT_ALGORITHM,
@@ -126,22 +129,25 @@ def command(
     options.check_time_limit(time_limit)
     if mbps is not None and (rate is not None or unit is not None):
         raise BadInput("with --mbps the planner chooses the rate and the unit; leave out --rate and --unit")
+    if protect_nodes and protect == 0:
+        raise BadInput("--protect-nodes includes the links, so --protect cannot be 0; leave it out")
+    protected = protection(protect or 0, bool(protect_nodes))
     if web_port is not None:
         if plot or save or everything or as_json:
             raise BadInput("with --web the page shows and saves the plan; leave out --plot, --save, --all and --json")
         from ncm_ryu.api.plan_search import Searcher
         from ncm_ryu.cli.plan_web import first_request, serve_page
 
-        request = first_request(network, source, receivers, rate, unit, mbps, protect or 0, settings.weights)
+        request = first_request(network, source, receivers, rate, unit, mbps, protected, settings.weights)
         serve_page(network, request, Searcher(settings.algorithm, seed, time_limit), web_port)
         return
     _check_files(plot, save)
     if mbps is None:
         _plan_by_rate(
-            network, options.request_from_options(network, source, receivers, rate, unit, protect or 0), settings
+            network, options.request_from_options(network, source, receivers, rate, unit, protected), settings
         )
     else:
-        ends = options.request_from_options(network, source, receivers, 1, None, protect or 0)
+        ends = options.request_from_options(network, source, receivers, 1, None, protected)
         demand = Demand(ends.source, ends.receivers, options.parse_mbps(mbps), ends.forward_only, ends.protect)
         _plan_in_mbps(network, demand, settings)
 
@@ -175,7 +181,7 @@ def _plan_by_rate(network: Network, request: Request, settings: _Settings) -> No
             if request.protect:
                 from ncm_ryu.cli.plan_text import print_protection
 
-                print_protection(front.plans[chosen], unprotected)
+                print_protection(front.plans[chosen], code, unprotected, settings.everything)
 
 
 def _plan_in_mbps(network: Network, demand: "Demand", settings: _Settings) -> None:
@@ -211,7 +217,7 @@ def _plan_in_mbps(network: Network, demand: "Demand", settings: _Settings) -> No
         else:
             print_allocation(network, demand, allocation, settings.everything)
             if demand.protect:
-                print_price_of_protection(allocation, unprotected)
+                print_price_of_protection(allocation, unprotected, settings.everything)
 
 
 def _save(network: Network, request: "Request | Demand", document: dict[str, Any], settings: _Settings) -> None:

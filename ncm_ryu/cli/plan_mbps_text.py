@@ -4,8 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import click
 
+from ncm_ryu.cli.coverage_text import coverage_lines
 from ncm_ryu.cli.plan_text import print_front, print_plan, print_table, receiver_names
 from optimizer.coding.code import build_code
+from optimizer.documents import uncovered_document
 from optimizer.model.allocation import Allocation, Demand, rounded_down
 from topologies import Network
 from topologies.wording import counted
@@ -35,8 +37,10 @@ def print_allocation(network: Network, demand: Demand, allocation: Allocation, e
     _print_links(network, allocation, everything)
 
 
-def print_price_of_protection(allocation: Allocation, unprotected: Allocation | None) -> None:
+def print_price_of_protection(allocation: Allocation, unprotected: Allocation | None, everything: bool) -> None:
     click.echo("Checked: after the loss of any one link, every receiver can still decode every share.")
+    uncovered = uncovered_document((share.plan, build_code(share.plan)) for share in allocation.shares)
+    click.echo("\n".join(coverage_lines(uncovered, everything)))
     if unprotected:
         click.echo(
             f"Each Mbit/s costs {allocation.cost_per_mbps:.4g} with protection, "

@@ -8,7 +8,9 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from ncm_ryu.cli.coverage_text import coverage_lines
 from optimizer.coding.code import Code, describe_mix
+from optimizer.documents import uncovered_document
 from optimizer.model.plan import Plan, feeders
 from topologies import LinkId, Network, Request
 
@@ -65,15 +67,16 @@ def print_plan(name: str, plan: Plan, code: Code, everything: bool, copies: Mapp
         for receiver, paths in plan.paths.items()
         for path in paths
     ]
-    each = plan.rate + plan.protect
+    each = plan.rate + bool(plan.protect)
     whole_receivers = max(1, _MOST_PATHS // each) * each
     _print_some(routes, len(routes) if everything else whole_receivers, "paths")
 
 
-def print_protection(plan: Plan, unprotected: Plan | None) -> None:
-    """Print what a protected plan costs beside the unprotected one."""
+def print_protection(plan: Plan, code: Code, unprotected: Plan | None, everything: bool) -> None:
+    """Print what a protected plan survives, and what it costs beside the unprotected one."""
     links = len(feeders(plan))
     click.echo(f"Checked: after the loss of any one of its {links} links, every receiver still has rank {plan.rate}.")
+    click.echo("\n".join(coverage_lines(uncovered_document([(plan, code)]), everything)))
     if unprotected is None:
         click.echo("No plan without protection was found to compare it with.")
         return

@@ -19,6 +19,8 @@ from ncm_ryu.cli import options
 from ncm_ryu.controller.model.spec import parse
 from topologies import BadInput, NcmError, Network
 from topologies.limits import MAX_AMOUNT
+from topologies.model import Protection
+from topologies.requests import protection_fields
 
 _ADDRESS = "127.0.0.1"
 _THREADS = 8
@@ -31,7 +33,7 @@ def first_request(
     rate: int | None,
     unit: float | None,
     mbps: str | None,
-    protect: int,
+    protect: Protection,
     weights: Sequence[float],
 ) -> PageRequest:
     """Fill in the page's request from the options, and else from the network's own. Its ends may stay open."""
@@ -50,7 +52,7 @@ def first_request(
         "rate": None if mbps else rate or own.rate,
         "unit_mbps": unit,
         "mbps": amount or mbps,
-        "protect": protect,
+        **protection_fields(protect),
         "weights": weights,
     }
     return parse(PageRequest, request)

@@ -11,6 +11,7 @@ import click
 
 from ncm_ryu.api.tokens import read_token
 from ncm_ryu.cli import options
+from ncm_ryu.cli.coverage_text import coverage_lines
 from ncm_ryu.cli.why_text import group_lines
 from ncm_ryu.client import DEFAULT_URL, Client
 from topologies import BadInput
@@ -83,6 +84,7 @@ def show(client: Client, number: int, as_json: bool) -> None:
 @_mbps
 @_rate
 @options.protect_option
+@options.protect_nodes_option
 @_recovery
 @click.option("--group", metavar="ADDRESS", help="Such as 239.1.1.1 or ff15::1.  [default: a free one]")
 @click.option("--mode", type=click.Choice(["ncm", "tm", "tm-multi"]), help="[default: ncm]")
@@ -101,6 +103,7 @@ def create(client: Client, /, as_json: bool, **fields: Any) -> None:
 @_mbps
 @_rate
 @options.protect_option
+@options.protect_nodes_option
 @_recovery
 @_weights
 @options.json_option
@@ -169,5 +172,7 @@ def _print(session: dict[str, Any], as_json: bool) -> None:
             click.echo(f"  plan: {_objectives(plan)}{reserved}")
     if unprotected := session["unprotected"]:
         click.echo(f"  without protection: {_objectives(unprotected)}")
+    if session.get("uncovered"):
+        click.echo("\n".join(f"  {line}" for line in coverage_lines(session["uncovered"])))
     if counted := [f"{name} {count}" for name, count in session["counters"].items() if count]:
         click.echo(f"  counters: {', '.join(counted)}")

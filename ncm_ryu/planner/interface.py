@@ -15,13 +15,15 @@ import optimizer.model.front
 import optimizer.model.plan
 from ncm_ryu.planner.graph_names import GraphLink, NamedNetwork, name_graph
 from optimizer.budget import Budget
+from optimizer.coding.coverage import uncovered
 from optimizer.documents import allocation_document, front_document
 from optimizer.export.planfile import write_plan_file
 from optimizer.model.allocation import Allocation, Demand, Share, units_by_link, used_links
 from optimizer.model.rates import with_default_rate
 from optimizer.search import DEFAULT_ALGORITHM, choose, search
 from topologies import BadInput, LinkId, Request, load_network
-from topologies.requests import fill_request
+from topologies.model import Protection
+from topologies.requests import fill_request, protection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,6 +81,22 @@ class Plan:
     unit_mbps: float = field(default=0.0, repr=False)
     link_mbps: Mapping[GraphLink, float] = field(default_factory=dict, repr=False, hash=False)
     shares: tuple["Plan", ...] = field(default=(), repr=False)
+
+    @property
+    def uncovered(self) -> dict[tuple[Any, str], tuple[Any, ...]] | None:
+        """The receivers that lose a protected stream with each `(node, "switch")` and `(node, "relay")` that it needs.
+
+        The source and each receiver's own node are always among them. It is None for a plan with no protection.
+        """
+        if not self._run.request.protect:
+            return None
+        plans = [_optimizer_plan(share) for share in self.shares or (self,)]
+        links = [link for plan in plans for link in used_links(plan)]
+        node_of = {
+            name: node for link in links for name, node in zip(link[:2], self._run.named.link_of(link)[:2], strict=True)
+        }
+        found = uncovered((plan, optimizer.coding.code.build_code(plan)) for plan in plans)
+        return {(node_of[each.node], each.kind): tuple(map(node_of.__getitem__, each.receivers)) for each in found}
 
     def _repr_html_(self) -> str:
         """Show the objectives, the paths and the picture in a notebook."""
@@ -144,11 +162,13 @@ def find_front(
     time_limit_s: float | None = None,
     protect: int = 0,
     mbps: float | Literal["max"] | None = None,
+    protect_nodes: bool = False,
 ) -> Front:
     """Find the best trade-offs of link cost, coding links and delay on a NetworkX graph, a file or a named network.
 
     What is left out comes from the network's own request; with none, the rate is the best that all receivers
     can get. With `protect=1`, each receiver gets a spare path, and keeps the rate when any one link is lost.
+    `protect_nodes=True` does that, and also covers each switch and relay that the paths can avoid.
     `mbps` replaces `rate` and `unit_mbps`: it is the IP rate to each receiver, or "max" for the most that all can get.
     Raises BadInput, Infeasible if no plan exists, or NoPlanFound if one may.
 
@@ -161,6 +181,8 @@ def find_front(
     [((0, 1, 0), (1, 2, 0)), ((0, 3, 0), (3, 2, 0))]
     """
     _check_types(Integral, "a whole number", rate=1 if rate is None else rate, seed=seed, protect=protect)
+    if not isinstance(protect_nodes, bool):
+        raise BadInput(f"protect_nodes must be True or False, not {type(protect_nodes).__name__}")
     _check_types(str, "a name", algorithm=algorithm)
     optional = {"unit_mbps": unit_mbps, "time_limit_s": time_limit_s}
     _check_types(Real, "a number", **{name: value for name, value in optional.items() if value is not None})
@@ -173,7 +195,7 @@ def find_front(
         raise BadInput(f"time_limit_s must be a positive number of seconds, not {time_limit_s}")
     _check_types((nx.Graph, str, os.PathLike), "a NetworkX graph, a name or a path", network=network)
     named = name_graph(network) if isinstance(network, nx.Graph) else NamedNetwork(load_network(os.fspath(network)))
-    request = _request(named, source, receivers, rate, unit_mbps, int(protect))
+    request = _request(named, source, receivers, rate, unit_mbps, protection(int(protect), protect_nodes))
     budget = Budget(time_limit_s)
     if mbps is not None:
         amount = None if mbps == "max" else float(mbps)
@@ -249,7 +271,7 @@ def _request(
     receivers: Iterable[Hashable] | None,
     rate: int | None,
     unit_mbps: float | None,
-    protect: int,
+    protect: Protection,
 ) -> Request:
     sender = None if source is None else named.name_of(source, "source")
     names = None if receivers is None else _receiver_names(named, receivers)

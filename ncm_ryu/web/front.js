@@ -4,6 +4,7 @@ import { choose } from "./choose.js";
 import { badge, byId, fill, html, setText, tableRow } from "./dom.js";
 import { plot } from "./plot.js";
 import { figure } from "./format.js";
+import { coverageInWords } from "./protection.js";
 
 /** A slider's position for a weight of 1. */
 const MIDDLE = 50;
@@ -74,6 +75,7 @@ export class FrontPanel {
   /** Draws the plans. `picked` is the selected plan's index, and `running` the installed plan's, or -1. */
   show(routings, picked, running) {
     this.#routings = routings;
+    setText(byId("plan-coverage"), coverageInWords(routings[picked]?.uncovered));
     for (const slider of sliders) setText(slider.nextElementSibling, slider.value);
     const points = routings.map((each) => [each.cost, each.coding, each.delayMs]);
     const bestFit = this.bestFit(routings);

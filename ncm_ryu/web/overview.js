@@ -2,6 +2,7 @@
 
 import { byId, fill, html, setText, tableRow } from "./dom.js";
 import { counted, figure, linkName, lossDetails, mbps, sentence } from "./format.js";
+import { coverageInWords } from "./protection.js";
 
 const NO_HOST =
   "No host is known yet. A host appears once it joins a group or sends something, such as a ping, " +
@@ -48,6 +49,8 @@ export function showStatus(status, network) {
   setText(byId("delete"), status.automatic ? "Switch off" : "Delete");
   byId("automatic-hint").hidden = !status.automatic;
   setText(byId("state"), stateInWords(status));
+  byId("coverage").hidden = !status.uncovered;
+  setText(byId("coverage"), coverageInWords(status.uncovered));
   byId("recovery").hidden = !status.recovery_ms;
   const repaired = counted(status.counters.frames_repaired ?? 0, "lost frame");
   setText(byId("recovery"), `Recovery within ${figure(status.recovery_ms)} ms: ${repaired} repaired.`);

@@ -9,6 +9,7 @@ import { MapPanel } from "./mappanel.js";
 import { Opener } from "./opener.js";
 import { PlanSearch } from "./plansearch.js";
 import { RequestForm } from "./request.js";
+import { setProtection } from "./protection.js";
 
 let draft = null;
 /** The draft's reference when it was last saved, as text. */
@@ -38,7 +39,7 @@ function open(opened) {
   byId("rate").value = request.rate ?? "";
   byId("unit_mbps").value = request.unit_mbps ?? "";
   byId("unit_mbps").placeholder = opened.unit_mbps;
-  byId("protect").checked = Boolean(request.protect);
+  setProtection(request);
   form.clearErrors();
   search.reset(opened.name, request.weights);
   editor.open(draft);

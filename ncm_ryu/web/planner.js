@@ -117,8 +117,8 @@ export class Planner {
     if (!status || status.id !== this.sessionId) return -1;
     const { body, routings } = this.#found;
     const named = status.deliveries.filter((each) => each.named).map((each) => each.receiver);
-    const fingerprint = (receivers, { mbps, rate, protect, recovery_ms }) =>
-      JSON.stringify([receivers.toSorted(), mbps ? { mbps } : rate, protect, recovery_ms]);
+    const fingerprint = (receivers, { mbps, rate, protect, protect_nodes, recovery_ms }) =>
+      JSON.stringify([receivers.toSorted(), mbps ? { mbps } : rate, protect, protect_nodes, recovery_ms]);
     if (fingerprint(named, status) !== fingerprint(body.receivers, body)) return -1;
     return routings.findIndex((routing) => routing.signature === status.routing.signature);
   }
@@ -179,7 +179,7 @@ export class Planner {
   async #apply() {
     if (this.#applying || !this.#previewing()) return;
     const [found, picked, id] = [this.#found, this.#picked, this.sessionId];
-    const { receivers, mbps, rate, protect, recovery_ms } = found.body;
+    const { receivers, mbps, rate, protect, protect_nodes, recovery_ms } = found.body;
     const { weights } = this.#panel;
     // Given paths would keep a stream with recovery on a link that turns lossy, so they are sent only if needed.
     const isControllersChoice = recovery_ms && picked === found.chosen && weights === found.weights;
@@ -189,7 +189,7 @@ export class Planner {
     this.#redraw();
     try {
       const session = await (id
-        ? call("PATCH", `sessions/${id}`, { receivers, mbps, rate, protect, recovery_ms, ...plan })
+        ? call("PATCH", `sessions/${id}`, { receivers, mbps, rate, protect, protect_nodes, recovery_ms, ...plan })
         : call("POST", "sessions", { ...found.body, ...plan }));
       await this.#poller.watch(id ? this.#poller.watchedId : session.id);
       if (found === this.#found) this.#applied(session.id, picked);

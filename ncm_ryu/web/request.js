@@ -3,6 +3,7 @@
 import { byId, fill, html, setText } from "./dom.js";
 import { hostsAt } from "./network.js";
 import { counted, sentence } from "./format.js";
+import { followProtection, readProtection } from "./protection.js";
 
 const FIELDS = ["source", "receivers", "mbps", "rate", "protect", "unit_mbps", "find"];
 const FEW_HOSTS = 6;
@@ -28,6 +29,7 @@ export class RequestForm {
     byId("request").addEventListener("input", ({ target }) => {
       if (target.id === "filter") return this.show(this.#network);
       if (target.id === "source") this.#setSource(target.value);
+      followProtection(target);
       if (target.name === "receiver") this.#setReceiver(target.value, target.checked);
       this.#edited();
     });
@@ -79,7 +81,7 @@ export class RequestForm {
       source: this.source,
       receivers: [...this.receivers],
       ...(isInMbps() ? { mbps } : { rate: rate ? Number(rate) : undefined }),
-      protect: Number(byId("protect").checked),
+      ...readProtection(),
       unit_mbps: unit ? Number(unit) : undefined,
     };
     const isWhole = rate ? Number.isInteger(request.rate) && request.rate >= 1 : byId("rate").validity.valid;

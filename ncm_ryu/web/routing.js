@@ -64,6 +64,7 @@ export function readRouting(plans, rate, unitMbps, mbps = null) {
     inMbps: mbps !== null,
     paths: plans.length === 1 && mbps === null ? plans[0].paths : undefined,
     signature: JSON.stringify(plans.map(sortedPaths)),
+    uncovered: plans[0]?.uncovered && plans.flatMap((plan) => plan.uncovered),
     cost: sum((plan) => plan.link_cost),
     coding: sum((plan) => plan.coding_links),
     delayMs: Math.max(0, ...plans.map((plan) => plan.delay_ms)),

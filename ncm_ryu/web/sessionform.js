@@ -2,6 +2,7 @@
 
 import { byId } from "./dom.js";
 import { RequestForm } from "./request.js";
+import { setProtection } from "./protection.js";
 
 /** A stream that is taken over is offered this many times its measured rate. */
 const TAKEOVER_MARGIN = 1.3;
@@ -35,7 +36,7 @@ export class SessionForm extends RequestForm {
     byId("rate-kind").value = session && !mbps ? "rate" : "mbps";
     byId("mbps").value = mbps || "";
     byId("rate").value = session?.rate ?? 1;
-    byId("protect").checked = Boolean(session?.protect);
+    setProtection(session);
     byId("recovery_ms").value = session?.recovery_ms || "";
     byId("mode").value = session?.mode ?? "ncm";
     byId("source").disabled = byId("more").hidden = byId("igmp-label").hidden = Boolean(this.#session);

@@ -10,6 +10,7 @@ from optimizer.bandwidth.overhead import HEADROOM, MAX_RATE, PLAIN_EFFICIENCY, r
 from optimizer.bandwidth.refusal import refusal
 from optimizer.bandwidth.units import UnitSearch, preferred
 from optimizer.budget import Budget
+from optimizer.coding.protection.paths import best_covered
 from optimizer.model.allocation import Allocation, Demand, Share, used_links
 from optimizer.model.archive import TOLERANCE, Archive
 from optimizer.model.plan import Plan
@@ -49,6 +50,9 @@ def allocate(
     plain tree is built by `tree`, as in `optimizer.trees`. With `best_effort`, a demand that does not fit gives up its
     protection, and then as much of its rate as it must.
 
+    With node protection, shares that leave only cut vertices uncovered come first, and the most that they carry is the
+    best rate. A higher rate is still granted, with further nodes uncovered.
+
     Raises BadInput, Infeasible with the best rate and the limiting cut, or NoPlanFound if the time ran out first.
 
     >>> from topologies import load_network
@@ -61,9 +65,12 @@ def allocate(
     check_weights(weights)
     budget = budget or Budget()
 
-    def allocator(wanted: Demand) -> _Allocator:
-        return _Allocator(Capacities(network, wanted), mode, algorithm, tree, seed, weights, budget, keep or {})
+    def allocator(wanted: Demand, node_disjoint: bool = False) -> _Allocator:
+        capacities = Capacities(network, wanted, node_disjoint)
+        return _Allocator(capacities, mode, algorithm, tree, seed, weights, budget, keep or {})
 
+    if demand.protect == "node" and (found := allocator(demand, node_disjoint=True).run(best_effort=False)):
+        return found
     planner = allocator(demand)
     found = planner.run(best_effort and not demand.protect)
     if not found and best_effort and demand.protect:
@@ -215,7 +222,7 @@ class _Allocator:
 
     def _one_share(self, plans: Sequence[Plan], unit_mbps: float, mbps: float) -> Allocation | None:
         """Choose a plan, and give its unit as much headroom as its links have."""
-        front = _nondominated(plans)
+        front = _nondominated(best_covered(plans))
         if not (plan := preferred(front, self._weights) or preferred(plans, self._weights)):
             return None
         unit_mbps = min(self._room(plan), max(unit_mbps, HEADROOM * mbps / self._carried(plan.rate, 1.0)))

@@ -2,9 +2,11 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from heapq import heappop, heappush
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from optimizer.model.allocation import Demand
+from optimizer.model.disjoint import SplitGraph
+from optimizer.model.plan import Plan, meetings
 from optimizer.packing.graph import Graph, Weights
 from topologies import Link, Network
 from topologies.limits import MAX_AMOUNT
@@ -38,14 +42,18 @@ class Cut:
 
 
 class Capacities:
-    """The links that can serve a demand, numbered as in `graph`, and the Mbit/s that each has `free`."""
+    """The links that can serve a demand, numbered as in `graph`, and the Mbit/s that each has `free`.
 
-    def __init__(self, network: Network, demand: Demand) -> None:
+    With `node_disjoint`, a receiver's paths may meet only at its cut vertices.
+    """
+
+    def __init__(self, network: Network, demand: Demand, node_disjoint: bool = False) -> None:
         self.network, self.demand = network, demand
         self.graph = Graph(network, demand.request(1, LEAST_MBPS))
         self.free: Weights = np.array([free_mbps(link) for link in self.graph.links])
         self.number = {link.id: number for number, link in enumerate(self.graph.links)}
         self._hardest_first = list(self.graph.receivers)
+        self._cut_vertices = self._split(self.graph.links).cut_vertices(demand.receivers) if node_disjoint else {}
 
     def widest(self, free: Weights) -> float:
         """The most that one tree can carry to all receivers over links with these capacities. It may be 0."""
@@ -94,17 +102,24 @@ class Capacities:
 
     def fits(self, rate: int, unit_mbps: float) -> bool:
         """Whether each receiver alone can get this many units, and its spare one."""
-        paths = rate + self.demand.protect
+        paths = rate + bool(self.demand.protect)
         if unit_mbps > self.tree_mbps * (1 + ROUNDING):
             return False
         if paths == 1:
             return True
+        if self._cut_vertices:
+            wide = self._split(list(compress(self.graph.links, self.units(rate, unit_mbps))))
+            return all(wide.path_count(*each) >= paths for each in self._cut_vertices.items())
         units = self._matrix(self.units(rate, unit_mbps))
         for place, receiver in enumerate(self._hardest_first):
             if maximum_flow(units, self.graph.source, receiver).flow_value < paths:
                 self._hardest_first.insert(0, self._hardest_first.pop(place))
                 return False
         return True
+
+    def allows(self, plan: Plan) -> bool:
+        """Whether the plan's paths meet only where they may."""
+        return all(meetings(path[1:] for path in plan.paths[node]) <= own for node, own in self._cut_vertices.items())
 
     def largest_unit(self, rate: int, above_mbps: float) -> float | None:
         """The largest unit that `fits`, or None if none above `above_mbps` does."""
@@ -115,6 +130,9 @@ class Capacities:
         if not candidates or not self.fits(rate, candidates[-1]):
             return None
         return candidates[bisect_left(candidates, True, hi=len(candidates) - 1, key=lambda unit: self.fits(rate, unit))]
+
+    def _split(self, links: Sequence[Link]) -> SplitGraph:
+        return SplitGraph(self.network.nodes, links, self.demand.source)
 
     def _matrix(self, amounts: Weights | NDArray[np.int64]) -> csr_array:
         """The capacities between nodes, with those of parallel links added up."""

@@ -78,7 +78,7 @@ class UnitSearch:
             front = search(network, self._capacities.demand.request(rate, 1.0), algorithm, self._seed, self._budget)
         except (Infeasible, NoPlanFound):  # Another unit may still serve.
             return []
-        return [self._tidied(plan) for plan in front.plans]
+        return [self._tidied(plan) for plan in front.plans if self._capacities.allows(plan)]
 
     def _tidied(self, plan: Plan) -> Plan:
         """Send no stream over a real link twice, use each link's first copies, and compute the true objectives."""

@@ -14,6 +14,10 @@ def unit(position: int) -> int:
     return 1 << 8 * position
 
 
+def pack(vector: Iterable[int]) -> int:
+    return int.from_bytes(bytes(vector), "little")
+
+
 def unpack(vector: int, length: int) -> tuple[int, ...]:
     return tuple(vector.to_bytes(length, "little"))
 

@@ -22,7 +22,7 @@ from topologies.jsonfile import parse_json
 from topologies.limits import MAX_FILE_BYTES
 from topologies.names import clean
 from topologies.nodelink import from_node_link, to_node_link
-from topologies.requests import check_request
+from topologies.requests import check_request, protection, protection_fields
 from topologies.text import read_text
 
 NEWEST_FORMAT = 2
@@ -59,6 +59,7 @@ class _RequestEntry(BaseModel):
     unit_mbps: float
     forward_only: frozenset[str]
     protect: int = 0
+    protect_nodes: bool = False
 
 
 class _PlanEntry(BaseModel):
@@ -82,6 +83,7 @@ class _DemandEntry(BaseModel):
     mbps: _Mbps | None
     forward_only: frozenset[str]
     protect: int
+    protect_nodes: bool = False
 
 
 class _ShareEntry(_PlanEntry):
@@ -131,7 +133,7 @@ def plan_file_bytes(
             "receivers": request.receivers,
             **amount,
             "forward_only": sorted(request.forward_only),
-            "protect": request.protect,
+            **protection_fields(request.protect),
         },
         **{key: front[key] for key in (*keys, "complete", "chosen", "plans")},
         "network": to_node_link(network),
@@ -212,8 +214,12 @@ def _checking(place: str) -> Iterator[None]:
         raise BadInput(f"damaged at {place}: {error}; {_REMEDY}") from None
 
 
+def _request_fields(entry: _RequestEntry | _DemandEntry) -> dict[str, Any]:
+    return entry.model_dump(exclude={"protect_nodes"}) | {"protect": protection(entry.protect, entry.protect_nodes)}
+
+
 def _saved_plans(document: _Document) -> SavedPlans:
-    network, request = _network(document.network), Request(**dict(document.request))
+    network, request = _network(document.network), Request(**_request_fields(document.request))
     with _checking("request"):
         check_request(network, request)
     plans = _plans(network, request, document.plans, document.chosen)
@@ -221,7 +227,7 @@ def _saved_plans(document: _Document) -> SavedPlans:
 
 
 def _saved_allocation(document: _MbpsDocument) -> SavedAllocation:
-    network, demand = _network(document.network), Demand(**dict(document.request))
+    network, demand = _network(document.network), Demand(**_request_fields(document.request))
     with _checking("request"):
         check_request(network, demand.request(1, document.mbps))
     links = {link.id: link for link in network.links}

@@ -8,6 +8,7 @@ from itertools import chain
 
 from optimizer.model.plan import Plan
 from topologies import LinkId, Request
+from topologies.model import Protection
 from topologies.wording import counted
 
 
@@ -23,7 +24,7 @@ class Demand:
     receivers: tuple[str, ...]
     mbps: float | None
     forward_only: frozenset[str] = frozenset()
-    protect: int = 0
+    protect: Protection = 0
     needs_relays: bool = False
 
     def request(self, rate: int, unit_mbps: float) -> Request:

@@ -17,6 +17,7 @@ from topologies import Link, Network, Request
 
 Indices = NDArray[np.int32]
 ALWAYS_OPEN = -1
+NOT_ENTERED, SHARED = -1, -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,10 @@ class IndexedNetwork:
     last_start: Indices
     """The links into receiver i are `last_link[last_start[i] : last_start[i + 1]]`."""
     last_link: Indices
+    known_entry: Indices | None = None
+    """For node protection, a row for each receiver with a column for each node. SHARED marks the nodes at which its
+    paths may meet. The rest describes one set of paths that meet nowhere else: the link into the node, or NOT_ENTERED.
+    """
 
     def plan(self, routes: Sequence[Iterable[Iterable[int]]]) -> Plan:
         """The plan whose paths have these link numbers, for each receiver in the request's order."""

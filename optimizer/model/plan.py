@@ -1,6 +1,7 @@
 """A plan and its three objectives (Eq. 1 and 2)."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
@@ -8,6 +9,7 @@ from itertools import combinations, pairwise
 from typing import Any
 
 from topologies import BadInput, LinkId, Network, Request
+from topologies.model import Protection
 
 CODING_DELAY_MS = 1.0
 
@@ -18,13 +20,13 @@ Point = tuple[float, int, float]
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """Link-disjoint paths for each receiver, and their objectives. `protect` is the number of spare paths to each."""
+    """Link-disjoint paths for each receiver, and their objectives. With `protect`, one path to each is spare."""
 
     paths: Paths
     link_cost: float
     coding_links: int
     delay_ms: float
-    protect: int = 0
+    protect: Protection = 0
 
     @property
     def point(self) -> Point:
@@ -33,7 +35,7 @@ class Plan:
     @property
     def rate(self) -> int:
         """The number of unit flows that each receiver gets, not counting spare paths."""
-        return len(next(iter(self.paths.values()))) - self.protect
+        return len(next(iter(self.paths.values()))) - bool(self.protect)
 
 
 def as_paths(paths: Mapping[str, Iterable[Iterable[Iterable[Any]]]]) -> Paths:
@@ -41,7 +43,7 @@ def as_paths(paths: Mapping[str, Iterable[Iterable[Iterable[Any]]]]) -> Paths:
     return {receiver: tuple(tuple(map(LinkId._make, path)) for path in own) for receiver, own in paths.items()}
 
 
-def make_plan(network: Network, paths: Mapping[str, Iterable[Iterable[LinkId]]], protect: int = 0) -> Plan:
+def make_plan(network: Network, paths: Mapping[str, Iterable[Iterable[LinkId]]], protect: Protection = 0) -> Plan:
     """Make a plan from paths, and compute its objectives. Raises BadInput if links feed each other in a cycle.
 
     Paths from outside the optimizer go through `check_paths` first.
@@ -120,6 +122,21 @@ def crossing(paths: Sequence[Sequence[LinkId]]) -> tuple[int, int, LinkId] | Non
         if link := next((link for link in paths[first] if link[:2] in reversed_ends), None):
             return first, second, link
     return None
+
+
+def meetings(paths: Iterable[Iterable[LinkId]]) -> set[str]:
+    """The nodes that more than one of these paths leave."""
+    counts = Counter(node for path in paths for node in {link.tail for link in path})
+    return {node for node, count in counts.items() if count > 1}
+
+
+def weak_points(plan: Plan) -> int:
+    """Count, over all receivers, the switches on the way that carry several of its paths, and the relays that do."""
+    fed_by, count = feeders(plan), 0
+    for own in plan.paths.values():
+        count += len(meetings(path[1:] for path in own))
+        count += len(meetings([link for link in path if len(fed_by[link]) > 1] for path in own))
+    return count
 
 
 def _check_walk(path: Sequence[LinkId], source: str, receiver: str) -> None:

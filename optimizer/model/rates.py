@@ -15,8 +15,16 @@ _LINKS_SHOWN = 20
 
 
 def best_rate(network: Network, request: Request) -> int:
-    """The highest rate that all receivers can get: the least max-flow, less the spare paths. It may be 0."""
-    return max(0, min(receiver_rates(network, request).values()) - request.protect)
+    """The highest rate that all receivers can get: the least max-flow, less the spare paths. It may be 0.
+
+    With node protection, it is the highest at which only cut vertices stay uncovered.
+    """
+    paths = min(receiver_rates(network, request).values())
+    if request.protect == "node" and paths > 2:
+        from optimizer.model.disjoint import node_disjoint_paths  # SciPy is slow to import.
+
+        paths = node_disjoint_paths(network, request)
+    return max(0, paths - bool(request.protect))
 
 
 def with_default_rate(network: Network, request: Request) -> Request:

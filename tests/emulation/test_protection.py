@@ -77,3 +77,20 @@ def test_the_failover_script_reports_a_repair_beside_protection(tmp_path):
     assert (result["mode"], result["state"], result["served_rate"]) == ("replan", "active", 2)
     assert max(got["lost"] for got in result["receivers"].values()) > 0
     assert all(got["timeline_mbps"][-1] > 0 and got["corrupt"] == 0 for got in result["receivers"].values())
+
+
+@pytest.mark.parametrize(("part", "node"), [("switch", "A"), ("relay", "K")])
+def test_with_the_controller_dead_node_protection_loses_no_datagram_to_a_dead_switch_or_relay(part, node):
+    """Switch A carries a path of each receiver, and the relay of K mixes for both."""
+    request = Request("s", ("t1", "t2"), 1, protect="node")
+    with Testbed(lay_out(load_network("fig1"), ["s", "t1", "t2"], 2.0)) as testbed:
+        session = open_session(testbed, request)
+        assert {each["node"] for each in session["uncovered"]} == {"s", "t1", "t2"}
+        assert [mix["link"][0] for mix in session["plans"][session["chosen"]]["mixes"]] == ["K"]
+        testbed.controller.kill()
+        with stream(testbed, request, offered_mbps(request, 2.0), 1.5) as (sender, receivers):
+            wait_for(lambda: len(sender.sent_s) > 30, "the stream to be under way")
+            getattr(Faults(testbed), part)(node, up=False)
+            sent_before = len(sender.sent_s)
+        assert len(sender.sent_s) > sent_before + 30
+        assert_whole(sender, [receiver.arrivals for receiver in receivers.values()])

@@ -24,6 +24,10 @@ def assert_decodable(plan, code):
 
 
 def ranks_after(plan, code, cut):
+    return set(rank_at_each(plan, code, cut).values())
+
+
+def rank_at_each(plan, code, cut):
     """Each receiver's rank when these links carry nothing and every other link goes on as before."""
     before = {link: feeder for own in plan.paths.values() for path in own for feeder, link in pairwise(path)}
 
@@ -37,7 +41,7 @@ def ranks_after(plan, code, cut):
         terms = [[multiply(x, factor) for x in carried(feeder)] for feeder, factor in factors.items()]
         return tuple(reduce(xor, column) for column in zip(*terms, strict=True))
 
-    return {rank([carried(path[-1]) for path in own]) for own in plan.paths.values()}
+    return {receiver: rank([carried(path[-1]) for path in own]) for receiver, own in plan.paths.items()}
 
 
 def assert_protected(plan, code):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from ncm_ryu.controller.model.rules import Rule, Rules
@@ -9,8 +10,9 @@ from ncm_ryu.controller.model.view import PortPair, Resource
 from ncm_ryu.relay.recipes import Encode, Mix, Recipe
 from ncm_ryu.relay.wire import DATA_ETHERTYPE
 from optimizer.coding.code import Code
-from optimizer.model.plan import Plan, Point
+from optimizer.model.plan import Plan, Point, weak_points
 from topologies import LinkId
+from topologies.model import Protection
 
 FULL_PACKET = 1500
 """The longest IP packet that an ordinary Ethernet link carries."""
@@ -54,8 +56,13 @@ class Routing:
     """In such plans, each further unit on a wide link has a key of its own. This gives the real link."""
 
     @property
-    def protect(self) -> int:
+    def protect(self) -> Protection:
         return self.subflows[0].plan.protect if self.subflows else 0
+
+    @cached_property
+    def weak_points(self) -> int:
+        """Under node protection, how often a switch or relay on the way carries several paths of one receiver."""
+        return sum(weak_points(each.plan) for each in self.subflows) if self.protect == "node" else 0
 
 
 class Recovery(NamedTuple):

@@ -29,8 +29,10 @@ from ncm_ryu.relay.wire import MAX_RATE, MAX_RECOVERY_MS
 from optimizer.model.plan import Paths, as_paths
 from optimizer.search import ALGORITHMS, DEFAULT_ALGORITHM
 from topologies import BadInput
+from topologies.model import Protection
 from topologies.names import clean
 from topologies.nodelink import from_node_link
+from topologies.requests import protection, protection_fields
 
 MAX_RECEIVERS = 1000
 MAX_SEARCH_S = 60.0
@@ -117,6 +119,9 @@ class Strict(BaseModel):
 Receivers = Annotated[tuple[Name, ...], Field(max_length=MAX_RECEIVERS)]
 Rate = Annotated[StrictInt, Field(ge=1, le=MAX_RATE)]
 Protect = Annotated[StrictInt, Field(ge=0, le=1, description="With 1, the loss of any one link costs no datagram.")]
+ProtectNodes = Annotated[
+    StrictBool, Field(description="Also cover each switch and relay that the paths can avoid. It sets `protect` to 1.")
+]
 RecoveryMs = Annotated[
     StrictFloat, Field(ge=0, le=MAX_RECOVERY_MS, description="The delay that the stream may add to repair loss.")
 ]
@@ -139,6 +144,7 @@ class _Stream(Strict):
     igmp: StrictBool = False
     rate: Rate = 1
     protect: Protect = 0
+    protect_nodes: ProtectNodes = False
     group: Annotated[_AddressText, AfterValidator(_group)] | None = None
     unit_mbps: Unit | None = None
     mbps: Mbps | None = None
@@ -170,12 +176,26 @@ class SessionSpec(Method, _Stream):
     def wanted_mbps(self) -> float | None:
         return math.inf if self.mbps == "max" else self.mbps
 
+    @property
+    def protection(self) -> Protection:
+        return protection(self.protect, self.protect_nodes)
+
     def as_tree(self) -> Self:
         """The same request, for one traditional tree at rate 1."""
-        return self.model_copy(update={"mode": "tm", "rate": 1, "protect": 0, "recovery_ms": 0.0, "mbps": None})
+        plain = {"mode": "tm", "rate": 1, "recovery_ms": 0.0, "mbps": None}
+        return self.model_copy(update=plain | protection_fields(0))
 
     def method(self) -> Method:
         return Method.model_construct(**{name: getattr(self, name) for name in Method.model_fields})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nodes_include_links(cls, fields: object) -> object:
+        if not isinstance(fields, dict) or fields.get("protect_nodes") is not True:
+            return fields
+        if fields.get("protect") == 0:
+            raise ValueError("protect_nodes includes the links, so protect cannot be 0; leave it out")
+        return {"protect": 1} | fields
 
     @model_validator(mode="after")
     def _someone_receives(self) -> Self:
@@ -235,12 +255,16 @@ class SessionChange(_WithPaths):
     rate: Rate | None = None
     mbps: Mbps | None = None
     protect: Protect | None = None
+    protect_nodes: ProtectNodes | None = None
     weights: Weights | None = None
     recovery_ms: RecoveryMs | None = None
 
     def applied_to(self, spec: SessionSpec) -> SessionSpec:
         """A new `rate` takes the place of `mbps`, and a new `mbps` that of `rate` and `unit_mbps`."""
-        replaced = {"mbps": None} if self.rate else {"rate": 1, "unit_mbps": None} if self.mbps else {}
+        replaced: dict[str, object] = (
+            {"mbps": None} if self.rate else {"rate": 1, "unit_mbps": None} if self.mbps else {}
+        )
+        replaced |= {"protect": 1} if self.protect_nodes else {"protect_nodes": False} if self.protect == 0 else {}
         changed = parse(
             SessionSpec, spec.model_dump() | replaced | self.model_dump(exclude={"paths"}, exclude_none=True)
         )

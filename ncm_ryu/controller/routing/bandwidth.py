@@ -14,6 +14,7 @@ from optimizer.model.plan import Plan, make_plan
 from optimizer.model.rates import receiver_rates
 from optimizer.search import DEFAULT_ALGORITHM
 from topologies import Infeasible, Network, NoPlanFound
+from topologies.model import Protection
 
 _REPAIR_AND_FEEDBACK = 1.05 + LEAST_HEADROOM
 
@@ -40,7 +41,7 @@ def route_mbps(job: Job) -> Routing:
     return replace(_route(job, established, 0, budget, best_effort=True), left_out=left_out)
 
 
-def _route(job: Job, receivers: tuple[str, ...], protect: int, budget: Budget, *, best_effort: bool) -> Routing:
+def _route(job: Job, receivers: tuple[str, ...], protect: Protection, budget: Budget, *, best_effort: bool) -> Routing:
     assert job.mbps, "it is a request in Mbit/s"
     method, mbps = job.method, None if math.isinf(job.mbps) else job.mbps
     demand = Demand(job.request.source, receivers, mbps, job.request.forward_only, protect, job.needs_relays)
@@ -86,7 +87,7 @@ def _routing(network: Network, allocation: Allocation, budget: Budget) -> Routin
         return make_plan(widened, plan.paths, plan.protect)
 
     subflows = tuple(Subflow(true(each.plan), build_code(each.plan), each.unit_mbps) for each in allocation.shares)
-    rate = max(len(paths) - each.plan.protect for each in subflows for paths in each.plan.paths.values())
+    rate = max(each.plan.rate for each in subflows)
     return Routing(
         subflows,
         front_text(map(true, allocation.front)),

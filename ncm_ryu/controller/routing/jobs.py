@@ -78,7 +78,7 @@ def usable_network(
     )
     network = Network("the network", tuple(dict.fromkeys((*view.switches.values(), source, *receivers))), links)
     without_relay = frozenset(view.switches.values()) - view.relays.keys()
-    return network, Request(source, tuple(receivers), spec.rate, unit_mbps, without_relay, spec.protect)
+    return network, Request(source, tuple(receivers), spec.rate, unit_mbps, without_relay, spec.protection)
 
 
 def tree_network(view: View, source: str, receivers: Sequence[str], without: Container[PortPair]) -> Network:

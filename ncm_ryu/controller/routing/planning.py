@@ -97,7 +97,14 @@ def _route(job: Job, request: Request) -> Routing:
 
 
 def _with_room_for_repair(network: Network, request: Request) -> Network:
-    """Leave out the links that have no room for repair traffic, if the rate can be had without them."""
+    """Leave out the links that have no room for repair traffic, if the rate and its protection do not need them."""
     needed_mbps = (1 + LEAST_HEADROOM) * request.unit_mbps
     roomy = replace(network, links=tuple(link for link in network.links if link.has_room(needed_mbps)))
-    return roomy if min(receiver_rates(roomy, request).values()) >= request.path_count else network
+    if min(receiver_rates(roomy, request).values()) < request.path_count:
+        return network
+    if request.protect == "node":
+        from optimizer.model.disjoint import unavoidable_meetings  # SciPy is slow to import.
+
+        if unavoidable_meetings(roomy, request) > unavoidable_meetings(network, request):
+            return network
+    return roomy

@@ -57,10 +57,10 @@ def link_timing(view: View, subflow: Subflow, recovery_ms: float = 0.0) -> dict[
 
 
 class _Outages:
-    """A protected plan's timing under each single link failure, which can make several recoders in a row time out."""
+    """A protected plan's timing without each link or node, whose loss can make several mixers in a row time out."""
 
     def __init__(self, plan: Plan) -> None:
-        self._silences = [failure.silent for failure in StreamGraph(plan).failures()]
+        self._silences = [failure.silent for failure in StreamGraph(plan).failures(of_nodes=True)]
         self._due_ms: dict[LinkId, NDArray[np.float64]] = {}
         """When a frame arrives in each failure; infinite if never."""
 

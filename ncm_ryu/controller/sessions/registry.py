@@ -314,6 +314,6 @@ def _outline(session: Session) -> str:
     return (
         f"{session.source} to {session.group}, {counted(len(version.receivers), 'receiver')}, "
         f"rate {version.routing.rate}"
-        f"{' protected' * version.routing.protect}, "
+        f"{' protected' * bool(version.routing.protect)}, "
         f"cost {sum(plan.link_cost for plan in plans):g}, {sum(plan.coding_links for plan in plans)} coding links"
     )

@@ -99,6 +99,7 @@ class Supervisor:
             or version.needs_search
             or version.addresses != set(self._receivers(session))
             or session.spec.mbps == "max"
+            or bool(version.routing.weak_points and not version.routing.given)
             or version.followed_mbps != session.following_mbps
             or self._wants_other_frames(session)
             or bool(self._loss_changes(session))
@@ -232,7 +233,7 @@ def _shortfall(session: Session) -> dict[str, str]:
         return {"": f"the network can carry {mbps:.3g} Mbit/s to these receivers, not {spec.mbps:g}"}
     if version.receivers and not spec.mbps and version.routing.rate < spec.rate:
         return {"": f"the network can carry rate {version.routing.rate} to these receivers, not {spec.rate}"}
-    if version.routing.subflows and version.routing.protect < spec.protect:
+    if version.routing.subflows and spec.protect and not version.routing.protect:
         return {"": "it is not protected: the network has no spare link-disjoint path to every receiver"}
     return {}
 
@@ -248,6 +249,11 @@ def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str],
         return bool(staying) and not new.receivers
     if session.automatic:
         return False  # It may have to give way to a request.
+    if old.routing.weak_points and _differs_only_in_paths(session, new):
+        if new.routing.weak_points != old.routing.weak_points:
+            return new.routing.weak_points > old.routing.weak_points
+        if spec.mbps != "max":
+            return True
     if spec.wanted_mbps:
         slower = (new.routing.mbps or math.inf) < _SAME_RATE * min(old.routing.mbps or 0.0, spec.wanted_mbps)
         is_whole = not (session.problems or old.needs_search) and old.addresses == new.addresses
@@ -255,8 +261,25 @@ def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str],
             return (new.routing.mbps or 0.0) < _WORTH_A_CHANGE * (old.routing.mbps or math.inf)
     else:
         slower = new.routing.rate < min(old.routing.rate, spec.rate)
-    exposed = bool(new.routing.subflows) and new.routing.protect < min(old.routing.protect, spec.protect)
+    exposed = bool(new.routing.subflows and old.routing.protect and spec.protect) and not new.routing.protect
     return bool(staying) and (not staying <= new.addresses or slower or exposed)
+
+
+def _differs_only_in_paths(session: Session, new: SessionVersion) -> bool:
+    """Whether nothing is amiss with the current version, and the new one serves the same hosts in the same way."""
+
+    def service(version: SessionVersion) -> object:
+        deployment, routing = version.deployment, version.routing
+        mbps = None if session.spec.mbps == "max" else routing.mbps
+        return version.receivers, routing.protect, mbps, deployment.frame_format, deployment.max_packet
+
+    old = session.current
+    if session.problems or old.needs_search or service(old) != service(new):
+        return False
+    before, after = old.deployment.recovery, new.deployment.recovery
+    if before and after:
+        return all(after.losses.get(ports, loss) == loss for ports, loss in before.losses.items())
+    return before == after
 
 
 def _cause(old: SessionVersion, new: SessionVersion, *, repair: bool) -> str:

@@ -1,1 +1,1 @@
-"""Plans and codes that survive the loss of any one link without being changed."""
+"""Plans and codes that survive the loss of any one link, switch or relay without being changed."""

@@ -1,4 +1,4 @@
-"""Builds one fixed code with which every receiver can decode after the loss of any one link.
+"""Builds one fixed code with which every receiver can decode after the loss of any one link, or node.
 
 Each pair of a receiver and a failure is treated as a separate receiver, whose R paths are those that the failure leaves
 intact (R is the rate). Each coding link in turn takes the first coefficients that keep all of them at rank R.
@@ -37,11 +37,11 @@ class _Receiver:
 def protected_mixes(plan: Plan, effort: float) -> tuple[dict[LinkId, tuple[int, ...]], Coefficients]:
     """Return each link's coding vector when no link has failed, and each coding link's coefficients."""
     graph = StreamGraph(plan)
-    failures, sent = graph.failures(), _source_vectors(plan, effort)
+    failures, sent = graph.failures(of_nodes=plan.protect == "node"), _source_vectors(plan, effort)
     vectors = [dict(sent) for _ in failures]
     served: defaultdict[LinkId, list[tuple[_Receiver, int]]] = defaultdict(list)
-    for own in plan.paths.values():
-        receiver = _Receiver([path[0] for path in own], _cases(graph, own, failures))
+    for node, own in plan.paths.items():
+        receiver = _Receiver([path[0] for path in own], _cases(graph, node, failures))
         for path, links in enumerate(own):
             for link in graph.coding.keys() & links:
                 served[link].append((receiver, path))
@@ -82,11 +82,12 @@ def _source_vectors(plan: Plan, effort: float) -> dict[LinkId, int]:
     return {link: mix.vector for link, mix in zip(links, mixes, strict=True)}
 
 
-def _cases(graph: StreamGraph, paths: Sequence[Sequence[LinkId]], failures: Sequence[Failure]) -> list[tuple[int, int]]:
+def _cases(graph: StreamGraph, receiver: str, failures: Sequence[Failure]) -> list[tuple[int, int]]:
     """List the failures that affect a receiver, each with the path that it then loses.
 
     With no failure, any one path may be missing. The spare path then also repairs random packet loss.
     """
+    paths = graph.plan.paths[receiver]
     upstream = {path[-1] for path in paths}
     for link in reversed(graph.feeders):
         if link in upstream:
@@ -94,7 +95,7 @@ def _cases(graph: StreamGraph, paths: Sequence[Sequence[LinkId]], failures: Sequ
     path_of = {link: number for number, path in enumerate(paths) for link in path}
     cases = {(frozenset[LinkId](), number): 0 for number in range(len(paths))}
     for number, failure in enumerate(failures):
-        if relevant := failure.silent & upstream:
+        if (relevant := failure.silent & upstream) and not graph.is_beyond_protection(receiver, failure):
             cases.setdefault((relevant, max(path_of.get(link, 0) for link in relevant)), number)
     return [(failure, path) for (_, path), failure in cases.items()]
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from optimizer.model.front import Front
-from optimizer.model.plan import Plan, check_paths, crossing, make_plan
+from optimizer.model.plan import Plan, check_paths, crossing, make_plan, weak_points
 from topologies import BadInput, LinkId, Network, Request
 
 
@@ -16,7 +16,18 @@ def protected_front(network: Network, request: Request, front: Front) -> Front:
     """
     plans = [_protected(network, request, plan) for plan in front.plans]
     unchanged = all(new and new.paths == old.paths for new, old in zip(plans, front.plans, strict=True))
-    return Front(tuple(filter(None, plans)), front.complete and unchanged)
+    kept = best_covered(list(filter(None, plans)))
+    return Front(tuple(kept), front.complete and unchanged and len(kept) == len(plans))
+
+
+def best_covered(plans: Sequence[Plan]) -> list[Plan]:
+    """Under node protection, keep the plans with the fewest weak points.
+
+    Even where its paths meet at a switch, a plan need not depend on the relay there.
+    """
+    counts = [weak_points(plan) if plan.protect == "node" else 0 for plan in plans]
+    least = min(counts, default=0)
+    return [plan for plan, count in zip(plans, counts, strict=True) if count == least]
 
 
 def _protected(network: Network, request: Request, plan: Plan) -> Plan | None:

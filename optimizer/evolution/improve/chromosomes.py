@@ -38,6 +38,11 @@ class Translator:
         genes[first[first < beyond]] = True
         return genes
 
+    def plan_routes(self, plan: Plan) -> Indices:
+        number = {link.id: place for place, link in enumerate(self._indexed.links)}
+        paths = (path for receiver in self._indexed.request.receivers for path in plan.paths[receiver])
+        return np.array([each for path in paths for each in (*map(number.__getitem__, path), _END)], np.int32)
+
     def plan(self, routes: Indices) -> Plan:
         paths = [path[:-1].tolist() for path in np.split(routes, np.flatnonzero(routes == _END) + 1)[:-1]]
         rate = self._indexed.request.rate

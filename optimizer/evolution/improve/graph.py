@@ -30,6 +30,7 @@ class Graph:
     delay_ms: NDArray[np.float64]
     may_code: NDArray[np.uint8]
     earliest_ms: NDArray[np.float64]
+    known_entry: Indices | None
 
 
 def node_graph(indexed: IndexedNetwork) -> Graph:
@@ -52,6 +53,7 @@ def node_graph(indexed: IndexedNetwork) -> Graph:
         indexed.delay_ms,
         indexed.may_code,
         earliest_ms,
+        indexed.known_entry,
     )
 
 

@@ -24,6 +24,7 @@ cdef extern from "search.h":
         const double *earliest_ms
         const uint8_t *may_code
         double coding_delay_ms
+        const int *known_entry
     ctypedef struct Draft:
         int64_t work
         bint out_of_memory
@@ -93,6 +94,7 @@ cdef class Rerouter:
         problem.cost, problem.delay_ms = doubles(graph.cost), doubles(graph.delay_ms)
         problem.earliest_ms, problem.may_code = doubles(graph.earliest_ms), &may_code[0]
         problem.coding_delay_ms = CODING_DELAY_MS
+        problem.known_entry = NULL if graph.known_entry is None else ints(graph.known_entry.reshape(-1))
         if not search_open(&self.search, &problem, front_limit, seed):
             raise MemoryError
 

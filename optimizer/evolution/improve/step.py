@@ -53,6 +53,14 @@ class Improvement:
             self._walk(direction, point, share, along_front=self._rng.random() < 0.75)
         return offspring
 
+    def repair(self, plan: Plan) -> Plan | None:
+        """Route those receivers again whose paths meet where node protection forbids it. None if that fails."""
+        routes = self._translator.plan_routes(plan)
+        if not self.rerouter.start(routes, self.scale, self._repair_work):
+            return None
+        repaired = self.rerouter.routes()
+        return plan if np.array_equal(repaired, routes) else self._translator.plan(repaired)
+
     def plans(self) -> list[Plan]:
         """The plans of the front so far."""
         return [self._translator.plan(self.rerouter.front_routes(i)) for i in range(self.rerouter.front_size)]

@@ -16,6 +16,7 @@ from tests.ncm_ryu.api.test_routes import asker
 from tests.ncm_ryu.controller.hosts import GROUP
 from tests.ncm_ryu.controller.networks import duplex
 from tests.ncm_ryu.controller.routing.test_mbps import triangle
+from tests.ncm_ryu.controller.sessions.test_node_protection import SHORTCUT
 from tests.ncm_ryu.controller.simulation import Simulation
 from topologies import Link, Network
 
@@ -180,3 +181,17 @@ def test_a_click_on_a_plan_in_mbit_per_second_moves_the_weights_to_it_if_any_cho
     expect(tab.button("Plan 3 is running")).to_be_visible()
     cost, _, delay = sim.controller.sessions.all()[0].spec.weights
     assert (tab.links(".flow"), cost < delay) == ({"ds", "dt"}, True)
+
+
+def test_the_page_names_the_switch_that_is_not_covered_and_can_ask_to_cover_it(start, tab):
+    start(Simulation, duplex(SHORTCUT), "st")
+    begin_request(tab, "t")
+    tab.page.get_by_label("Protect against any one cut").check()
+    tab.button("Find plans").click()
+    tab.expect_text("#plan-coverage", "Not covered on the way: switch m")
+    tab.page.locator("#request-summary").click()
+    tab.page.get_by_label("Also against a lost switch or relay").check()
+    tab.button("Find plans").click()
+    tab.expect_text("#plan-coverage", "It survives the loss of any one switch or relay")
+    tab.page.locator("#apply").click()
+    tab.expect_text("#coverage", "It survives the loss of any one switch or relay")

@@ -51,6 +51,7 @@ def test_the_controllers_guards_and_policy_hold_here_too(http, headers):
     [
         ("3copy", {}, []),
         ("fig1", {"rate": 1, "protect": 1}, ["--rate", "1", "--protect", "1"]),
+        ("fig1", {"rate": 1, "protect_nodes": True}, ["--rate", "1", "--protect-nodes"]),
         ("fig1", {"mbps": "max"}, ["--mbps", "max"]),
     ],
 )

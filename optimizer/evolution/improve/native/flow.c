@@ -17,9 +17,9 @@ bool router_open(Router *router, Draft *draft)
     size_t links = (size_t)problem->links + 1, vertices = links + problem->nodes;
     *router = (Router){.draft = draft};
     router->vertices = calloc(vertices, sizeof(Vertex));
-    router->is_touched = calloc(links, 1);
+    router->is_touched = calloc(links, 1), router->closed = calloc(links, 1);
     int *block = router->before = malloc((4 * links + vertices) * sizeof(int));
-    if (!block || !router->vertices || !router->is_touched)
+    if (!block || !router->vertices || !router->is_touched || !router->closed)
         return false;
     router->after = block + links, router->touched = block + 2 * links, router->walk = block + 3 * links;
     router->labelled = block + 4 * links;
@@ -30,7 +30,7 @@ bool router_open(Router *router, Draft *draft)
 
 void router_close(Router *router)
 {
-    free(router->vertices), free(router->heap), free(router->before), free(router->is_touched);
+    free(router->vertices), free(router->heap), free(router->before), free(router->is_touched), free(router->closed);
 }
 
 static void push(Router *router, double distance, int vertex)
@@ -128,6 +128,8 @@ static inline void take_end(Router *router, int from, int link)
 {
     const Problem *problem = router->draft->problem;
     int after = router->after[link], start = problem->nodes + link;
+    if (router->closed[link])
+        return;
     if (after != FREE) {
         relax(router, from, after == HUB ? problem->head[link] : problem->nodes + after, link, 0);
     } else if (router->draft->feeders[link]) {

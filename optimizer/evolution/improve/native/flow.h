@@ -33,6 +33,7 @@ typedef struct {
     int *before, *after; /* each link's neighbours in the flow */
     int *touched, touched_count, *labelled, labelled_count, *walk;
     uint8_t *is_touched;
+    uint8_t *closed; /* for each link, whether no new path may use it */
     int64_t flow, search;
 } Router;
 

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "disjoint.h"
+
 enum { MATE_CANDIDATES = 6, USUAL_RECEIVERS = 3 };
 
 static bool chance(State *state, double probability)
@@ -94,7 +96,7 @@ static bool reroute(State *state, Triple weight, int avoided, bool in_place)
             prices = state_prices(state, weight);
         /* Cost is discounted, because the receivers that are routed later may share this one's new links. */
         prices.weight.cost = weight.cost / (1 + sharing * (state->moving_count - 1 - i));
-        routed = route_receiver(&state->router, receiver, state->open + receiver * rate, &prices, &state->random);
+        routed = route_node_disjoint(state, receiver, state->open + receiver * rate, &prices);
     }
     if (avoided != NONE)
         state->penalty[avoided] = 0;
@@ -351,6 +353,8 @@ bool move_make(State *state, Move move, Triple point)
     uint64_t resumed = state->random;
     state->random = move.random;
     bool made = change(state, move.weight, move.link, point) && has_changed(state);
+    for (int i = 0; made && i < state->moving_count; i++)
+        made = is_node_disjoint(state, state->moving[i]);
     state->random = resumed;
     return made;
 }

@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-enum { NONE = -1 };
+enum { NONE = -1, SHARED = -2 };
 
 #define TINY 1e-30 /* keeps a divisor above 0 where all costs or delays are 0 */
 
@@ -16,6 +16,7 @@ typedef struct {
     const double *earliest_ms; /* each node's least delay from the source */
     const uint8_t *may_code;
     double coding_delay_ms;
+    const int *known_entry; /* for node protection, as in `IndexedNetwork`; otherwise NULL */
 } Problem;
 
 /* One value for each objective: a point, or weights. */

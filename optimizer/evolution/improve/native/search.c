@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "disjoint.h"
+
 enum { TRIES_BEFORE_EJECTING = 4 };
 
 /* Tuned on random networks. Halving or doubling any one of them changes little. */
@@ -58,6 +60,9 @@ bool search_complete(Search *search, Triple weight, int64_t work, Triple *point)
     Draft *draft = &state->draft;
     int rate = state->problem.rate, *waiting = state->moving, count = 0;
     int64_t until = draft->work + work;
+    for (int receiver = 0; receiver < state->problem.receivers; receiver++)
+        if (!is_node_disjoint(state, receiver))
+            remove_paths(state, receiver);
     while (!draft_evaluate(draft, point))
         eject(state, NONE);
     for (int receiver = 0; receiver < state->problem.receivers; receiver++)
@@ -69,7 +74,7 @@ bool search_complete(Search *search, Triple weight, int64_t work, Triple *point)
         waiting[pick] = waiting[--count];
         for (int tries = 1;; tries++) {
             Prices prices = state_prices(state, weight);
-            routable = route_receiver(&state->router, receiver, state->open, &prices, &state->random);
+            routable = route_node_disjoint(state, receiver, state->open, &prices);
             if (!routable)
                 waiting[count++] = receiver;
             if (!routable || draft_evaluate(draft, point))

@@ -20,9 +20,11 @@ bool state_open(State *state, const Problem *problem, int front_limit, uint64_t 
     state->moving = calloc((size_t)problem->receivers, sizeof(int));
     state->saved = calloc(paths, sizeof(Path));
     state->stamp = calloc((size_t)problem->links + 1, sizeof(int64_t));
+    state->entry = calloc((size_t)problem->nodes, sizeof(NodeEntry));
+    state->reopened = calloc((size_t)problem->rate, 1);
     return state->stamp && state->penalty && state->open && state->is_moving && state->moving && state->saved &&
-           draft_open(&state->draft, &state->problem) && router_open(&state->router, &state->draft) &&
-           front_open(&state->front, front_limit);
+           state->entry && state->reopened && draft_open(&state->draft, &state->problem) &&
+           router_open(&state->router, &state->draft) && front_open(&state->front, front_limit);
 }
 
 void state_close(State *state)
@@ -31,7 +33,7 @@ void state_close(State *state)
         free(state->saved[i].links);
     front_close(&state->front), router_close(&state->router), draft_close(&state->draft);
     free(state->penalty), free(state->open), free(state->is_moving), free(state->moving), free(state->saved);
-    free(state->stamp);
+    free(state->stamp), free(state->entry), free(state->reopened);
 }
 
 bool state_record(State *state, Triple *point)

@@ -6,6 +6,11 @@
 #include "front.h"
 
 typedef struct {
+    int64_t stamp;
+    int link;
+} NodeEntry;
+
+typedef struct {
     Problem problem;
     Draft draft;
     Router router;
@@ -18,6 +23,8 @@ typedef struct {
     int *moving, moving_count;       /* those receivers, in the order in which they are routed */
     Path *saved;                     /* their paths before the move */
     int64_t *stamp, stamps;          /* a link is marked as seen if its `stamp` equals `stamps` */
+    NodeEntry *entry;                /* for each node, the link by which it was entered when `stamps` had that value */
+    uint8_t *reopened;               /* for each path of one receiver, whether it used a closed link */
     int64_t evaluations;
 } State;
 
