@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections import Counter
-from functools import cache
+from functools import lru_cache
 from ipaddress import ip_address
 
 from ncm_ryu.controller.model.channel import (
@@ -20,14 +20,14 @@ from ncm_ryu.controller.model.errors import DeviceError
 IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _number(value):
     if isinstance(value, int):
         return value
     return int(value.replace(":", ""), 16) if re.fullmatch(r"(\w\w:){5}\w\w", value) else int(ip_address(value))
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _conditions(match):
     """The exact fields as a set, and the masked ones with their masks."""
     exact = {(name, _number(value)) for name, value in match if not isinstance(value, tuple)}

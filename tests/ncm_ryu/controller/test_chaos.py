@@ -1,117 +1,127 @@
-"""Random events on the simulated network, with traffic flowing."""
+"""A short run of `benchmarks/chaos.py` in the simulation, and faults that its checks must notice."""
 
-import contextlib
-import itertools
+import gc
+import importlib
+import json
+import sys
+from collections import Counter
+from pathlib import Path
+from random import Random
+from types import SimpleNamespace
 
-import networkx as nx
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
+import pytest
 
-from tests.ncm_ryu.controller.discovery.test_membership import IGMPv2_LG, IGMPv2_MR, tell
-from tests.ncm_ryu.controller.networks import duplex
-from tests.ncm_ryu.controller.simulation import GROUP, Simulation
-from topologies import NcmError
+from emulation.system.processes import run
+from ncm_ryu.controller.discovery.membership import Membership
+from ncm_ryu.controller.lan import flooding
+from tests.ncm_ryu.controller.hosts import SimulatedHost
 
-NETWORK = duplex("sa sb ab ax bx ay by xy az bz", "s", "x", 2)
-CABLES = [link.id for link in NETWORK.links[::2]]
-NODES = st.sampled_from(NETWORK.nodes)
-
-
-class Chaos(RuleBasedStateMachine):
-    def __init__(self):
-        super().__init__()
-        self.sim = Simulation(NETWORK, "sxyz", igmp_query_s=3600, tick_s=0.02)
-        self.sim.create(igmp=True, time_limit_s=0.01)
-        self.cut, self.away, self.members, self.sent, self.numbers = set(), set(), set(), set(), itertools.count(0, 100)
-
-    def send(self, count, gap_s):
-        payloads = self.sim.stream("s", count, gap_s, first=next(self.numbers))
-        self.sent.update(payloads)
-        return payloads
-
-    @rule(cable=st.sampled_from(CABLES))
-    def toggle_link(self, cable):
-        self.cut ^= {cable}
-        self.sim.set_cable(cable, up=cable not in self.cut)
-
-    @rule(node=NODES)
-    def toggle_switch(self, node):
-        self.away ^= {node}
-        if node in self.away:
-            self.sim.disconnect(node)
-        else:
-            self.sim.switches[node].table.clear()
-            self.sim.connect(node)
-
-    @rule(node=NODES)
-    def toggle_relay(self, node):
-        relay = self.sim.relays[node]
-        relay.restart() if not relay.running else setattr(relay, "running", False)
-
-    @rule(node=st.sampled_from("yz"))
-    def toggle_member(self, node):
-        if node not in self.away:
-            self.members ^= {node}
-            tell(self.sim, node, (IGMPv2_MR if node in self.members else IGMPv2_LG)(gaddr=GROUP), 0.01)
-
-    @rule(rate=st.integers(1, 2))
-    def change_rate(self, rate):
-        with contextlib.suppress(NcmError):
-            self.sim.change(self.session, rate=rate)
-
-    @rule(node=NODES)
-    def kill_controller_in_mid_repair(self, node):
-        self.toggle_relay(node)
-        self.sim.wait(self.sim.random.uniform(0, 3))
-        self.sim.restart_controller(down_s=0.5, without=self.away)
-        for member in self.members - self.away:
-            self.sim.wait(1)
-            tell(self.sim, member, IGMPv2_MR(gaddr=GROUP), 0)
-
-    @property
-    def session(self):
-        return self.sim.controller.sessions.get(1)
-
-    @invariant()
-    def settles_on_exactly_the_wanted_rules_and_serves_whom_it_can(self):
-        sim = self.sim
-        self.send(40, 0.05)
-        sim.wait(19)  # The longest hold of a flapping link, and more than the grace after a restart.
-        supervisor = sim.controller.supervisor
-        assert not supervisor._woken.is_set() and not any(retry.task for retry in supervisor._retries.values())
-        deployment = self.session.current.deployment
-        for node in sim.switches.keys() - self.away:
-            assert sim.stream_rules().get(node, set()) == set(deployment.rules.get(sim.dpids[node], ()))
-            assert set(sim.switches[node].group_table) == {flow.group for flow in sim.switches[node].table.values()} - {
-                None
-            }
-            if sim.relays[node].running:
-                assert set(sim.relays[node].recipes) == set(deployment.recipes.get(f"relay-{node}", ()))
-        graph = nx.Graph(cable[:2] for cable in set(CABLES) - self.cut)
-        graph.add_nodes_from(NETWORK.nodes)
-        graph.remove_nodes_from(self.away)
-        probe = self.send(4, 0.01)
-        sim.wait(1)
-        ends_work = {"s", "x"} <= set(graph) and sim.relays["s"].running and sim.relays["x"].running
-        if ends_work and nx.has_path(graph, "s", "x"):
-            assert sim.hosts["x"].datagrams()[-4:] == probe
-        else:
-            assert self.session.state == "degraded"
-        for host in sim.hosts.values():
-            assert len(set(host.datagrams())) == len(host.datagrams())
-            assert set(host.datagrams()) <= self.sent
-
-    def teardown(self):
-        with self.sim:
-            for node in self.away:
-                self.sim.connect(node)
-            for relay in self.sim.relays.values():
-                relay.running = True
-            self.sim.run(self.sim.controller.sessions.delete(1))
-            self.sim.wait(5)
-            assert self.sim.is_clean()
+BENCHMARKS = Path(__file__).parents[3] / "benchmarks"
 
 
-TestChaos = Chaos.TestCase
-TestChaos.settings = settings(max_examples=8, stateful_step_count=10)
+@pytest.fixture
+def rig(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    parts = {
+        name: importlib.import_module(f"chaos_rig.{name}") for name in ("site", "sites", "churn", "trial", "traffic")
+    }
+    return SimpleNamespace(run_trial=importlib.import_module("chaos").run_trial, **parts)
+
+
+def test_random_events_break_no_promise():
+    result = json.loads(run(sys.executable, BENCHMARKS / "chaos.py", "--simulated", "--events", "150", "--json"))
+    assert (sum(result["events"].values()), result["checks"], result["violations"]) == (150, 5, [])
+    assert result["delivered"] > 1000
+
+
+def send_twice(patch):
+    send = SimulatedHost.send
+    patch(SimulatedHost, "send", lambda *arguments: [send(*arguments), send(*arguments)])
+
+
+def change_a_byte(patch):
+    send = SimulatedHost.send
+    patch(
+        SimulatedHost, "send", lambda host, payload, group: send(host, payload[:-1] + bytes([payload[-1] ^ 1]), group)
+    )
+
+
+def serve_everyone(patch):
+    patch(Membership, "members", lambda *_: {"10.0.0.3"})
+    patch(Membership, "ports", lambda self, *_: self._topology.host_ports())
+
+
+def flood_on_every_link(patch):
+    def all_links(view, keep):
+        return frozenset(ports for each in view.links.values() if (ports := each.ports).tail < ports.head)
+
+    patch(flooding, "_spanning_tree", all_links)
+
+
+def flood_on_no_link(patch):
+    patch(flooding, "_spanning_tree", lambda view, keep: frozenset())
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "verdicts"),
+    [
+        (send_twice, ["repeated"]),
+        (change_a_byte, ["corrupt"]),
+        (serve_everyone, ["misdelivered"]),
+        (flood_on_every_link, ["repeated", "loop"]),
+        (flood_on_no_link, ["not whole"]),
+    ],
+)
+def test_a_wrong_delivery_is_noticed(rig, monkeypatch, sabotage, verdicts):
+    monkeypatch.setattr(rig.trial, "_PATIENCE_S", 1)
+    sabotage(monkeypatch.setattr)
+    [violation] = rig.run_trial(1, seed=1, simulated=True).violations
+    assert violation.partition(", ")[2].partition(":")[0] in verdicts
+
+
+def test_a_frame_that_keeps_crossing_a_link_is_a_loop(rig):
+    traffic, link = rig.traffic.Traffic(), rig.site.random_layout(4, 1).network.links[0].id
+    for _ in range(5):
+        assert traffic.violation is None
+        traffic.tap(link, bytes(12) + b"\x88\xb5" + bytes(300))
+    assert str(traffic.violation).startswith("loop")
+
+
+def test_each_kind_of_leftover_is_noticed(rig, monkeypatch):
+    layout, nodes = rig.site.random_layout(4, 1), {"n0", "n1", "n2", "n3"}
+    with rig.sites.open_site(layout, lambda *_: None, simulated=True) as site:
+        site.sim.create(source="n0", receivers=["n1", "n2"], mode="tm")
+        coded = site.sim.create(source="n0", receivers=["n1"], group="239.2.2.2", time_limit_s=0.01)
+        site.wait(1)
+        assert site.mismatches(nodes, nodes) == []
+        site.sim.kill_controller()
+        site.sim.controller.sessions._unregister(coded)
+        site.sim.controller.sessions.get(1).reserve(coded.current)
+        site.sim.switches["n0"].table.clear()
+        found = " ".join(site.mismatches(nodes, nodes))
+    assert all(word in found for word in ("reservation", "Rule(", "groups", "meters", "Encode("))
+
+
+def test_the_controller_keeps_nothing_of_deleted_sessions(rig):
+    """Any object that stayed behind for each session would show as 40 more of its type."""
+    layout, random, counts = rig.site.random_layout(4, 1), Random(1), []
+    with rig.sites.open_site(layout, lambda *_: None, simulated=True) as site:
+        for _ in range(2):
+            rig.churn.churn(site, layout, random, 40)
+            counts.append(reachable_objects(site.sim.controller, but=[site.sim, *site.sim.switches.values()]))
+    assert counts[0]["Switch"] == 4
+    assert not {kind: count for kind, count in (counts[1] - counts[0]).items() if count >= 20}
+
+
+def reachable_objects(root, but):
+    """Count by type. Unlike `gc.get_objects`, this also finds the numbers and strings in a list."""
+    seen, todo, counts = {id(each) for each in but}, [root], Counter()
+    seen |= {id(vars(module)) for module in list(sys.modules.values()) if hasattr(module, "__dict__")}
+    while todo:
+        found = todo.pop()
+        counts[type(found).__name__] += 1
+        for other in gc.get_referents(found):
+            if not isinstance(other, type | type(sys)) and (id(other) not in seen or type(other) is int):
+                seen.add(id(other))
+                todo.append(other)
+    return counts
