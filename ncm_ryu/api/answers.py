@@ -111,6 +111,10 @@ class SessionSummary(SessionSpec, Answer):
     protected: bool = Field(description="Whether the loss of any one link would now cost no datagram.")
     uncovered: list[Uncovered] | None = Field(description="The losses that it would not survive, if it is `protected`.")
     unprotected: Objectives | None = Field(description="For a protected plan: the one chosen with no spare path.")
+    links_without_detour: list[LinkName] = Field(
+        description="The links whose failure would interrupt it until the controller has planned again."
+    )
+    links_on_detour: list[LinkName] = Field(description="The failed links whose frames now take a detour.")
     problems: list[Problem]
     warnings: list[str]
     flows: int

@@ -76,6 +76,7 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
             f"give the links between switches and the relays' interfaces an MTU of {CORE_MTU}"
         )
     protected = bool(routing.protect) and deployment.dependencies <= directory.view.resources
+    exposed = set() if routing.protect else deployment.reserved_mbps.keys() - controller.failover.ready(session)
     return answers.SessionSummary(
         **dict(session.spec),
         id=session.id,
@@ -88,6 +89,8 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
         protected=protected,
         uncovered=session_uncovered(session, directory.view) if protected else None,
         unprotected=_unprotected(routing),
+        links_without_detour=directory.view.link_ids(exposed),
+        links_on_detour=directory.view.link_ids(session.diverted),
         problems=[
             answers.Problem(receiver=directory.name(address) if address else None, reason=reason)
             for address, reason in session.problems.items()

@@ -7,6 +7,7 @@ import asyncio
 import logging
 from collections.abc import Iterable
 
+from ncm_ryu.controller.devices.marking import STRAY_RULES
 from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.devices.rollout import Rollout
 from ncm_ryu.controller.devices.switches import Switches
@@ -33,6 +34,7 @@ from ncm_ryu.controller.model.traffic import base_rules
 from ncm_ryu.controller.packet_in import PacketIn
 from ncm_ryu.controller.sessions.admission import Admission, Router
 from ncm_ryu.controller.sessions.automatic import Automatic
+from ncm_ryu.controller.sessions.failover import Failover
 from ncm_ryu.controller.sessions.following import RateFollower
 from ncm_ryu.controller.sessions.measuring import measure
 from ncm_ryu.controller.sessions.registry import Sessions
@@ -59,7 +61,8 @@ class Controller:
         self.settings, self._saved, self._checkpoint = settings, store.saved, Checkpoint(store)
         tasks = self._tasks = Tasks()
         topology = self.topology = Topology()
-        switches = self.switches = Switches(base_rules(ipv6=settings.ipv6, auto=settings.auto), police=settings.police)
+        base = (*base_rules(ipv6=settings.ipv6, auto=settings.auto), *(STRAY_RULES if settings.fast_failover else ()))
+        switches = self.switches = Switches(base, police=settings.police)
         self.relays = Relays(topology, key, switches.emit)
 
         self.hosts = Hosts(topology, switches.emit, settings.address)
@@ -73,10 +76,22 @@ class Controller:
         self.flooding = Flooding(topology, directory, switches, self.rate_limiter, settings)
         self._proxy = Proxy(topology, self.hosts, self._unicast, self.flooding, switches.emit, tasks, settings)
 
-        self.rollout = Rollout(switches, self.relays, lambda dpid: directory.view.switches[dpid])
+        self.rollout = Rollout(
+            switches, self.relays, lambda dpid: directory.view.switches[dpid], marks=settings.fast_failover
+        )
+        self.failover = Failover(
+            topology,
+            directory,
+            switches,
+            self.rollout,
+            lambda: self.sessions.registered(),
+            self.meter,
+            self.load.background_mbps,
+            enabled=settings.fast_failover,
+        )
         measured = self.load, self.meter, self.loss
         admission = Admission(directory, route, lambda: self.sessions.registered(), *measured, settings.frame_format)
-        self.sessions: Sessions = Sessions(directory, admission, self.rollout, store, settings)
+        self.sessions: Sessions = Sessions(directory, admission, self.rollout, self.failover, store, settings)
         self.supervisor = Supervisor(self.sessions, directory, self.membership)
         self._follower = RateFollower(self.meter, self.load.carried_mbps)
         self.automatic = Automatic(self.sessions, self.membership, switches, self.meter, tasks, settings)
@@ -86,7 +101,7 @@ class Controller:
 
         learners = self.discovery, self.relays, self.hosts, self.membership
         self.packet_in = PacketIn(topology, *learners, self.flooding, self._proxy, self.automatic, self.rate_limiter)
-        topology.listeners.append(self.supervisor.wake)
+        topology.listeners += [self.failover.network_changed, self.supervisor.wake]
         self.sessions.listeners.append(self.supervisor.wake)
         self.membership.listeners.append(self.supervisor.wake)
         topology.host_listeners.append(lambda address, _: self.automatic.source_gone(address))
@@ -97,12 +112,16 @@ class Controller:
             topology.add_host(address, host)
         self.sessions.restore(store.saved.sessions, settings.groups)
         self.automatic.restore(store.saved.learned.senders, store.saved.automatic)
+        self.failover.restore(store.saved.learned.detours, store.saved.learned.diverted)
 
     def start(self, *, alone: bool = True) -> None:
         """`alone` says that no other application shares the switches."""
         self.flooding.alone, every = alone, self._tasks.every
         self._resume()
         every(0, self.supervisor.review)
+        if self.settings.fast_failover:
+            every(0, self.failover.follow_network)
+            every(0, self.failover.review)
         every(_TICK_S, self._tick)
         every(_TICK_S, self._heartbeats.refresh)
         every(TICK_S, self._heartbeats.tick)
@@ -143,6 +162,7 @@ class Controller:
             for address in (session.current.addresses - set(session.named)) & self.topology.hosts.keys():
                 self.membership.report(address, self.topology.hosts[address], join, _now_s())
         self.supervisor.assume_running(sessions, until_s)
+        self.failover.assume(until_s)
         self.flooding.assume(self._saved.learned.flood_ports, until_s)
         if self._saved.learned.hosts:
             self.switches.keep_unknown = True
@@ -176,7 +196,12 @@ class Controller:
     def _write_checkpoint(self) -> None:
         topology = self.topology
         learned = Learned(
-            dict(topology.hosts), dict(topology.port_macs), self.flooding.ports, dict(self.automatic.senders)
+            dict(topology.hosts),
+            dict(topology.port_macs),
+            self.flooding.ports,
+            dict(self.automatic.senders),
+            dict(self.failover.detours),
+            self.failover.diverted,
         )
         self._checkpoint.write(learned, (each for each in self.sessions.all(automatic=True) if each.automatic))
 
@@ -186,6 +211,7 @@ class Controller:
         self.loss.update(self.sessions.all(automatic=True), self.topology.relays, _now_s())
         self._follower.update(self.automatic.without_policy(), self.directory.view, _now_s())
         self.automatic.expire(_now_s())
+        self.failover.wake()
         self.supervisor.wake()
 
     def _tick(self) -> None:

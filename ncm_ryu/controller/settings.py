@@ -44,6 +44,7 @@ class _Main(Strict):
     ipv6: bool | None = None
     auto: bool | None = None
     police: bool = Settings.police
+    fast_failover: bool = Settings.fast_failover
     auto_idle_s: Annotated[float, Field(ge=5, le=86_400)] = Settings.auto_idle_s
     address: Annotated[str, AfterValidator(_own_address)] = Settings.address
 

@@ -18,10 +18,12 @@ from ncm_ryu.controller.model.channel import (
     DeleteFlow,
     DeleteGroup,
     DeleteMeter,
+    ModifyGroup,
     PortState,
     SetMeter,
 )
 from ncm_ryu.controller.model.errors import DeviceError
+from ncm_ryu.controller.model.rules import Bucket, Group, Match
 from ncm_ryu.openflow.framework import ofp, parser
 
 ANSWER_S = 5.0
@@ -66,9 +68,9 @@ class OpenFlowChannel:
         request = parser.OFPFlowStatsRequest(self._datapath, cookie=COOKIE_MARK | bit, cookie_mask=COOKIE_MASK | bit)
         return {flow.cookie: flow.byte_count for flow in await self._ask(request)}
 
-    async def groups(self) -> dict[int, tuple[int, ...]]:
+    async def groups(self) -> dict[int, Group]:
         return {
-            group.group_id: tuple(getattr(action, "port", 0) for each in group.buckets for action in each.actions)
+            group.group_id: Group(tuple(map(_read_bucket, group.buckets)), group.type == ofp.OFPGT_FF)
             for group in await self._ask(parser.OFPGroupDescStatsRequest(self._datapath))
             if group.group_id in GROUP_IDS
         }
@@ -151,6 +153,7 @@ class OpenFlowChannel:
         match change:
             case AddFlow(rule, cookie, group, meter):
                 actions = [parser.OFPActionGroup(group)] if group else [_output(port) for port in rule.outputs]
+                actions = [*_set_fields(rule.rewrite), *actions]
                 instructions = [parser.OFPInstructionMeter(meter)] if meter else []
                 instructions += [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)] if actions else []
                 return parser.OFPFlowMod(
@@ -171,9 +174,10 @@ class OpenFlowChannel:
                     out_port=ofp.OFPP_ANY,
                     out_group=ofp.OFPG_ANY,
                 )
-            case AddGroup(group, outputs):
-                buckets = [parser.OFPBucket(actions=[_output(port)]) for port in outputs]
-                return parser.OFPGroupMod(datapath, ofp.OFPGC_ADD, ofp.OFPGT_ALL, group, buckets)
+            case AddGroup(group, content) | ModifyGroup(group, content):
+                command = ofp.OFPGC_ADD if isinstance(change, AddGroup) else ofp.OFPGC_MODIFY
+                kind = ofp.OFPGT_FF if content.failover else ofp.OFPGT_ALL
+                return parser.OFPGroupMod(datapath, command, kind, group, list(map(_bucket, content.buckets)))
             case DeleteGroup(group):
                 return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, ofp.OFPGT_ALL, group)
             case SetMeter(number, kbps, burst_kbit, exists):
@@ -182,6 +186,27 @@ class OpenFlowChannel:
                 return parser.OFPMeterMod(datapath, command, ofp.OFPMF_KBPS | ofp.OFPMF_BURST, number, [band])
             case DeleteMeter(number):
                 return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, ofp.OFPMF_KBPS, number)
+
+
+def _bucket(bucket: Bucket) -> Any:
+    onward = parser.OFPActionGroup(bucket.group) if bucket.group else _output(bucket.port)
+    return parser.OFPBucket(watch_port=bucket.watch or ofp.OFPP_ANY, actions=[*_set_fields(bucket.rewrite), onward])
+
+
+def _read_bucket(bucket: Any) -> Bucket:
+    def of_type(kind: int) -> list[Any]:
+        return [action for action in bucket.actions if action.type == kind]
+
+    return Bucket(
+        next((action.port for action in of_type(ofp.OFPAT_OUTPUT)), 0),
+        tuple((action.key, action.value) for action in of_type(ofp.OFPAT_SET_FIELD)),
+        0 if bucket.watch_port == ofp.OFPP_ANY else bucket.watch_port,
+        next((action.group_id for action in of_type(ofp.OFPAT_GROUP)), 0),
+    )
+
+
+def _set_fields(fields: Match) -> list[Any]:
+    return [parser.OFPActionSetField(**{name: value}) for name, value in fields]
 
 
 def _output(port: int) -> Any:

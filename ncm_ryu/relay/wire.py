@@ -2,6 +2,8 @@
 
 DATA_ETHERTYPE = 0x88B5
 CONTROL_ETHERTYPE = 0x88B6
+DATA_SOURCE_MAC = "02:6e:63:6d:00:02"
+"""The source address of every coded frame, and of all feedback."""
 MAX_RATE = 16
 MAX_SESSION = 0xFFFF
 MAX_VERSION = 0xFF

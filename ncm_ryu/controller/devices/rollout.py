@@ -1,15 +1,22 @@
 """Moves the network from one deployment to the next by make-before-break, so that no datagram is lost."""
 
 import asyncio
+import logging
+from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 
+from ncm_ryu.controller.devices.marking import interim_tree, transit_rules, with_detours
 from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.devices.switches import Switches
 from ncm_ryu.controller.model.deployment import Deployment
+from ncm_ryu.controller.model.detour import Detour, Detours
 from ncm_ryu.controller.model.errors import DeviceError
+from ncm_ryu.controller.model.rules import Rule, Rules
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe, Recover, Repair
+
+log = logging.getLogger(__name__)
 
 
 def overlay(below: Deployment, above: Deployment, *, sending: Deployment, timeout_ms: float) -> Deployment:
@@ -52,15 +59,56 @@ def _without_entry(deployment: Deployment) -> Deployment:
     return replace(deployment, rules={**deployment.rules, dpid: rest})
 
 
+def _interim(old: Deployment, new: Deployment) -> Deployment | None:
+    """Return the marked copy of a new plain tree, if the move to it would change more than one rule in place.
+
+    Switches do not change at one instant, so a packet could follow parts of both trees, and be lost or come twice.
+    """
+    if old.recipes or new.recipes or new.entry is None:
+        return None
+    before = {(dpid, rule.slot): rule.outputs for dpid, own in old.rules.items() for rule in own}
+    after = {(dpid, rule.slot): rule.outputs for dpid, own in new.rules.items() for rule in own}
+    dpid, entry = new.entry
+    if (dpid, entry.slot) not in before or sum(before[key] != after[key] for key in before.keys() & after.keys()) < 2:
+        return None
+    rules = interim_tree(new.rules, entry, {link.tail for link in new.reserved_mbps if link.tail and link.head})
+    return Deployment(rules=rules, entry=(dpid, next(rule for rule in rules[dpid] if rule.slot == entry.slot)))
+
+
 class Rollout:
     """Sets the desired state of switches and relays step by step, and waits for each step to be confirmed."""
 
-    def __init__(self, switches: Switches, relays: Relays, switch_name: Callable[[int], str]) -> None:
-        self._switches, self._relays, self._switch_name = switches, relays, switch_name
+    def __init__(self, switches: Switches, relays: Relays, switch_name: Callable[[int], str], *, marks: bool) -> None:
+        """Without `marks`, no frame is ever rewritten, and so a tree moves with no interim tree."""
+        self._switches, self._relays, self._switch_name, self._marks = switches, relays, switch_name, marks
+        self._rules: dict[Hashable, Rules] = {}
+        self._detours: dict[Hashable, Detours] = {}
+        self._interims: dict[Hashable, Deployment] = {}
+        self.detours_in_use: Counter[Detour] = Counter()
+        """How many streams have each detour."""
+
+    def set_detours(self, owner: Hashable, detours: Detours) -> None:
+        """Replace the owner's detours. Nothing waits for the switches, as a stream works without them."""
+        old, dpids = self._detours.pop(owner, {}), set()
+        if detours:
+            self._detours[owner] = detours
+        self.detours_in_use.update(detours.values())
+        self.detours_in_use.subtract(old.values())
+        for detour in {*old.values()} ^ {*detours.values()}:
+            transit: defaultdict[int, tuple[Rule, ...]] = defaultdict(tuple)
+            if not self.detours_in_use[detour]:
+                del self.detours_in_use[detour]
+            elif self.detours_in_use[detour] == 1:
+                for dpid, rule in transit_rules(detour):
+                    transit[dpid] += (rule,)
+            else:
+                continue
+            dpids |= self._switches.set_desired(detour, transit)
+        self._switches.reconcile_soon(dpids | self._set_rules(owner, self._rules.get(owner, {})))
 
     def adopt(self, owner: Hashable, deployment: Deployment) -> None:
         """Make a restored deployment the desired state. Each device is reconciled with it when it connects."""
-        self._switches.set_desired(owner, deployment.rules)
+        self._set_rules(owner, deployment.rules)
         self._relays.set_desired(owner, deployment.recipes)
 
     async def switch_over(self, owner: Hashable, old: Deployment, new: Deployment, timeout_ms: float) -> None:
@@ -69,6 +117,15 @@ class Rollout:
         The rule that takes in the source's packets comes last, so that none of them meets a half-built tree.
         """
         both = partial(overlay, timeout_ms=timeout_ms)
+        if self._marks and timeout_ms and (interim := _interim(old, new)):
+            try:
+                await self._install(owner, both(_without_entry(interim), old, sending=old), interim)
+                self._interims[owner] = interim
+                await self._install(owner, both(old, interim, sending=old), interim)
+                return
+            except DeviceError as error:
+                log.info("a tree is moved without an interim tree, because %s", error)
+                self._interims.pop(owner, None)
         await self._install(owner, both(_without_entry(new), old, sending=old), new)
         if old.rules and new.recipes and not old.recipes:  # The encoder must run before packets are sent to it.
             await self._install(owner, both(_without_entry(new), old, sending=new), new)
@@ -80,12 +137,23 @@ class Rollout:
     async def settle(self, owner: Hashable, deployment: Deployment, drain_ms: float = 0.0) -> None:
         """Keep only this deployment, once the datagrams on any other have arrived."""
         await asyncio.sleep(drain_ms / 1000)
+        if interim := self._interims.pop(owner, None):  # Unmarked packets may now take the rules of the final tree.
+            both = partial(overlay, sending=deployment, timeout_ms=0.0)
+            await self._install(owner, both(deployment, interim), Deployment())
+            await self._install(owner, both(interim, deployment), Deployment())
+            await asyncio.sleep(drain_ms / 1000)
         await self._install(owner, deployment, Deployment())
+
+    def _set_rules(self, owner: Hashable, rules: Rules) -> set[int]:
+        self._rules[owner] = rules
+        if not rules:
+            del self._rules[owner]
+        return self._switches.set_desired(owner, with_detours(rules, self._detours.get(owner, {})))
 
     async def _install(self, owner: Hashable, desired: Deployment, needed: Deployment) -> None:
         """Reconcile the devices. Only those of `needed` must confirm, since the others may be the ones that failed."""
         dpids, names = (
-            self._switches.set_desired(owner, desired.rules),
+            self._set_rules(owner, desired.rules),
             self._relays.set_desired(owner, desired.recipes),
         )
         steps = [self._switches.reconcile(dpid) for dpid in dpids - needed.rules.keys()]

@@ -9,28 +9,35 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from ncm_ryu.controller.devices.desired import DesiredState
+from ncm_ryu.controller.devices.groups import Groups
+from ncm_ryu.controller.devices.marking import is_for_detour, mark
 from ncm_ryu.controller.devices.meters import Meters
 from ncm_ryu.controller.model.channel import (
     COOKIE_MARK,
     COUNTED_BIT,
-    GROUP_IDS,
     AddFlow,
-    AddGroup,
     Change,
     Channel,
     Counters,
     DeleteFlow,
-    DeleteGroup,
 )
+from ncm_ryu.controller.model.detour import Detour
 from ncm_ryu.controller.model.errors import DeviceError
-from ncm_ryu.controller.model.rules import Port, Priority, Rule, Rules
+from ncm_ryu.controller.model.rules import Match, Port, Priority, Rule, Rules
+from ncm_ryu.controller.model.tasks import Tasks
 
 log = logging.getLogger(__name__)
+
+_OF_STREAMS = Priority.STREAM, Priority.MARKED
+_FULL_S = 60.0
+"""For this long after it has refused a rule, a switch gets no rules for detours."""
 
 
 def cookie(rule: Rule, group: int | None, meter: int | None = None) -> int:
     """Names a flow by its content, so that a list of cookies tells what a switch holds."""
-    content = repr((rule.priority, rule.match, rule.outputs, group, *([meter] if meter else []))).encode()
+    content = repr(
+        (rule.priority, rule.match, rule.outputs, group, *([meter] if meter else []), *rule.rewrite)
+    ).encode()
     digest = int.from_bytes(hashlib.blake2b(content, digest_size=6).digest()) % COUNTED_BIT
     return COOKIE_MARK | (COUNTED_BIT if rule.counted else 0) | digest
 
@@ -43,12 +50,20 @@ class _Connection:
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     known: bool = False
     cookies: set[int] = field(default_factory=set)
-    groups: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    groups: Groups = field(default_factory=Groups)
     flows: dict[Rule, AddFlow] = field(default_factory=dict)
     meters: Meters = field(default_factory=Meters)
     changed_ports: set[int] = field(default_factory=set)
     synced: tuple[int, bool] | None = None
     """The revision of the desired state that it was last brought to, and whether unknown rules were kept."""
+    diverted: frozenset[Match] = frozenset()
+    """The marks of the detours that are taken although their links' ports may be up."""
+    lacks_failover: bool = False
+    full_until_s: float = 0.0
+
+    @property
+    def is_full(self) -> bool:
+        return bool(self.full_until_s) and asyncio.get_running_loop().time() < self.full_until_s
 
     @property
     def channel(self) -> Channel:
@@ -60,56 +75,81 @@ class _Connection:
     async def sync(self, desired: set[Rule], *, keep_unknown: bool) -> dict[Rule, str]:
         """Add groups, then add flows, then remove what is left over, with a barrier after each. Return refused rules.
 
-        A group is never modified. Its flow moves to another group instead, which is atomic.
+        A switch that refuses something is spared the detours, so that those never cost a stream its ordinary rules.
         """
         was_known, self.known = self.known, True
         try:
-            refused = await self._sync(desired, was_known, keep_unknown)
+            if not was_known:
+                await self._read()
+            while (refused := await self._sync(self._spared(desired), keep_unknown)) is None:
+                await self._read()
         except BaseException:
             self.known = False
             raise
         self.known = self.known and not refused
-        return {change.rule: why for change, why in refused.items() if isinstance(change, AddFlow)}
+        return refused
 
-    async def _sync(self, desired: set[Rule], known: bool, keep_unknown: bool) -> dict[Change, str]:
-        if not known:
-            self._note_changes(self.flows)
-            self.cookies, self.groups = set(await self.channel.flows()), await self.channel.groups()
-            await self.meters.read(self.channel)
-            self.flows = {}
-        added, removed = desired - self.flows.keys(), self.flows.keys() - desired
+    async def _read(self) -> None:
+        self._note_changes(self.flows)
+        self.cookies, self.flows = set(await self.channel.flows()), {}
+        await self.groups.read(self.channel)
+        await self.meters.read(self.channel)
+
+    def _spared(self, desired: set[Rule]) -> set[Rule]:
+        if self.is_full:
+            desired = {rule for rule in desired if not is_for_detour(rule)}
+        if self.is_full or self.lacks_failover:
+            desired = {rule._replace(ways=()) if _fails_over(rule) else rule for rule in desired}
+        return desired
+
+    async def _sync(self, desired: set[Rule], keep_unknown: bool) -> dict[Rule, str] | None:
+        """Return None if it must be tried again with less."""
+        added, removed, just_read = desired - self.flows.keys(), self.flows.keys() - desired, not self.flows
         self._note_changes(added | removed)
-        ids = {outputs: group for group, outputs in self.groups.items()}
-        free = (group for group in GROUP_IDS if group not in self.groups)
-        new_groups = [AddGroup(next(free), each) for each in {r.outputs for r in added if r.needs_group} - ids.keys()]
-        ids |= {change.outputs: change.group for change in new_groups}
-        self.groups |= {change.group: change.outputs for change in new_groups}
-        refused = await self._apply(new_groups)
+        no_group = await self.groups.add(self.channel, added)
+        if no_group and not self.lacks_failover and any(map(_fails_over, desired)):
+            log.warning("a switch refused a group (%s), so no detour starts there", next(iter(no_group.values())))
+            self.lacks_failover = True
+            return None
+        await self.divert()
         await self.meters.add(self.channel, added)
 
         gone = {self.flows.pop(rule).cookie for rule in removed}
-        new_flows = [
-            _flow(rule, ids[rule.outputs] if rule.needs_group else None, self.meters.of(rule)) for rule in added
-        ]
-        self.flows |= {flow.rule: flow for flow in new_flows}
+        new_flows = [_flow(rule, self.groups.of(rule), self.meters.of(rule)) for rule in added]
+        refused = {f.rule: next(iter(no_group.values())) for f in new_flows if f.rule.needs_group and not f.group}
+        self.flows |= {flow.rule: flow for flow in new_flows if flow.rule not in refused}
         # An unknown flow that was kept may have been overwritten since, so only cookies that were just read count.
-        missing = [flow for flow in new_flows if known or flow.cookie not in self.cookies]
+        held = self.cookies if just_read else ()
+        missing = [flow for flow in new_flows if flow.cookie not in held and flow.rule not in refused]
         self.cookies.update(flow.cookie for flow in missing)  # Someone may delete one before the barrier is answered.
-        refused |= await self._apply(missing)
+        refused |= {each.rule: why for each, why in (await self._apply(missing)).items() if isinstance(each, AddFlow)}
+        if refused and not self.is_full and any(is_for_detour(rule) or _fails_over(rule) for rule in desired):
+            log.warning("a switch refused a rule (%s), so no detour passes it", next(iter(refused.values())))
+            self.full_until_s = asyncio.get_running_loop().time() + _FULL_S
+            spare = {flow.cookie for rule, flow in self.flows.items() if is_for_detour(rule)}
+            self.cookies -= spare
+            await self._apply(map(DeleteFlow, spare))
+            return None
 
         ours = {flow.cookie for flow in self.flows.values()}
         unknown = self.cookies - ours - gone
         kept = {each for each in unknown if not each & COUNTED_BIT} if keep_unknown else set()
         self.cookies = ours | kept
         await self._apply(map(DeleteFlow, (gone | unknown) - self.cookies))
-        unused = self.groups.keys() - {flow.group for flow in self.flows.values()}
-        self.groups = {group: outputs for group, outputs in self.groups.items() if group not in unused}
-        await self._apply(map(DeleteGroup, unused))
+        await self.groups.keep_only(self.channel, {flow.group for flow in self.flows.values()})
         await self.meters.keep_only(self.channel, {flow.meter for flow in self.flows.values()})
         return refused
 
+    async def divert(self) -> None:
+        """Put the buckets of the fast-failover groups in order. This is urgent, so it need not hold the lock."""
+        try:
+            refused = bool(await self._apply(self.groups.divert(self.diverted)))
+        except DeviceError:
+            refused = True
+        self.known = self.known and not refused
+
     def _note_changes(self, rules: Iterable[Rule]) -> None:
-        self.changed_ports.update(port for rule in rules if rule.priority == Priority.STREAM for port in rule.ports)
+        self.changed_ports.update(port for rule in rules if rule.priority in _OF_STREAMS for port in rule.ports)
 
     async def count(self) -> Counters:
         """Read the counters, and notice if the flows of multicast sessions are not those that we installed."""
@@ -124,6 +164,10 @@ class _Connection:
         return dict(await self.channel.apply(batch)) if batch else {}
 
 
+def _fails_over(rule: Rule) -> bool:
+    return any(len(way) > 1 for way in rule.ways)
+
+
 def _flow(rule: Rule, group: int | None, meter: int | None) -> AddFlow:
     return AddFlow(rule, cookie(rule, group, meter), group, meter)
 
@@ -136,6 +180,9 @@ class Switches:
         self._base_rules, self._police = frozenset(base_rules), police
         self._desired = DesiredState[int, Rule]()
         self._connections: dict[int, _Connection] = {}
+        self._diverted: frozenset[Match] = frozenset()
+        self._tasks = Tasks()
+        self._queued: set[int] = set()
         self.keep_unknown = False
         """While this is set, unicast rules from before a restart stay, until discovery has derived them again."""
         self.last_sync_s = 0.0
@@ -144,7 +191,7 @@ class Switches:
     def connect(self, dpid: int, channel: Channel) -> None:
         if dpid in self._connections:
             self._connections[dpid].open_channel = None
-        self._connections[dpid] = _Connection(channel, meters=Meters(enabled=self._police))
+        self._connections[dpid] = _Connection(channel, meters=Meters(enabled=self._police), diverted=self._diverted)
 
     def disconnect(self, dpid: int, channel: Channel) -> bool:
         """Forget a connection. Return False if a newer one has already taken its place."""
@@ -174,6 +221,29 @@ class Switches:
             raise DeviceError("it is not connected")
         return await self._connections[port.dpid].channel.received_frames(port.number)
 
+    def limits(self) -> tuple[set[int], set[int]]:
+        """Return the switches that have refused fast-failover groups, and those that have no room for detours."""
+        full = {dpid for dpid, connection in self._connections.items() if connection.is_full}
+        return {dpid for dpid, connection in self._connections.items() if connection.lacks_failover}, full
+
+    def divert(self, detours: Iterable[Detour]) -> None:
+        """Send the frames of these detours' links round them, whatever the ports' state, and no others."""
+        self._diverted = frozenset(mark(detour, coded=coded) for detour in detours for coded in (False, True))
+        for connection in self._connections.values():
+            connection.diverted = self._diverted
+            self._tasks.spawn(connection.divert())
+
+    def reconcile_soon(self, dpids: Iterable[int]) -> None:
+        """Reconcile these switches in the background. The calls that come before that has begun share it."""
+
+        async def reconcile(dpid: int) -> None:
+            self._queued.discard(dpid)
+            await self.reconcile(dpid)
+
+        for dpid in (self._connections.keys() & dpids) - self._queued:
+            self._queued.add(dpid)
+            self._tasks.spawn(reconcile(dpid))
+
     def set_desired(self, owner: Hashable, rules: Rules) -> set[int]:
         """Replace all of the owner's rules. Returns the switches where that changes something."""
         return self._desired.replace(owner, rules)
@@ -195,7 +265,8 @@ class Switches:
             start_s = clock()
             refused = await connection.sync({*self._base_rules, *self._desired.at(dpid)}, keep_unknown=revision[1])
             connection.synced, self.last_sync_s = revision, clock() - start_s
-        if reasons := [refused[rule] for rule in rules if rule in refused]:
+        slots = {rule.slot for rule in rules} if refused else ()
+        if reasons := [why for rule, why in refused.items() if rule.slot in slots]:
             raise DeviceError(f"it refused a rule ({reasons[0]})")
 
     async def audit(self) -> dict[int, Counters]:

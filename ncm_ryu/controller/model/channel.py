@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ncm_ryu.controller.model.rules import Port, Rule
+from ncm_ryu.controller.model.rules import Group, Port, Rule
 
 # Flows, groups and meters outside these marks belong to other applications, and are never touched.
 COOKIE_MARK, COOKIE_MASK = 0x4E43 << 48, 0xFFFF << 48
@@ -36,7 +36,13 @@ class DeleteFlow:
 @dataclass(frozen=True, slots=True)
 class AddGroup:
     group: int
-    outputs: tuple[int, ...]
+    content: Group
+
+
+@dataclass(frozen=True, slots=True)
+class ModifyGroup:
+    group: int
+    content: Group
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +65,7 @@ class DeleteMeter:
     meter: int
 
 
-Change = AddFlow | DeleteFlow | AddGroup | DeleteGroup | SetMeter | DeleteMeter
+Change = AddFlow | DeleteFlow | AddGroup | ModifyGroup | DeleteGroup | SetMeter | DeleteMeter
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,8 +102,8 @@ class Channel(Protocol):
     async def flows(self, *, counted_only: bool = False) -> dict[int, int]:
         """Bytes matched so far by each of our flows, by cookie."""
 
-    async def groups(self) -> dict[int, tuple[int, ...]]:
-        """The outputs of each of our groups."""
+    async def groups(self) -> dict[int, Group]:
+        """Each of our groups, by id."""
 
     async def meters(self) -> dict[int, int]:
         """The rate of each of our meters, in kbit/s."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ncm_ryu.controller.model.rules import Rule, Rules
 from ncm_ryu.controller.model.view import PortPair, Resource
 from ncm_ryu.relay.recipes import Encode, Mix, Recipe
-from ncm_ryu.relay.wire import DATA_ETHERTYPE
+from ncm_ryu.relay.wire import CORE_MTU, DATA_ETHERTYPE, header_bytes
 from optimizer.coding.code import Code
 from optimizer.model.plan import Plan, Point, weak_points
 from topologies import LinkId
@@ -106,6 +106,14 @@ class Deployment:
     @property
     def has_early_parts(self) -> bool:
         return any(isinstance(each, Mix) and each.early_ms for found in self.recipes.values() for each in found)
+
+    @property
+    def frame_mtu(self) -> int:
+        """The MTU that its coded frames need, or 0 if it has none."""
+        for encode in (each for found in self.recipes.values() for each in found if isinstance(each, Encode)):
+            rate = max(len(lane.streams[0].vector) for lane in encode.lanes)
+            return min(encode.mtu, CORE_MTU) if encode.format == 2 else encode.max_packet + header_bytes(rate)
+        return 0
 
     @property
     def streams(self) -> frozenset[object]:

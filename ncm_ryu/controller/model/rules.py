@@ -26,6 +26,9 @@ class Priority(IntEnum):
 
     MUTE = 60001
     CONTROL = 60000
+    MARKED = 50002
+    """For the frames on a detour or on an interim tree."""
+    STRAY_MARKED = 50001
     STREAM = 50000
     KNOWN_SENDER = 49500
     MUTE_NEW_STREAMS = 49400
@@ -43,6 +46,23 @@ class Meter(NamedTuple):
     kbps: int
 
 
+class Bucket(NamedTuple):
+    """One bucket of a group. It sets the fields in `rewrite`, and sends the frame to `port` or to another `group`."""
+
+    port: int = 0
+    rewrite: Match = ()
+    watch: int = 0
+    """In a fast-failover group, the port that must be up for this bucket to be taken."""
+    group: int = 0
+
+
+class Group(NamedTuple):
+    """A group of type `all` runs every bucket. A fast-failover group runs only the first whose port is up."""
+
+    buckets: tuple[Bucket, ...]
+    failover: bool = False
+
+
 class Rule(NamedTuple):
     """Copy matching frames to `outputs`, or drop them if there is none."""
 
@@ -53,11 +73,15 @@ class Rule(NamedTuple):
     """Whether the controller reads its byte count every few seconds."""
     police: Meter | None = None
     """The meter that its frames pass first, if the switch has meters."""
+    rewrite: Match = ()
+    """The fields that it sets before it sends a frame on."""
+    ways: tuple[tuple[Bucket, ...], ...] = ()
+    """The buckets for each output, if some frame does not simply leave by its port. Two are a link and its detour."""
 
     @property
     def needs_group(self) -> bool:
         """A stream's copies are made by a group of type `all`. Other rules list their outputs themselves."""
-        return self.priority == Priority.STREAM and len(self.outputs) > 1
+        return bool(self.ways) or (self.priority in (Priority.STREAM, Priority.MARKED) and len(self.outputs) > 1)
 
     @property
     def slot(self) -> tuple[int, Match]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from ncm_ryu.controller.model.deployment import Deployment, Routing
+from ncm_ryu.controller.model.detour import Detours
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.spec import SessionSpec
 from ncm_ryu.controller.model.view import Endpoint, PortPair
@@ -69,7 +70,9 @@ class Session:
     following_mbps: float | None = None
     """The rate to plan an automatic session for while one tree cannot carry it. `RateFollower` sets this."""
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
-    _in_transit: Deployment | None = None
+    diverted: Detours = field(default_factory=dict)
+    """The detours that its frames are on now. `Failover` sets this."""
+    _in_transit: SessionVersion | None = None
     _released: asyncio.Event = field(default_factory=asyncio.Event)
 
     @property
@@ -96,14 +99,18 @@ class Session:
         """Whether a second version, which is being installed or drained, also holds links."""
         return self._in_transit is not None
 
+    def versions(self) -> tuple[SessionVersion, ...]:
+        """Return the current version, and after it the one that is being installed or drained, if any."""
+        return (self.current, self._in_transit) if self._in_transit else (self.current,)
+
     def reserve(self, version: SessionVersion) -> None:
         """Hold the links of a version that is about to be installed, beside those of the current one."""
-        self._in_transit = version.deployment
+        self._in_transit = version
         self._released.clear()
 
     def commit(self, spec: SessionSpec, named: tuple[str, ...], version: SessionVersion) -> None:
         """Make the reserved version the current one. The old one keeps its links until `release`."""
-        self._in_transit = self.current.deployment
+        self._in_transit = self.current
         self.spec, self.named, self.current = spec, named, version
 
     def release(self) -> None:
@@ -133,8 +140,11 @@ class Session:
     def reserved_mbps(self) -> dict[PortPair, float]:
         """The bandwidth held on each link. A datagram follows only one version, so the larger of the two counts."""
         reserved: dict[PortPair, float] = {}
-        for deployment in (self.current.deployment, self._in_transit):
-            if deployment and not deployment.yields:
-                for ports, mbps in deployment.reserved_mbps.items():
-                    reserved[ports] = max(mbps, reserved.get(ports, 0.0))
+        for deployment in (version.deployment for version in self.versions() if not version.deployment.yields):
+            own = dict(deployment.reserved_mbps)
+            for link in self.diverted.keys() & own.keys():  # A stream that is on a detour holds that too.
+                for hop in self.diverted[link].hops:
+                    own[hop.ports] = own.get(hop.ports, 0.0) + deployment.reserved_mbps[link]
+            for ports, mbps in own.items():
+                reserved[ports] = max(mbps, reserved.get(ports, 0.0))
         return reserved

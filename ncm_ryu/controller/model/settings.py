@@ -28,6 +28,8 @@ class Settings:
     auto: bool = True
     police: bool = True
     """Whether a meter holds each requested tree to its reservation."""
+    fast_failover: bool = True
+    """Whether switches get a detour for each link of a stream, which they take by themselves when the link fails."""
     auto_idle_s: float = 30.0
     igmp_query_s: float = 30.0
     frame_format: int = 2

@@ -1,7 +1,7 @@
 """Joins what discovery found with the operator's topology configuration, into one immutable view to plan on."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -107,6 +107,14 @@ class View:
             if copies
             else self
         )
+
+    def link_ids(self, links: Iterable[PortPair]) -> list[LinkId]:
+        """Return the sorted ids of those of these links that are known."""
+        return sorted(self._ids[ports] for ports in links if ports in self._ids)
+
+    @cached_property
+    def _ids(self) -> dict[PortPair, LinkId]:
+        return {mapped.ports: mapped.link.id for mapped in self.links.values()}
 
     def access_port(self, host: Endpoint) -> Port:
         """The switch port that a host's uncoded traffic passes. For a relay host, that is its first link."""

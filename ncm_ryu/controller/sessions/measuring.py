@@ -40,4 +40,7 @@ def measure(
             for ports in deployment.reserved_mbps:
                 if ports.tail and ports.tail.dpid != entries[session.stream][0]:
                     uncounted_mbps[ports] += mbps
+        for link, detour in session.diverted.items():  # Nor are the rules along a detour counted.
+            for hop in detour.hops:
+                uncounted_mbps[hop.ports] += min(meter.mbps(session.stream), deployment.reserved_mbps.get(link, 0.0))
     load.update(counters, view, sessions.admission.reserved_mbps(), uncounted_mbps)

@@ -19,6 +19,7 @@ from ncm_ryu.controller.model.spec import BadField, SessionChange, SessionReques
 from ncm_ryu.controller.routing.jobs import PlanOptions
 from ncm_ryu.controller.routing.timeouts import hurried
 from ncm_ryu.controller.sessions.admission import Admission, Preview
+from ncm_ryu.controller.sessions.failover import Failover
 from ncm_ryu.controller.storage.store import Store
 from ncm_ryu.relay.wire import MAX_SESSION
 from topologies import BadInput, Infeasible, NoPlanFound
@@ -35,10 +36,16 @@ class Sessions:
     """All multicast sessions, by id. Requests count their ids up from 1, and automatic sessions down from the last."""
 
     def __init__(
-        self, directory: Directory, admission: Admission, rollout: Rollout, store: Store, settings: Settings
+        self,
+        directory: Directory,
+        admission: Admission,
+        rollout: Rollout,
+        failover: Failover,
+        store: Store,
+        settings: Settings,
     ) -> None:
         self._directory, self.admission, self._rollout = directory, admission, rollout
-        self._store, self._settings = store, settings
+        self.failover, self._store, self._settings = failover, store, settings
         self._sessions: dict[int, Session] = {}
         self._requested: dict[Stream, Session] = {}
         self._automatic: dict[Stream, Session] = {}
@@ -139,6 +146,7 @@ class Sessions:
         session.listed = False
         await self._rollout.settle(session.stream, Deployment())
         self._unregister(session)
+        self.failover.forget(session.stream)
         log.info("multicast session %d: %s", session.id, outcome)
 
     async def deploy(
@@ -151,10 +159,11 @@ class Sessions:
         old, new = session.current.deployment, version.deployment
         drain_ms = max(old.drain_ms, new.drain_ms) if _moves_traffic(session.current, version) else 0.0
         # After a fault, the frames still on an unprotected plan cannot be decoded, so decoders do not wait for them.
-        is_broken = not old.dependencies <= self._directory.view.resources
+        is_broken = not (old.dependencies <= self._directory.view.resources or self.failover.carries(session))
         old_is_lost = is_broken and version.needs_search and not session.current.routing.protect
-        drain_ms = 0.0 if is_broken and not old.streams else drain_ms
+        drain_ms += self.failover.delay_ms(session) if drain_ms else 0.0
         try:
+            self.failover.update(session)
             at_first = hurried(self._directory.view, session.current, version) if old_is_lost else new
             await self._rollout.switch_over(session.stream, old, at_first, timeout_ms=0.0 if old_is_lost else drain_ms)
             if not session.automatic:  # The checkpoint writes those.
@@ -168,6 +177,7 @@ class Sessions:
                 await self._rollout.settle(session.stream, session.current.deployment, drain_ms)
             finally:
                 session.release()
+                self.failover.update(session)
 
     async def preview(self, request: SessionRequest) -> Preview:
         """Plan as `create` would, and install nothing."""

@@ -136,11 +136,12 @@ class Supervisor:
 
     def _inputs(self, session: Session, leftovers: Leftovers) -> object:
         """All that replanning depends on. Measured loads never repeat exactly, so only a link's having room counts."""
+        on_detour = self._sessions.failover.carries(session)
         if not session.automatic:
-            return self._search_inputs(session)
+            return self._search_inputs(session), on_detour
         tree = self._directory.view.resources, self._receivers(session), leftovers.closed_to(session)
         search = self._search_inputs(session) if session.spec.mode != "tm" else None
-        return tree, search, session.current.needs_search, session.following_mbps
+        return tree, search, session.current.needs_search, session.following_mbps, on_detour
 
     def _search_inputs(self, session: Session) -> object:
         try:
@@ -204,6 +205,10 @@ class Supervisor:
         retry.searching = False
         if session.automatic and not repair and (new.receivers, new.deployment) == (old.receivers, old.deployment):
             session.keep_current(instead_of=new)
+        elif repair and self._sessions.failover.carries(session) and _does_less(session, new, receivers):
+            session.keep_current(instead_of=new)
+            problems = dict.fromkeys(set(receivers) - old.addresses, "no plan was found for it")
+            problems[""] = "it stays on the detour round a failed link, as a new plan would carry less"
         elif _is_no_gain(session, new, receivers, repair=repair):
             session.keep_current(instead_of=new)
             unserved = set(receivers) - (set() if repair else old.addresses)
@@ -238,6 +243,18 @@ def _shortfall(session: Session) -> dict[str, str]:
     return {}
 
 
+def _does_less(session: Session, new: SessionVersion, receivers: Sequence[str]) -> bool:
+    """Whether the new version leaves out a receiver that is served now, or is slower than a request needs."""
+    old, spec = session.current, session.spec
+    if not old.addresses & set(receivers) <= new.addresses:
+        return True
+    if session.automatic:
+        return False
+    if spec.wanted_mbps:
+        return (new.routing.mbps or math.inf) < _SAME_RATE * min(old.routing.mbps or 0.0, spec.wanted_mbps)
+    return new.routing.rate < min(old.routing.rate, spec.rate)
+
+
 def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str], *, repair: bool) -> bool:
     """Whether the current version should stay, because the new one does less for the receivers that remain.
 
@@ -255,14 +272,11 @@ def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str],
         if spec.mbps != "max":
             return True
     if spec.wanted_mbps:
-        slower = (new.routing.mbps or math.inf) < _SAME_RATE * min(old.routing.mbps or 0.0, spec.wanted_mbps)
         is_whole = not (session.problems or old.needs_search) and old.addresses == new.addresses
         if spec.mbps == "max" and is_whole and new.deployment.recovery == old.deployment.recovery:
             return (new.routing.mbps or 0.0) < _WORTH_A_CHANGE * (old.routing.mbps or math.inf)
-    else:
-        slower = new.routing.rate < min(old.routing.rate, spec.rate)
     exposed = bool(new.routing.subflows and old.routing.protect and spec.protect) and not new.routing.protect
-    return bool(staying) and (not staying <= new.addresses or slower or exposed)
+    return bool(staying) and (_does_less(session, new, receivers) or exposed)
 
 
 def _differs_only_in_paths(session: Session, new: SessionVersion) -> bool:

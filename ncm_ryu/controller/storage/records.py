@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ncm_ryu.controller.model.deployment import Deployment, Recovery, Routing, Subflow
+from ncm_ryu.controller.model.detour import Detour, Detours, Hop
 from ncm_ryu.controller.model.flooding import FloodPorts
 from ncm_ryu.controller.model.rules import Meter, Port, Rule
 from ncm_ryu.controller.model.session import Sender, Session, SessionVersion, Stream
@@ -60,6 +61,27 @@ def read_lan(record: Record) -> tuple[dict[Port, str], FloodPorts, dict[Stream, 
     )
     senders = {Stream(source, group): Sender(_port(port), off) for source, group, port, off in record["senders"]}
     return {Port(*port): mac for port, mac in record["port_macs"]}, flooding, senders
+
+
+def detours_record(detours: Mapping[Stream, Detours], diverted: frozenset[Detour]) -> Record:
+    """Each detour is written once, and its streams refer to it by its place in the list."""
+    places: dict[Detour, int] = {}
+    streams = [
+        (*stream, [places.setdefault(each, len(places)) for each in own.values()]) for stream, own in detours.items()
+    ]
+    return {"detours": [(*detour, detour in diverted) for detour in places], "streams": streams}
+
+
+def read_detours(record: Record) -> tuple[dict[Stream, Detours], frozenset[Detour]]:
+    def hop(ends: list[Any]) -> Hop:
+        return Hop(*(Port(*port) for port in ends))
+
+    known = [Detour(hop(link), tuple(map(hop, hops))) for link, hops, _ in record["detours"]]
+    detours: dict[Stream, Detours] = {
+        Stream(source, group): {known[place].link.ports: known[place] for place in places}
+        for source, group, places in record["streams"]
+    }
+    return detours, frozenset(each for each, (*_, diverted) in zip(known, record["detours"], strict=True) if diverted)
 
 
 def session_record(session: Session) -> Record:

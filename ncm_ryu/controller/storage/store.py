@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from ncm_ryu.controller.model.detour import Detour, Detours
 from ncm_ryu.controller.model.errors import StateError
 from ncm_ryu.controller.model.flooding import FloodPorts
 from ncm_ryu.controller.model.rules import Port
@@ -19,9 +20,11 @@ from ncm_ryu.controller.model.topology import Host
 from ncm_ryu.controller.model.view import TopologyConfig
 from ncm_ryu.controller.storage.records import (
     config_record,
+    detours_record,
     hosts_record,
     lan_record,
     read_config,
+    read_detours,
     read_hosts,
     read_lan,
     read_session,
@@ -45,6 +48,8 @@ class Learned(NamedTuple):
     port_macs: Mapping[Port, str]
     flood_ports: FloodPorts
     senders: Mapping[Stream, Sender]
+    detours: Mapping[Stream, Detours]
+    diverted: frozenset[Detour]
 
 
 @dataclass(frozen=True)
@@ -101,6 +106,7 @@ class Store:
             if learned:
                 self._put("hosts", 0, hosts_record(learned.hosts))
                 self._put("lan", 0, lan_record(learned.port_macs, learned.flood_ports, learned.senders))
+                self._put("detours", 0, detours_record(learned.detours, learned.diverted))
             for session in automatic:
                 self._put("automatic", session.id, session_record(session))
             for number in removed:
@@ -139,7 +145,7 @@ class Store:
 
     def _read(self, config: TopologyConfig) -> Saved:
         sessions: dict[str, list[Session]] = {"session": [], "automatic": []}
-        learned = Learned({}, {}, FloodPorts(), {})
+        learned = Learned({}, {}, FloodPorts(), {}, {}, frozenset())
         try:
             for kind, number, text, crc in self._database.execute(
                 "SELECT kind, id, json, crc FROM records ORDER BY id"
@@ -152,7 +158,10 @@ class Store:
                 elif kind == "hosts":
                     learned = learned._replace(hosts=read_hosts(record))
                 elif kind == "lan":
-                    learned = Learned(learned.hosts, *read_lan(record))
+                    learned = Learned(learned.hosts, *read_lan(record), learned.detours, learned.diverted)
+                elif kind == "detours":
+                    detours, diverted = read_detours(record)
+                    learned = learned._replace(detours=detours, diverted=diverted)
                 elif kind == "description" and record["configured"] == self._configured:
                     config = read_config(record["given"])
         except (sqlite3.Error, NcmError, ValueError, LookupError, TypeError, AttributeError) as error:

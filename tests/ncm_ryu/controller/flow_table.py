@@ -13,6 +13,7 @@ from ncm_ryu.controller.model.channel import (
     DeleteFlow,
     DeleteGroup,
     DeleteMeter,
+    ModifyGroup,
     SetMeter,
 )
 from ncm_ryu.controller.model.errors import DeviceError
@@ -36,7 +37,7 @@ def _conditions(match):
 
 def fields_of(in_port, frame):
     """A VLAN tag is skipped, since `eth_type` is the type after it."""
-    fields = {"in_port": in_port, "eth_dst": int.from_bytes(frame[:6])}
+    fields = {"in_port": in_port, "eth_dst": int.from_bytes(frame[:6]), "eth_src": int.from_bytes(frame[6:12])}
     rest = frame[16:] if frame[12:14] == b"\x81\x00" else frame[12:]
     fields["eth_type"], packet = int.from_bytes(rest[:2]), rest[2:]
     if fields["eth_type"] == 0x0800:
@@ -61,9 +62,16 @@ def _matches(match, fields):
     return exact <= fields.items() and all(fields[name] & mask == value for name, value, mask in masked)
 
 
+def _rewritten(frame, fields):
+    for name, address in fields:
+        start = {"eth_dst": 0, "eth_src": 6}[name]
+        frame = frame[:start] + _number(address).to_bytes(6) + frame[start + 6 :]
+    return frame
+
+
 class FlowTable:
-    def __init__(self, transmit):
-        self.transmit = transmit
+    def __init__(self, transmit, is_up=lambda port: True):
+        self.transmit, self.is_up, self.has_failover = transmit, is_up, True
         self.table, self.group_table = {}, {}
         self.meter_table, self.has_meters = {}, True
         self.room = 10_000
@@ -75,17 +83,35 @@ class FlowTable:
     def receive(self, in_port, frame):
         self.received[in_port] += 1
         fields = fields_of(in_port, frame)
-        ethertype = "eth_type", fields["eth_type"]
-        likely = (flow for flow in self.table.values() if ethertype in flow.rule.match or not flow.rule.priority)
+        ethertype, any_type = ("eth_type", fields["eth_type"]), (0, 50001, 50002)
+        likely = (
+            flow for flow in self.table.values() if ethertype in flow.rule.match or flow.rule.priority in any_type
+        )
         matching = [flow for flow in likely if _matches(flow.rule.match, fields)]
         if not matching:
             return
         flow = max(matching, key=lambda flow: flow.rule.priority)
         assert sum(other.rule.priority == flow.rule.priority for other in matching) == 1, "rules overlap"
         self.matched[flow.cookie] += len(frame)
-        for port in self.group_table[flow.group] if flow.group else flow.rule.outputs:
-            if port != in_port:
-                self.output(in_port if port == IN_PORT else port, frame, in_port)
+        frame = _rewritten(frame, flow.rule.rewrite)
+        if flow.group:
+            self._run_group(flow.group, frame, in_port)
+        for port in () if flow.group else flow.rule.outputs:
+            self._forward(port, frame, in_port)
+
+    def _run_group(self, number, frame, in_port):
+        buckets, failover = self.group_table[number]
+        for bucket in [each for each in buckets if self.is_up(each.watch)][:1] if failover else buckets:
+            onward = self._run_group if bucket.group else self._forward
+            onward(bucket.group or bucket.port, _rewritten(frame, bucket.rewrite), in_port)
+
+    def _forward(self, port, frame, in_port):
+        if port != in_port:
+            self.output(in_port if port == IN_PORT else port, frame, in_port)
+
+    def unused_groups(self):
+        chained = {bucket.group for group in self.group_table.values() for bucket in group.buckets}
+        return self.group_table.keys() - chained - {flow.group for flow in self.table.values()}
 
     def output(self, port, frame, in_port=None):
         self.sent[port] += len(frame)
@@ -109,15 +135,21 @@ class FlowTable:
                 if len(self.table) >= self.room and (rule.priority, rule.match) not in self.table:
                     return "OFPFMFC_TABLE_FULL"
                 self.table[rule.priority, rule.match] = change
-            case AddGroup(group, outputs):
-                if group in self.group_table:
-                    return "OFPGMFC_GROUP_EXISTS"
-                self.group_table[group] = outputs
+            case AddGroup(group, content) | ModifyGroup(group, content):
+                if (group in self.group_table) != isinstance(change, ModifyGroup):
+                    return "OFPGMFC_GROUP_EXISTS" if group in self.group_table else "OFPGMFC_UNKNOWN_GROUP"
+                if content.failover and not self.has_failover:
+                    return "OFPGMFC_BAD_TYPE"
+                if any(bucket.group and bucket.group not in self.group_table for bucket in content.buckets):
+                    return "OFPBAC_BAD_OUT_GROUP"
+                self.group_table[group] = content
             case DeleteFlow(cookie):
                 for slot in [slot for slot, flow in self.table.items() if flow.cookie == cookie]:
                     del self.table[slot]
                 self.matched.pop(cookie, None)
             case DeleteGroup(group):
+                if any(bucket.group == group for each in self.group_table.values() for bucket in each.buckets):
+                    return "OFPGMFC_CHAINED_GROUP"
                 self.group_table.pop(group, None)
                 self.table = {slot: flow for slot, flow in self.table.items() if flow.group != group}
         return None

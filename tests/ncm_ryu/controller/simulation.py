@@ -84,7 +84,9 @@ class Simulation:
         self._alone = settings.pop("alone", True)
         self._tick_s, self.port_mac, self.packet_ins = tick_s, "02:00:00:00:00:aa", []
         self.dpids = {node: dpid for dpid, node in enumerate(network.nodes, 1)}
-        self.switches = {node: FlowTable(partial(self._transmit, node)) for node in network.nodes}
+        self.switches = {
+            node: FlowTable(partial(self._transmit, node), partial(self._is_up, node)) for node in network.nodes
+        }
         self.hosts, self.relays, self.channels, self.cables = {}, {}, {}, {}
         self.down, self.silent, self.carried = set(), set(), defaultdict(list)
         self.losses = {}
@@ -235,16 +237,20 @@ class Simulation:
         return payloads
 
     def stream_rules(self):
-        """What the switches hold for multicast sessions, by node."""
+        """What the switches hold for multicast sessions, by node, leaving out their detours."""
         held = {
-            node: {rule for rule in table.rules() if rule.priority == Priority.STREAM}
+            node: {rule._replace(ways=()) for rule in table.rules() if rule.priority == Priority.STREAM}
             for node, table in self.switches.items()
         }
         return {node: rules for node, rules in held.items() if rules}
 
     def is_clean(self):
         groups = any(table.group_table or table.meter_table for table in self.switches.values())
-        return not (self.stream_rules() or groups or any(relay.recipes for relay in self.relays.values()))
+        marked = any(rule.priority == Priority.MARKED for table in self.switches.values() for rule in table.rules())
+        return not (self.stream_rules() or marked or groups or any(relay.recipes for relay in self.relays.values()))
+
+    def _is_up(self, node, number):
+        return (node, number) not in self.down
 
     def _state(self, node, number):
         return PortState(number, f"eth{number}", (node, number) not in self.down, self.port_mac)

@@ -4,6 +4,7 @@ import pytest
 from scapy.layers.inet import IP, UDP
 
 from ncm_ryu.controller.core import GRACE_S
+from ncm_ryu.controller.devices.marking import STRAY_RULES
 from ncm_ryu.controller.model.rules import Priority, Rule, match
 from ncm_ryu.controller.model.traffic import base_rules
 from tests.ncm_ryu.controller.networks import duplex
@@ -133,7 +134,7 @@ def test_beside_another_application_our_rules_keep_to_the_promised_priorities(si
 
 def test_with_all_lan_services_off_only_the_control_rules_are_installed(simulate):
     sim = simulate(MESH, "abcd", unicast=False, broadcast=False, ipv6=False, auto=False)
-    assert sim.switches["a"].rules() == set(base_rules(ipv6=False, auto=False))
+    assert sim.switches["a"].rules() == {*base_rules(ipv6=False, auto=False), *STRAY_RULES}
     assert min(rule.priority for rule in sim.switches["a"].rules()) == 49000
 
 

@@ -77,7 +77,9 @@ def test_the_configuration_has_the_last_word_on_what_it_declares(simulate):
     sim.settings = replace(sim.settings, groups=())
     sim.restart_controller()
     sim.wait(4)
-    assert (sim.controller.sessions.all(), sim.is_clean()) == ([], True)
+    assert (sim.controller.sessions.all(), sim.stream_rules()) == ([], {})
+    sim.wait(GRACE_S)
+    assert sim.is_clean()
 
 
 def test_a_request_that_cannot_be_stored_is_rolled_back(simulate):

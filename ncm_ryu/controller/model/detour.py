@@ -1,0 +1,34 @@
+"""A detour: the prepared way round one link, like the bypass tunnel of MPLS fast reroute (RFC 4090)."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ncm_ryu.controller.model.rules import Port
+from ncm_ryu.controller.model.view import PortPair
+
+
+class Hop(NamedTuple):
+    """A one-way link between two switches. It equals the `PortPair` of that link."""
+
+    tail: Port
+    head: Port
+
+    @property
+    def ports(self) -> PortPair:
+        return PortPair(*self)
+
+
+class Detour(NamedTuple):
+    """`hops` lead from the switch at the start of `link` to the one at its end. Many streams can share a detour."""
+
+    link: Hop
+    hops: tuple[Hop, ...]
+
+
+Detours = Mapping[PortPair, Detour]
+"""One stream's detours, by the link that each goes round."""
+
+
+def as_hop(link: PortPair) -> Hop | None:
+    """Return the link as a hop, or None if one of its ends is a host."""
+    return Hop(link.tail, link.head) if link.tail and link.head else None
