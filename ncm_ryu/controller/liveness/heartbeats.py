@@ -113,7 +113,8 @@ class Heartbeats:
             if answers.count != answered:
                 return True
             self._switches.emit([(target.out, target.prober.heartbeat(target.out, _now_s()))] * burst)
-            await count(target.out)  # The reply shows that the switch has sent the probes.
+            if target.out.dpid != target.back.dpid:
+                await count(target.out)  # The reply shows that the near switch has sent the probes.
             await asyncio.sleep(pause_s)
             before, watch.received = watch.received, await count(target.back)
             if watch.received != before:

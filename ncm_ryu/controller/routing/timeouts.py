@@ -1,7 +1,7 @@
 """Computes how long relays wait for a missing frame. These timeouts add no delay while nothing is lost."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -99,7 +99,7 @@ def hurried(view: View, broken: SessionVersion, repaired: SessionVersion) -> Dep
     """
     timings = receiver_timing(view.with_copies(repaired.routing.copies), repaired.routing.subflows)
     recipes = dict(repaired.deployment.recipes)
-    for node in timings.keys() & view.relays.keys() & set(_cut_off(view, broken)):
+    for node in timings.keys() & view.relays.keys() & cut_off(view, broken):
         if (name := view.relays[node].name) in recipes:
             hold_ms = round(timings[node].hold_ms - JITTER_MS + _HURRIED_MS, 1)
             recipes[name] = tuple(_holding_at_most(recipe, hold_ms) for recipe in recipes[name])
@@ -110,15 +110,20 @@ def _holding_at_most(recipe: Recipe, hold_ms: float) -> Recipe:
     return replace(recipe, hold_ms=min(recipe.hold_ms, hold_ms)) if isinstance(recipe, Decode) else recipe
 
 
-def _cut_off(view: View, version: SessionVersion) -> Iterator[str]:
-    """Yield the receivers with a path over a link that is down, or through a relay that has gone."""
-    lost = version.deployment.dependencies - view.resources
-    gone = (each for each in lost if isinstance(each, Attachment) and each.who in version.deployment.recipes)
-    without_relay = {view.switches[relay.port.dpid] for relay in gone if relay.port}
-    for subflow in version.routing.subflows:
-        for node, paths in subflow.plan.paths.items():
-            for link in (link for path in paths for link in path):
-                leaves_relay = bool(version.deployment.recovery) or link in subflow.code.coefficients
-                mapped = view.links.get(version.routing.copies.get(link, link))
-                if not (mapped and mapped.up) or (leaves_relay and link.tail in without_relay):
-                    yield node
+def cut_off(view: View, version: SessionVersion) -> set[str]:
+    """Return the receivers that have lost more paths than they can spare, because links or relays have failed."""
+    deployment, routing = version.deployment, version.routing
+    lost = (each for each in deployment.dependencies - view.resources if isinstance(each, Attachment))
+    without_relay = {view.switches[each.port.dpid] for each in lost if each.port and each.who in deployment.recipes}
+
+    def is_broken(link: LinkId, subflow: Subflow) -> bool:
+        mapped = view.links.get(routing.copies.get(link, link))
+        leaves_relay = bool(deployment.recovery) or link in subflow.code.coefficients
+        return not (mapped and mapped.up) or (leaves_relay and link.tail in without_relay)
+
+    return {
+        node
+        for subflow in routing.subflows
+        for node, paths in subflow.plan.paths.items()
+        if sum(any(is_broken(link, subflow) for link in path) for path in paths) > routing.protect
+    }

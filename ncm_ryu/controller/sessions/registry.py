@@ -17,7 +17,7 @@ from ncm_ryu.controller.model.session import Session, SessionVersion, Stream
 from ncm_ryu.controller.model.settings import Settings
 from ncm_ryu.controller.model.spec import BadField, SessionChange, SessionRequest, SessionSpec
 from ncm_ryu.controller.routing.jobs import PlanOptions
-from ncm_ryu.controller.routing.timeouts import hurried
+from ncm_ryu.controller.routing.timeouts import cut_off, hurried
 from ncm_ryu.controller.sessions.admission import Admission, Preview
 from ncm_ryu.controller.sessions.failover import Failover
 from ncm_ryu.controller.storage.store import Store
@@ -160,7 +160,7 @@ class Sessions:
         drain_ms = max(old.drain_ms, new.drain_ms) if _moves_traffic(session.current, version) else 0.0
         # After a fault, the frames still on an unprotected plan cannot be decoded, so decoders do not wait for them.
         is_broken = not (old.dependencies <= self._directory.view.resources or self.failover.carries(session))
-        old_is_lost = is_broken and version.needs_search and not session.current.routing.protect
+        old_is_lost = is_broken and version.needs_search and bool(cut_off(self._directory.view, session.current))
         drain_ms += self.failover.delay_ms(session) if drain_ms else 0.0
         try:
             self.failover.update(session)
