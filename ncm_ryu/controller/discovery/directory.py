@@ -8,7 +8,7 @@ from ncm_ryu.controller.discovery.hosts import Hosts
 from ncm_ryu.controller.model.addresses import canonical, is_ipv6
 from ncm_ryu.controller.model.spec import BadField
 from ncm_ryu.controller.model.topology import Topology
-from ncm_ryu.controller.model.view import Endpoint, TopologyConfig, View, build_view
+from ncm_ryu.controller.model.view import Endpoint, PortPair, TopologyConfig, View, build_view
 
 _ANSWER_S = 1.0
 _POLL_S = 0.01
@@ -33,6 +33,10 @@ class Directory:
         self._save(config)
         self.config = config
         self._topology.changed("the network has a new topology configuration")
+
+    def is_silent(self, link: PortPair) -> bool:
+        """Whether a link is down although its ports are up."""
+        return link not in self.view.resources and all(map(self._topology.is_up, filter(None, link)))
 
     def address(self, name: str) -> str | None:
         return self.view.addresses.get(name) or canonical(name)

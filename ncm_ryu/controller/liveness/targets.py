@@ -73,7 +73,8 @@ class Targets:
         for session in self._sessions.registered():
             reading = self._meter.readings.get(session.stream)
             is_idle = reading is not None and (reading.active_s is None or now_s - reading.active_s > _IDLE_S)
-            (idle if is_idle else running).update(session.current.deployment.dependencies)
+            detoured = (hop.ports for detour in session.diverted.values() for hop in detour.hops)
+            (idle if is_idle else running).update(session.current.deployment.dependencies, detoured)
         first = {target.out: target for target in self._among(running)}
         rest = {target.out: target for target in self._among(idle) if target.out not in first}
         served = _within(first.values(), BUDGET_PER_S * (1 - _IDLE_SHARE * bool(rest)))

@@ -158,9 +158,7 @@ class Sessions:
         """
         old, new = session.current.deployment, version.deployment
         drain_ms = max(old.drain_ms, new.drain_ms) if _moves_traffic(session.current, version) else 0.0
-        # After a fault, the frames still on an unprotected plan cannot be decoded, so decoders do not wait for them.
-        is_broken = not (old.dependencies <= self._directory.view.resources or self.failover.carries(session))
-        old_is_lost = is_broken and version.needs_search and bool(cut_off(self._directory.view, session.current))
+        old_is_lost = version.needs_search and self._leaves_a_gap(session)
         drain_ms += self.failover.delay_ms(session) if drain_ms else 0.0
         try:
             self.failover.update(session)
@@ -178,6 +176,18 @@ class Sessions:
             finally:
                 session.release()
                 self.failover.update(session)
+
+    def _leaves_a_gap(self, session: Session) -> bool:
+        """Whether a fault has lost frames for good that decoders would wait for.
+
+        A detour comes too late for what a silent link has dropped. Decoders see that by themselves only where their
+        streams keep order, which they do not with loss recovery or in format 1.
+        """
+        old, directory = session.current.deployment, self._directory
+        if old.dependencies <= directory.view.resources:
+            return False
+        cannot_tell = bool(old.recovery or old.frame_format == 1) and any(map(directory.is_silent, old.reserved_mbps))
+        return (cannot_tell or not self.failover.carries(session)) and bool(cut_off(directory.view, session.current))
 
     async def preview(self, request: SessionRequest) -> Preview:
         """Plan as `create` would, and install nothing."""

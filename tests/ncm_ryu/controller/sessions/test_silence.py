@@ -73,9 +73,11 @@ class _WithoutPing(metaclass=_Unchanged):
     pass
 
 
-@pytest.mark.parametrize(("mode", "ends", "capacity"), [("tm", 1, 10), ("ncm", 2, 10), ("tm", 2, 2)])
-def test_a_silent_link_pauses_a_stream_for_less_than_300_ms(simulate, mode, ends, capacity):
-    sim, session = start(simulate, mode=mode, capacity=capacity)
+@pytest.mark.parametrize(
+    ("fields", "ends"), [({"mode": "tm"}, 1), ({}, 2), ({"recovery_ms": 400}, 2), ({"mode": "tm", "capacity": 2}, 2)]
+)
+def test_a_silent_link_pauses_a_stream_for_less_than_300_ms(simulate, fields, ends):
+    sim, session = start(simulate, **fields)
     assert pause_s(sim, lambda: sim.silent.update(sim.cables[FIRST][:ends])) < 0.3
     assert FIRST not in used(session)
     assert sim.controller.directory.view.links[FIRST_BACK].up == (ends == 1)
