@@ -1,5 +1,6 @@
 """Seeded random faults, requests and joins under traffic, on real switches (needs root) or in the simulation."""
 
+import gc
 import json
 import sys
 import time
@@ -19,6 +20,7 @@ from emulation.system.processes import environment_variable
 from ncm_ryu.cli import Command
 
 _SWITCHES = 6
+_GC_THRESHOLD = 20_000
 _SHOWN_LOG_LINES = 300
 _EVENTS_PER_SEED = 500
 """The simulation starts afresh with the next seed after this many events, so that a failure is quick to repeat."""
@@ -37,7 +39,8 @@ def run_simulations(events: int, seed: int, jobs: int) -> Tally:
     """Run one simulation for each seed from this one up. A fixed order of sets makes each of them repeatable."""
     counts = [min(_EVENTS_PER_SEED, events - done) for done in range(0, events, _EVENTS_PER_SEED)]
     tally = Tally()
-    with environment_variable("PYTHONHASHSEED", "0"), ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+    pool = ProcessPoolExecutor(jobs, get_context("spawn"), gc.set_threshold, (_GC_THRESHOLD,))
+    with environment_variable("PYTHONHASHSEED", "0"), pool:
         for outcome in pool.map(partial(run_trial, simulated=True), counts, range(seed, seed + len(counts))):
             tally.add(outcome)
             if sys.stderr.isatty():
