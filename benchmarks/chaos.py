@@ -65,6 +65,7 @@ def main(events: int, seed: int, simulated: bool, jobs: int, as_json: bool) -> N
         "events": dict(tally.events.most_common()),
         "delivered": tally.delivered,
         "checks": tally.checks,
+        "drills": tally.drills,
         "violations": [each.splitlines()[0] for each in tally.violations],
         "slowest_rest_s": round(tally.slowest_rest_s, 1),
         "seconds": round(time.monotonic() - start_s),

@@ -51,6 +51,8 @@ def emulate(layout: Layout, tap: Tap) -> Iterator["Emulated"]:
 class Emulated:
     """Implements `Site`. One packet socket sees what the switches send on all their ports."""
 
+    slack_s = 0.5
+
     def __init__(self, testbed: Testbed, tap: Tap, stack: contextlib.ExitStack) -> None:
         self.testbed, self._tap, self._stack = testbed, tap, stack
         self._faults, self._start_s = Faults(testbed), time.monotonic()
@@ -167,8 +169,9 @@ class Emulated:
             found.append(f"leftover: the switches hold {count} rules for {sessions}")
         return found
 
-    def drop_rules(self) -> int:
-        return sum(self._dump(node, "flows").count("priority=49500") for node in self.testbed.layout.network.nodes)
+    def rules_of_streams(self) -> int:
+        flows = "".join(self._dump(node, "flows") for node in self.testbed.layout.network.nodes)
+        return len(re.findall(r"priority=(50002|50000|49500),", flows))
 
     def log(self) -> list[str]:
         return self.testbed.controller.log.read_text().splitlines()

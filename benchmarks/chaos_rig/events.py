@@ -36,6 +36,8 @@ _SHAPES: tuple[dict[str, Any], ...] = (
     {"rate": 2, "unit_mbps": 1, "protect": 1},
     {"rate": 1, "unit_mbps": 1, "recovery_ms": 80},
     {"rate": 2, "unit_mbps": 1, "recovery_ms": 80},
+    {"rate": 1, "unit_mbps": 1, "protect_nodes": True},
+    {"rate": 1, "unit_mbps": 1, "protect_nodes": True, "recovery_ms": 80},
     {"mbps": 1},
     {"mbps": 1, "protect": 1},
     {"mbps": 1, "recovery_ms": 80},
@@ -44,6 +46,7 @@ _SHAPES: tuple[dict[str, Any], ...] = (
 _CHANGES: tuple[dict[str, Any], ...] = (
     {"protect": 0},
     {"protect": 1},
+    {"protect_nodes": True},
     {"recovery_ms": 0},
     {"recovery_ms": 80},
     {"mbps": 1},
@@ -122,6 +125,9 @@ class Events:
         part = self.random.choice(parts)
         if len(self.faults) >= _MOST_FAULTS or part in self.parts(kind, _SAME_PART.get(kind, kind)):
             return None
+        return self.fail(kind, part)
+
+    def fail(self, kind: str, part: Any) -> str:
         self.faults.append((kind, part))
         self.site.fault(kind, part, up=False)
         return str(part)

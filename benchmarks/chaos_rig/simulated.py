@@ -13,6 +13,7 @@ from unittest import mock
 from chaos_rig.site import LINK_MBPS, LOSS, SETTINGS, Pending, Plug, Stream, Tap, Violation, reverse
 from emulation.testbed.layout import Layout
 from ncm_ryu.api import reports
+from ncm_ryu.controller.devices.marking import transit_rules, with_detours
 from ncm_ryu.controller.model.rules import Priority
 from ncm_ryu.controller.model.spec import SessionChange, SessionRequest, parse
 from tests.ncm_ryu.controller.simulation import Simulation
@@ -72,6 +73,8 @@ def simulate(layout: Layout, tap: Tap) -> Iterator["Simulated"]:
 
 class Simulated:
     """Implements `Site`."""
+
+    slack_s = 0.0
 
     def __init__(self, sim: Any, tap: Tap, errors: list[str]) -> None:
         self.sim, self._tap, self._errors = sim, tap, errors
@@ -176,12 +179,17 @@ class Simulated:
         sessions = list(sim.controller.sessions.registered())
         found += [f"leftover: the reservation of a change to {each.stream}" for each in sessions if each.is_changing]
         deployments = [each.current.deployment for each in sessions]
+        detours = [sim.controller.failover.detours.get(each.stream, {}) for each in sessions]
+        rules = [with_detours(each.rules, own) for each, own in zip(deployments, detours, strict=True)]
+        transit = [pair for own in detours for detour in own.values() for pair in transit_rules(detour)]
         for node in sorted(switches):
             table = sim.switches[node]
-            wanted = {rule for each in deployments for rule in each.rules.get(sim.dpids[node], ())}
-            if differing := wanted ^ {rule for rule in table.rules() if rule.priority == Priority.STREAM}:
+            wanted = {rule for each in rules for rule in each.get(sim.dpids[node], ())}
+            wanted |= {rule for dpid, rule in transit if dpid == sim.dpids[node]}
+            held = {rule for rule in table.rules() if rule.priority in (Priority.STREAM, Priority.MARKED)}
+            if differing := wanted ^ held:
                 found.append(f"leftover or missing: in switch {node}, {differing}")
-            if unused := table.group_table.keys() - {flow.group for flow in table.table.values()}:
+            if unused := table.unused_groups():
                 found.append(f"leftover: in switch {node}, groups {unused}")
             if table.meter_table.keys() != {flow.meter for flow in table.table.values() if flow.rule.police}:
                 found.append(f"leftover or missing: in switch {node}, meters {table.meter_table}")
@@ -191,10 +199,9 @@ class Simulated:
                 found.append(f"leftover or missing: in relay {node}, {differing}")
         return found
 
-    def drop_rules(self) -> int:
-        return sum(
-            rule.priority == Priority.KNOWN_SENDER for each in self.sim.switches.values() for rule in each.rules()
-        )
+    def rules_of_streams(self) -> int:
+        ours = Priority.STREAM, Priority.MARKED, Priority.KNOWN_SENDER
+        return sum(rule.priority in ours for table in self.sim.switches.values() for rule in table.rules())
 
     def errors(self) -> list[str]:
         return [*self._errors, *map(str, self.sim.loop.errors)]

@@ -79,6 +79,9 @@ class Pending(Protocol):
 class Site(Protocol):
     """A running network."""
 
+    slack_s: float
+    """How much longer than promised a reaction may take, because other programs share the processors."""
+
     def now_s(self) -> float: ...
 
     def wait(self, seconds: float) -> None:
@@ -106,8 +109,8 @@ class Site(Protocol):
     def mismatches(self, switches: set[str], relays: set[str]) -> list[str]:
         """Say what these devices hold that no multicast session wants, and what they lack."""
 
-    def drop_rules(self) -> int:
-        """Count the rules that keep a known sender's stream away from the controller."""
+    def rules_of_streams(self) -> int:
+        """Count the rules that forward some stream, take it round a link, or keep it away from the controller."""
 
     def errors(self) -> list[str]:
         """Return the exceptions that the controller and the relays have logged."""

@@ -63,6 +63,8 @@ class Traffic:
         stream, number = _BY_ADDRESSES.get(addresses), int.from_bytes(payload[:4]) // len(STREAMS)
         if stream is None or number >= self.sent[stream] or payload != _payload(stream, number):
             return f"corrupt: host {host} got {frame[:70].hex()}"
+        if frame[:6] != (b"\x01\x00\x5e" + frame[31:34] if kind == _IPV4 else b"\x33\x33" + frame[50:54]):
+            return f"corrupt: host {host} got {stream} under the address {frame[:6].hex(':')}"
         if host not in self.allowed[stream]:
             return f"misdelivered: host {host} got datagram {number} of {stream}"
         if number in self.arrived[stream, host]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Any
 
+from chaos_rig.drills import drill
 from chaos_rig.events import Events
 from chaos_rig.site import FLOODED, HOSTS, LINK_MBPS, ROUTED, STREAMS, Site, Stream, Violation
 from chaos_rig.traffic import Traffic
@@ -28,6 +29,7 @@ class Tally:
     events: Counter[str] = field(default_factory=Counter)
     delivered: int = 0
     checks: int = 0
+    drills: int = 0
     slowest_rest_s: float = 0.0
     violations: list[str] = field(default_factory=list)
     """Each ends a trial. Its first line says what went wrong, and the others give the events that led to it."""
@@ -36,6 +38,7 @@ class Tally:
         self.events += other.events
         self.delivered += other.delivered
         self.checks += other.checks
+        self.drills += other.drills
         self.violations += other.violations
         self.slowest_rest_s = max(self.slowest_rest_s, other.slowest_rest_s)
 
@@ -58,6 +61,10 @@ class Trial:
                 if number % _BURST == 0 or number == count:
                     self.restore(whole=number == count or self.random.random() < 0.4)
                     self.come_to_rest()
+                    if not (self.events.faults or self.events.swaps):
+                        self.tally.drills += drill(self.events, self.traffic, self.wait)
+                        self.restore(whole=True)
+            self.come_to_rest()
             self.wind_up()
         except Violation as violation:
             lines = (*self.events.history[-_SHOWN_EVENTS:], f"{self.site.now_s():.3f} s: {self.events.faults} remain")
@@ -107,9 +114,9 @@ class Trial:
             self.site.request("DELETE", f"/sessions/{session['id']}")
         self.events.requests.clear()
         start_s = self.site.now_s()
-        while left := self.events.sessions() or self.site.drop_rules():
+        while left := self.events.sessions() or self.site.rules_of_streams():
             if self.site.now_s() - start_s > _PATIENCE_S:
-                raise Violation(f"leftover: the multicast sessions or drop rules of stopped streams: {left}")
+                raise Violation(f"leftover: the multicast sessions or the rules of stopped streams: {left}")
             self.wait(1)
         self.come_to_rest()
 

@@ -30,7 +30,7 @@ def rig(monkeypatch):
 
 def test_random_events_break_no_promise():
     result = json.loads(run(sys.executable, BENCHMARKS / "chaos.py", "--simulated", "--events", "150", "--json"))
-    assert (sum(result["events"].values()), result["checks"], result["violations"]) == (150, 5, [])
+    assert (sum(result["events"].values()), result["checks"], result["violations"]) == (150, 6, [])
     assert result["delivered"] > 1000
 
 
