@@ -90,7 +90,7 @@ class Controller:
             enabled=settings.fast_failover,
         )
         measured = self.load, self.meter, self.loss
-        admission = Admission(directory, route, lambda: self.sessions.registered(), *measured, settings.frame_format)
+        admission = Admission(directory, route, lambda: self.sessions.registered(), *measured, settings)
         self.sessions: Sessions = Sessions(directory, admission, self.rollout, self.failover, store, settings)
         self.supervisor = Supervisor(self.sessions, directory, self.membership)
         self._follower = RateFollower(self.meter, self.load.carried_mbps)
@@ -119,9 +119,6 @@ class Controller:
         self.flooding.alone, every = alone, self._tasks.every
         self._resume()
         every(0, self.supervisor.review)
-        if self.settings.fast_failover:
-            every(0, self.failover.follow_network)
-            every(0, self.failover.review)
         every(_TICK_S, self._tick)
         every(_TICK_S, self._heartbeats.refresh)
         every(TICK_S, self._heartbeats.tick)
@@ -162,7 +159,7 @@ class Controller:
             for address in (session.current.addresses - set(session.named)) & self.topology.hosts.keys():
                 self.membership.report(address, self.topology.hosts[address], join, _now_s())
         self.supervisor.assume_running(sessions, until_s)
-        self.failover.assume(until_s)
+        self.failover.start(until_s)
         self.flooding.assume(self._saved.learned.flood_ports, until_s)
         if self._saved.learned.hosts:
             self.switches.keep_unknown = True

@@ -1,22 +1,26 @@
 """Moves the network from one deployment to the next by make-before-break, so that no datagram is lost."""
 
 import asyncio
+import contextlib
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Awaitable, Callable, Hashable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from ncm_ryu.controller.devices.marking import interim_tree, transit_rules, with_detours
 from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.devices.switches import Switches
-from ncm_ryu.controller.model.deployment import Deployment
+from ncm_ryu.controller.model.deployment import Deployment, Recipes
 from ncm_ryu.controller.model.detour import Detour, Detours
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.controller.model.rules import Rule, Rules
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe, Recover, Repair
 
 log = logging.getLogger(__name__)
+
+CACHE_S = 0.02
+"""Open vSwitch answers a barrier just before it updates its flow cache, which may still treat a stream as before."""
 
 
 def overlay(below: Deployment, above: Deployment, *, sending: Deployment, timeout_ms: float) -> Deployment:
@@ -75,6 +79,13 @@ def _interim(old: Deployment, new: Deployment) -> Deployment | None:
     return Deployment(rules=rules, entry=(dpid, next(rule for rule in rules[dpid] if rule.slot == entry.slot)))
 
 
+def _in_any_order(recipe: Recipe) -> Recipe:
+    """Return the recipe that waits for a missing frame even when a later one has come."""
+    if isinstance(recipe, Mix):
+        return replace(recipe, in_order=False)
+    return replace(recipe, inputs=()) if isinstance(recipe, Decode) else recipe
+
+
 class Rollout:
     """Sets the desired state of switches and relays step by step, and waits for each step to be confirmed."""
 
@@ -82,6 +93,8 @@ class Rollout:
         """Without `marks`, no frame is ever rewritten, and so a tree moves with no interim tree."""
         self._switches, self._relays, self._switch_name, self._marks = switches, relays, switch_name, marks
         self._rules: dict[Hashable, Rules] = {}
+        self._recipes: dict[Hashable, Recipes] = {}
+        self._reordered: Counter[Hashable] = Counter()
         self._detours: dict[Hashable, Detours] = {}
         self._interims: dict[Hashable, Deployment] = {}
         self.detours_in_use: Counter[Detour] = Counter()
@@ -106,10 +119,21 @@ class Rollout:
             dpids |= self._switches.set_desired(detour, transit)
         self._switches.reconcile_soon(dpids | self._set_rules(owner, self._rules.get(owner, {})))
 
+    @contextlib.asynccontextmanager
+    async def reordering(self, owners: Sequence[Hashable]) -> AsyncIterator[None]:
+        """Within this block, these owners' relays accept frames that have been overtaken."""
+        self._reordered += Counter(owners)
+        try:
+            await self._set_recipes_again(owners)
+            yield
+        finally:
+            self._reordered -= Counter(owners)
+        await self._set_recipes_again(owners)
+
     def adopt(self, owner: Hashable, deployment: Deployment) -> None:
         """Make a restored deployment the desired state. Each device is reconciled with it when it connects."""
         self._set_rules(owner, deployment.rules)
-        self._relays.set_desired(owner, deployment.recipes)
+        self._set_recipes(owner, deployment.recipes)
 
     async def switch_over(self, owner: Hashable, old: Deployment, new: Deployment, timeout_ms: float) -> None:
         """Install `new` beside `old`, then let the source use it. After a DeviceError, `settle` on `old` rolls back.
@@ -140,6 +164,7 @@ class Rollout:
         if interim := self._interims.pop(owner, None):  # Unmarked packets may now take the rules of the final tree.
             both = partial(overlay, sending=deployment, timeout_ms=0.0)
             await self._install(owner, both(deployment, interim), Deployment())
+            await asyncio.sleep(CACHE_S)
             await self._install(owner, both(interim, deployment), Deployment())
             await asyncio.sleep(drain_ms / 1000)
         await self._install(owner, deployment, Deployment())
@@ -150,11 +175,23 @@ class Rollout:
             del self._rules[owner]
         return self._switches.set_desired(owner, with_detours(rules, self._detours.get(owner, {})))
 
+    def _set_recipes(self, owner: Hashable, recipes: Recipes) -> set[str]:
+        self._recipes[owner] = recipes
+        if not recipes:
+            del self._recipes[owner]
+        if owner in self._reordered:
+            recipes = {name: tuple(map(_in_any_order, own)) for name, own in recipes.items()}
+        return self._relays.set_desired(owner, recipes)
+
+    async def _set_recipes_again(self, owners: Iterable[Hashable]) -> None:
+        names = {name for owner in owners for name in self._set_recipes(owner, self._recipes.get(owner, {}))}
+        await asyncio.gather(*map(self._relays.reconcile, names))
+
     async def _install(self, owner: Hashable, desired: Deployment, needed: Deployment) -> None:
         """Reconcile the devices. Only those of `needed` must confirm, since the others may be the ones that failed."""
         dpids, names = (
             self._set_rules(owner, desired.rules),
-            self._relays.set_desired(owner, desired.recipes),
+            self._set_recipes(owner, desired.recipes),
         )
         steps = [self._switches.reconcile(dpid) for dpid in dpids - needed.rules.keys()]
         steps += [self._relays.reconcile(name) for name in names - needed.recipes.keys()]

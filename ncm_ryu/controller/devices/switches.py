@@ -29,6 +29,7 @@ from ncm_ryu.controller.model.tasks import Tasks
 log = logging.getLogger(__name__)
 
 _OF_STREAMS = Priority.STREAM, Priority.MARKED
+_PATIENCE_S = 0.5
 _FULL_S = 60.0
 """For this long after it has refused a rule, a switch gets no rules for detours."""
 
@@ -183,6 +184,7 @@ class Switches:
         self._diverted: frozenset[Match] = frozenset()
         self._tasks = Tasks()
         self._queued: set[int] = set()
+        self._reconciling: set[asyncio.Task[None]] = set()
         self.keep_unknown = False
         """While this is set, unicast rules from before a restart stay, until discovery has derived them again."""
         self.last_sync_s = 0.0
@@ -242,7 +244,14 @@ class Switches:
 
         for dpid in (self._connections.keys() & dpids) - self._queued:
             self._queued.add(dpid)
-            self._tasks.spawn(reconcile(dpid))
+            task = self._tasks.spawn(reconcile(dpid))
+            self._reconciling.add(task)
+            task.add_done_callback(self._reconciling.discard)
+
+    async def catch_up(self) -> None:
+        """Wait for the background reconciliations, but not long for a switch that does not answer."""
+        if self._reconciling:
+            await asyncio.wait(self._reconciling, timeout=_PATIENCE_S)
 
     def set_desired(self, owner: Hashable, rules: Rules) -> set[int]:
         """Replace all of the owner's rules. Returns the switches where that changes something."""

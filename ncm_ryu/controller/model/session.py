@@ -71,7 +71,7 @@ class Session:
     """The rate to plan an automatic session for while one tree cannot carry it. `RateFollower` sets this."""
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     diverted: Detours = field(default_factory=dict)
-    """The detours that its frames are on now. `Failover` sets this."""
+    """The detours that its frames are on now. `DetourTable` sets this."""
     _in_transit: SessionVersion | None = None
     _released: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -141,10 +141,16 @@ class Session:
         """The bandwidth held on each link. A datagram follows only one version, so the larger of the two counts."""
         reserved: dict[PortPair, float] = {}
         for deployment in (version.deployment for version in self.versions() if not version.deployment.yields):
-            own = dict(deployment.reserved_mbps)
-            for link in self.diverted.keys() & own.keys():  # A stream that is on a detour holds that too.
-                for hop in self.diverted[link].hops:
-                    own[hop.ports] = own.get(hop.ports, 0.0) + deployment.reserved_mbps[link]
-            for ports, mbps in own.items():
+            for ports, mbps in self.with_detours(deployment.reserved_mbps).items():
                 reserved[ports] = max(mbps, reserved.get(ports, 0.0))
         return reserved
+
+    def with_detours(self, link_mbps: Mapping[PortPair, float]) -> Mapping[PortPair, float]:
+        """Return these rates, with that of each failed link added to the links of the detour that carries it."""
+        if not self.diverted:
+            return link_mbps
+        total = dict(link_mbps)
+        for link in self.diverted.keys() & link_mbps.keys():
+            for hop in self.diverted[link].hops:
+                total[hop.ports] = total.get(hop.ports, 0.0) + link_mbps[link]
+        return total

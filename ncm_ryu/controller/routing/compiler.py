@@ -8,6 +8,7 @@ from dataclasses import replace
 from ncm_ryu.controller.model.deployment import FULL_PACKET, Deployment, Subflow
 from ncm_ryu.controller.model.session import Session
 from ncm_ryu.controller.model.view import Endpoint, View
+from ncm_ryu.controller.routing.detours import detour_mtu
 from ncm_ryu.controller.routing.draft import Draft
 from ncm_ryu.controller.routing.recovery import Arrival, Transport, add_recovery
 from ncm_ryu.controller.routing.timeouts import EARLY_MS, link_timing, receiver_timing, span
@@ -158,6 +159,8 @@ class _CodedStreams:
             return replace(encode, max_packet=min(FULL_PACKET, min(mtus) - header_bytes(rate)))
         if min(mtus) < MIN_MTU:
             raise Infeasible(f"a relay on the way has an MTU of {min(mtus)}; it needs at least {MIN_MTU}")
+        if self._transport.has_detours and not any(subflow.plan.protect for subflow in draft.subflows):
+            mtus.append(detour_mtu(view, draft.reserved_mbps, min(mtus)))
         return replace(encode, format=2, mtu=min(mtus), recovery=bool(self._recovery_ms))
 
     def _add_decoders(self) -> float:

@@ -83,6 +83,23 @@ class Ways:
         return self.links[hop].link.delay_ms + _HOP_MS
 
 
+def detour_mtu(view: View, link_mbps: Mapping[PortPair, float], mtu: int) -> int:
+    """Return this MTU, or a smaller one if the only ways round one of these links have that."""
+    least = min((each.mtu for each in view.links.values() if each.up and as_hop(each.ports)), default=mtu)
+    if least >= mtu:
+        return mtu
+    ways = Ways(view, set(), set())
+
+    def has_way(link: Hop, needed: int) -> bool:
+        mbps = link_mbps[link.ports]
+        return bool(
+            ways.search(link, lambda hop: ways.links[hop].mtu >= needed and ways.links[hop].link.has_room(mbps))
+        )
+
+    links = filter(None, map(as_hop, link_mbps))
+    return least if any(not has_way(link, mtu) and has_way(link, least) for link in links) else mtu
+
+
 class _Taken:
     """What requests and automatic sessions take of one link, in Mbit/s."""
 

@@ -37,6 +37,8 @@ class Transport:
     """What this multicast session may take of each link that is up."""
     losses: Mapping[PortPair, float] = field(default_factory=dict)
     """The loss of each link for which it is configured or measured."""
+    has_detours: bool = False
+    """Whether the frames must also fit the ways round their links."""
 
 
 class Arrival(NamedTuple):

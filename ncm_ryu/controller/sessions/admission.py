@@ -12,6 +12,7 @@ from ncm_ryu.controller.discovery.meter import StreamMeter
 from ncm_ryu.controller.model.deployment import Deployment, Routing
 from ncm_ryu.controller.model.errors import Conflict
 from ncm_ryu.controller.model.session import Session, SessionVersion
+from ncm_ryu.controller.model.settings import Settings
 from ncm_ryu.controller.model.spec import SessionSpec
 from ncm_ryu.controller.model.view import Endpoint, PortPair, View
 from ncm_ryu.controller.routing.compiler import compile_session
@@ -48,9 +49,9 @@ class Admission:
         load: Load,
         meter: StreamMeter,
         loss: LinkLoss,
-        frame_format: int,
+        settings: Settings,
     ) -> None:
-        self._loss, self.frame_format = loss, frame_format
+        self._loss, self.frame_format, self._has_detours = loss, settings.frame_format, settings.fast_failover
         self._directory, self._route, self._sessions = directory, route, sessions
         self._background_mbps, self._meter = load.background_mbps, meter
         # Searches take turns, so that each sees what the last reserved. Fast reroutes have a queue of their own.
@@ -172,10 +173,10 @@ class Admission:
 
     def _transport(self, session: Session, spec: SessionSpec, view: View) -> Transport:
         if not spec.recovery_ms:
-            return Transport(self.frame_format)
+            return Transport(self.frame_format, has_detours=self._has_detours)
         loads = self._loads_mbps(session, view)
         free = {each.ports: each.link.capacity_mbps - loads[each.ports] for each in view.links.values() if each.up}
-        return Transport(self.frame_format, spec.recovery_ms, free, self.losses())
+        return Transport(self.frame_format, spec.recovery_ms, free, self.losses(), self._has_detours)
 
     def _loads_mbps(self, session: Session, view: View) -> dict[PortPair, float]:
         """What others take of each link. A session keeps what it holds, whatever traffic has come since."""

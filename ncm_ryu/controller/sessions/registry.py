@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from ipaddress import IPv4Address, IPv6Address
 
-from ncm_ryu.controller.devices.rollout import Rollout
+from ncm_ryu.controller.devices.rollout import CACHE_S, Rollout
 from ncm_ryu.controller.discovery.directory import Directory
 from ncm_ryu.controller.model.addresses import is_ipv6
 from ncm_ryu.controller.model.deployment import Deployment
@@ -27,8 +27,6 @@ from topologies.wording import counted
 
 log = logging.getLogger(__name__)
 
-_CACHE_S = 0.02
-"""Open vSwitch answers a barrier just before it updates its flow cache, which may still drop the group's traffic."""
 _FIRST_IPV4_GROUP, _FIRST_IPV6_GROUP = IPv4Address("239.192.0.0"), IPv6Address("ff18::4e43:0")
 
 
@@ -95,7 +93,7 @@ class Sessions:
         except Exception:
             self._unregister(session)
             raise
-        await asyncio.sleep(_CACHE_S)
+        await asyncio.sleep(CACHE_S)
         self._list(session)
         return session
 
@@ -146,7 +144,9 @@ class Sessions:
         session.listed = False
         await self._rollout.settle(session.stream, Deployment())
         self._unregister(session)
-        self.failover.forget(session.stream)
+        self.failover.forget(session)
+        if not session.automatic:
+            await self.failover.confirm()
         log.info("multicast session %d: %s", session.id, outcome)
 
     async def deploy(
@@ -161,6 +161,7 @@ class Sessions:
         old_is_lost = version.needs_search and self._leaves_a_gap(session)
         drain_ms += self.failover.delay_ms(session) if drain_ms else 0.0
         try:
+            session.reserve(version)
             self.failover.update(session)
             at_first = hurried(self._directory.view, session.current, version) if old_is_lost else new
             await self._rollout.switch_over(session.stream, old, at_first, timeout_ms=0.0 if old_is_lost else drain_ms)
@@ -176,6 +177,8 @@ class Sessions:
             finally:
                 session.release()
                 self.failover.update(session)
+            if not session.listed:  # The answer to a request says which links have a detour, or that nothing is left.
+                await self.failover.confirm()
 
     def _leaves_a_gap(self, session: Session) -> bool:
         """Whether a fault has lost frames for good that decoders would wait for.

@@ -205,7 +205,7 @@ class Supervisor:
         retry.searching = False
         if session.automatic and not repair and (new.receivers, new.deployment) == (old.receivers, old.deployment):
             session.keep_current(instead_of=new)
-        elif repair and self._sessions.failover.carries(session) and _does_less(session, new, receivers):
+        elif self._is_better_on_detour(session, new, receivers):
             session.keep_current(instead_of=new)
             problems = dict.fromkeys(set(receivers) - old.addresses, "no plan was found for it")
             problems[""] = "it stays on the detour round a failed link, as a new plan would carry less"
@@ -217,6 +217,11 @@ class Supervisor:
             self.repairs += repair
             await self._sessions.deploy(session, session.spec, session.named, new, _cause(old, new, repair=repair))
         self._report(session, _shortfall(session) | problems)
+
+    def _is_better_on_detour(self, session: Session, new: SessionVersion, receivers: Sequence[str]) -> bool:
+        """A detour can put a second stream on a link, which a plan cannot. It must not serve a host that has left."""
+        is_wanted = session.current.addresses <= set(receivers)
+        return is_wanted and self._sessions.failover.carries(session) and _does_less(session, new, receivers)
 
     def _report(self, session: Session, problems: dict[str, str]) -> None:
         """Record the session's problems, and log those that are new."""

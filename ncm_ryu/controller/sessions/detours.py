@@ -1,0 +1,171 @@
+"""Shares out the network's spare room among the detours of all multicast sessions.
+
+Detours are no part of a session's plan. They are derived from the plans, the reservations and the measured rates, and
+they come and go without disturbing a stream.
+"""
+
+from collections.abc import Callable, Container, Iterable, Mapping
+from typing import NamedTuple
+
+from ncm_ryu.controller.discovery.meter import StreamMeter
+from ncm_ryu.controller.model.detour import Detour, Detours, as_hop
+from ncm_ryu.controller.model.session import Session, Stream
+from ncm_ryu.controller.model.view import PortPair
+from ncm_ryu.controller.routing.detours import Demand, Room, Ways
+
+_COUNTER_NOISE = 1.7
+"""Two readings of one steady rate can differ by this factor, as a switch updates its counters only now and then."""
+
+
+class Conditions(NamedTuple):
+    """What is known of the network. While `assumed`, discovery has not had time to find it again after a restart."""
+
+    ways: Ways
+    diverted: Container[Detour]
+    assumed: bool
+
+
+class _Needs(NamedTuple):
+    """`loads` is what a session puts on each link, and `demands` what it would bring onto each detour that it wants."""
+
+    loads: Mapping[PortPair, Demand]
+    demands: Mapping[PortPair, Demand]
+
+
+class DetourTable:
+    """Each stream's detours. Room goes to the frames that are on a detour, then to requests, then to slow streams."""
+
+    def __init__(
+        self,
+        meter: StreamMeter,
+        background_mbps: Mapping[PortPair, float],
+        conditions: Conditions,
+        changed: Callable[[Stream, Detours], None],
+    ) -> None:
+        self._meter, self._background_mbps, self._changed = meter, background_mbps, changed
+        self._conditions, self._room = conditions, Room(conditions.ways, {})
+        self._needs: dict[Stream, _Needs] = {}
+        self.by_stream: dict[Stream, Detours] = {}
+
+    def assign_all(self, sessions: Iterable[Session], conditions: Conditions) -> None:
+        # A request that is taking over an automatic session stands for both, as soon as it has its links.
+        ranked = sorted(sessions, key=lambda each: not each.automatic and any(v.receivers for v in each.versions()))
+        ranked = sorted({each.stream: each for each in ranked}.values(), key=self._rank)
+        self._conditions, self._room, self._needs = conditions, Room(conditions.ways, self._background_mbps), {}
+        for session in ranked:
+            if session.diverted:  # A request holds its detour. An automatic session may have to give way.
+                stays = session.is_changing or not session.automatic
+                session.diverted = self._diverted(session, session.diverted) if stays else {}
+            self._count_load(session)
+        for session in ranked if conditions.diverted else ():
+            self._take_detours(session)
+        for session in ranked:
+            self._assign(session)
+        for stream in self.by_stream.keys() - self._needs.keys():
+            self.put(stream, {})
+
+    def update(self, session: Session) -> bool:
+        """Bring one session's detours in step with its links. Return False if others' detours now lack room there."""
+        self._uncount(session.stream)
+        session.diverted = self._diverted(session, self.by_stream.get(session.stream, {}))
+        self._count_load(session)
+        self._assign(session)
+        return not any(map(self._room.is_overbooked, self._needs[session.stream].loads))
+
+    def remove(self, stream: Stream) -> None:
+        self._uncount(stream)
+        self.put(stream, {})
+
+    def put(self, stream: Stream, detours: Detours) -> None:
+        if detours != self.by_stream.get(stream, {}):
+            self.by_stream[stream] = detours
+            if not detours:
+                del self.by_stream[stream]
+            self._changed(stream, detours)
+
+    def _rank(self, session: Session) -> tuple[bool, float]:
+        return session.automatic, self._mbps(session.stream) if session.automatic else session.id
+
+    def _mbps(self, stream: Stream) -> float:
+        """The stream's recent peak rate, evened out where it may be only the counters' noise."""
+        reading = self._meter.readings.get(stream)
+        if reading is None:
+            return 0.0
+        is_steady = reading.peak_mbps < _COUNTER_NOISE * reading.steady_mbps
+        return (reading.peak_mbps + reading.steady_mbps) / 2 if is_steady else reading.peak_mbps
+
+    def _diverted(self, session: Session, detours: Detours) -> Detours:
+        """Return those of these detours that carry the frames of one of the session's links."""
+        return {
+            link: detour
+            for link, detour in detours.items()
+            if detour in self._conditions.diverted
+            and any(link in version.deployment.reserved_mbps for version in session.versions())
+        }
+
+    def _take_detours(self, session: Session) -> None:
+        """Count a detour as load once its link has failed. After a second failure, it may have lost its room."""
+        stream = session.stream
+        for link, detour in self._diverted(session, self.by_stream.get(stream, {})).items():
+            demand = self._needs[stream].demands.get(link)
+            if demand and (session.is_changing or self._room.fits(detour, demand._replace(mtu=0))):
+                for ports, load in self._needs[stream].loads.items():
+                    self._room.carry(ports, load, -1)
+                session.diverted = {**session.diverted, link: detour}
+                self._count_load(session)
+
+    def _count_load(self, session: Session) -> None:
+        """While a session changes, both its versions count. A protected version needs no detours."""
+        loads: dict[PortPair, Demand] = {}
+        demands: dict[PortPair, Demand] = {}
+        self._needs[session.stream] = _Needs(loads, demands)
+        measured_mbps = self._mbps(session.stream)
+        for version in session.versions():
+            deployment, mtu = version.deployment, version.deployment.frame_mtu
+            own = deployment.reserved_mbps
+            if deployment.yields:
+                own = {link: min(mbps, measured_mbps) if mtu else measured_mbps for link, mbps in own.items()}
+            for link, mbps in session.with_detours(own).items():
+                demand = Demand(mbps, not deployment.yields, mtu)
+                loads[link] = _larger(demand, loads.get(link))
+                if link in own and link not in session.diverted and not version.routing.protect:
+                    demands[link] = _larger(demand, demands.get(link))
+        for link, load in loads.items():
+            self._room.carry(link, load)
+
+    def _uncount(self, stream: Stream) -> None:
+        loads, demands = self._needs.pop(stream, _Needs({}, {}))
+        for link, load in loads.items():
+            self._room.carry(link, load, -1)
+        for link, detour in self.by_stream.get(stream, {}).items():
+            if link in demands:
+                self._room.promise(detour, demands[link], -1)
+
+    def _assign(self, session: Session) -> None:
+        stream = session.stream
+        detours, old = dict(session.diverted), self.by_stream.get(stream, {})
+        for link, demand in self._needs[stream].demands.items():
+            if detour := self._choose(link, demand, old.get(link)):
+                self._room.promise(detour, demand)
+                detours[link] = detour
+        self.put(stream, detours)
+
+    def _choose(self, link: PortPair, demand: Demand, old: Detour | None) -> Detour | None:
+        """A detour that seems broken stays if there is no other, since a switch may only have lost its controller."""
+        (ways, _, assumed), hop = self._conditions, as_hop(link)
+        is_trusted = old and assumed and all(ways.is_up(each) or each not in ways.links for each in old.hops)
+        if old and is_trusted and self._may_stay(old, demand._replace(mtu=0)):  # A link's MTU is found after the link.
+            return old
+        if hop and ways.is_up(hop) and (new := self._room.find(hop, demand)):
+            return new
+        return old if old and all(each in ways.links for each in old.hops) and self._may_stay(old, demand) else None
+
+    def _may_stay(self, detour: Detour, demand: Demand) -> bool:
+        ways, diverted, _ = self._conditions
+        return detour not in diverted and ways.is_accepted(detour) and self._room.fits(detour, demand)
+
+
+def _larger(one: Demand, other: Demand | None) -> Demand:
+    if other is None:
+        return one
+    return Demand(max(one.mbps, other.mbps), one.reserved or other.reserved, max(one.mtu, other.mtu))
