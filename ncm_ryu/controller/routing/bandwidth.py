@@ -63,9 +63,15 @@ def _route(job: Job, receivers: tuple[str, ...], protect: Protection, budget: Bu
     if not method.recovery_ms:
         return _routing(job.network, on(job.network, best_effort=best_effort), budget)
     network = with_loss_as_length(job.network)
-    with contextlib.suppress(Infeasible, NoPlanFound):
-        return _routing(job.network, on(_less_repair_traffic(network), best_effort=False), budget)
-    return _routing(job.network, on(network, best_effort=best_effort), budget)
+    try:
+        roomy = _routing(job.network, on(_less_repair_traffic(network), best_effort=False), budget)
+    except (Infeasible, NoPlanFound):
+        return _routing(job.network, on(network, best_effort=best_effort), budget)
+    if roomy.weak_points:  # Covering a switch comes before room for repair traffic.
+        with contextlib.suppress(Infeasible, NoPlanFound):
+            tight = _routing(job.network, on(network, best_effort=False), budget)
+            return tight if tight.weak_points < roomy.weak_points else roomy
+    return roomy
 
 
 def _less_repair_traffic(network: Network) -> Network:

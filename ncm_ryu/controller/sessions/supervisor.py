@@ -197,6 +197,7 @@ class Supervisor:
     async def _replan(self, session: Session, retry: _RetryState) -> None:
         receivers, options, old = self._receivers(session), self._options(session), session.current
         repair = options.fast_reroute
+        is_sound = not (repair or self._loss_changes(session) or self._wants_other_frames(session))
         admission, retry.searching = self._sessions.admission, not repair
         if session.automatic:
             new, problems = await self._automatic.plan(session, receivers, options)
@@ -209,7 +210,7 @@ class Supervisor:
             session.keep_current(instead_of=new)
             problems = dict.fromkeys(set(receivers) - old.addresses, "no plan was found for it")
             problems[""] = "it stays on the detour round a failed link, as a new plan would carry less"
-        elif _is_no_gain(session, new, receivers, repair=repair):
+        elif _is_no_gain(session, new, receivers, repair=repair) or (is_sound and _covers_no_more(session, new)):
             session.keep_current(instead_of=new)
             unserved = set(receivers) - (set() if repair else old.addresses)
             problems = {address: problems.get(address, "no plan was found for it") for address in unserved}
@@ -271,34 +272,25 @@ def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str],
         return bool(staying) and not new.receivers
     if session.automatic:
         return False  # It may have to give way to a request.
-    if old.routing.weak_points and _differs_only_in_paths(session, new):
-        if new.routing.weak_points != old.routing.weak_points:
-            return new.routing.weak_points > old.routing.weak_points
-        if spec.mbps != "max":
-            return True
     if spec.wanted_mbps:
         is_whole = not (session.problems or old.needs_search) and old.addresses == new.addresses
         if spec.mbps == "max" and is_whole and new.deployment.recovery == old.deployment.recovery:
             return (new.routing.mbps or 0.0) < _WORTH_A_CHANGE * (old.routing.mbps or math.inf)
+            covers_more = bool(new.routing.protect) and new.routing.weak_points < old.routing.weak_points
+            return not covers_more and (new.routing.mbps or 0.0) < _WORTH_A_CHANGE * (old.routing.mbps or math.inf)
+    else:
+        slower = new.routing.rate < min(old.routing.rate, spec.rate)
     exposed = bool(new.routing.subflows and old.routing.protect and spec.protect) and not new.routing.protect
     return bool(staying) and (_does_less(session, new, receivers) or exposed)
 
 
-def _differs_only_in_paths(session: Session, new: SessionVersion) -> bool:
-    """Whether nothing is amiss with the current version, and the new one serves the same hosts in the same way."""
-
-    def service(version: SessionVersion) -> object:
-        deployment, routing = version.deployment, version.routing
-        mbps = None if session.spec.mbps == "max" else routing.mbps
-        return version.receivers, routing.protect, mbps, deployment.frame_format, deployment.max_packet
-
+def _covers_no_more(session: Session, new: SessionVersion) -> bool:
+    """Whether a search that had no other cause than uncovered switches and relays has found nothing better."""
     old = session.current
-    if session.problems or old.needs_search or service(old) != service(new):
+    if not old.routing.weak_points or session.problems or old.needs_search or old.receivers != new.receivers:
         return False
-    before, after = old.deployment.recovery, new.deployment.recovery
-    if before and after:
-        return all(after.losses.get(ports, loss) == loss for ports, loss in before.losses.items())
-    return before == after
+    as_many = new.routing.weak_points == old.routing.weak_points and session.spec.mbps != "max"
+    return as_many or new.routing.weak_points > old.routing.weak_points
 
 
 def _cause(old: SessionVersion, new: SessionVersion, *, repair: bool) -> str:

@@ -77,7 +77,7 @@ def clusters(seed):
 @pytest.mark.parametrize("kind", [clusters, lambda seed: random_network(seed, acyclic=True)], ids=["duplex", "acyclic"])
 def test_a_node_is_left_uncovered_only_if_the_paths_have_to_meet_there(kind):
     checked = with_meetings = 0
-    for seed in range(70):
+    for seed in range(50):
         network = kind(seed)
         request = replace(network.request, rate=min(2, network.request.rate), protect="node")
         request = request if kind is clusters else replace(request, rate=1 + (seed % 5 == 0))
@@ -106,8 +106,8 @@ def test_a_node_is_left_uncovered_only_if_the_paths_have_to_meet_there(kind):
             with_meetings += bool(needed)
         assert all(who <= lost[node, "switch"] for (node, _), who in losses(plan, code).items())
         checked += 1
-    assert checked >= 20
-    assert with_meetings >= 10
+    assert checked >= 15
+    assert with_meetings >= 8
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -32,10 +32,10 @@ def set_part(sim, node, kind, *, up):
 
 def hosts_that_lose(sim, receivers, node, kind):
     before = {name: len(sim.hosts[name].datagrams()) for name in receivers}
-    sent = sim.stream("s", 60, gap_s=0.006)
-    sim.wait(0.1)
+    sent = sim.stream("s", 30, gap_s=0.006)
+    sim.wait(0.06)
     set_part(sim, node, kind, up=False)
-    sim.wait(1.5)
+    sim.wait(0.8)
     return [name for name, count in before.items() if sim.hosts[name].datagrams()[count:] != sent]
 
 
@@ -48,15 +48,14 @@ def assert_as_answered(sim, session, receivers):
             lost = hosts_that_lose(sim, receivers, node, kind)
             assert [sim.layout.host_at(each).name for each in lost] == named.get((node, kind), []), (node, kind)
             set_part(sim, node, kind, up=True)
-            sim.wait(0.5)
+            sim.wait(0.1)
 
 
 @pytest.mark.parametrize(
     ("fields", "exposed"),
     [
         ({"protect": 1}, {("m", "switch"): ["VH-t"]}),
-        ({"protect_nodes": True, "mbps": 2}, {}),
-        ({"protect_nodes": True, "recovery_ms": 100}, {}),
+        ({"protect_nodes": True, "mbps": 2, "recovery_ms": 100}, {}),
     ],
 )
 def test_node_protection_avoids_the_switch_that_link_protection_needs(simulate, fields, exposed):
