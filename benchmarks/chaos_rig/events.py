@@ -167,7 +167,8 @@ class Events:
             return None
         named = self.random.sample([host for host in HOSTS if host != stream.host], self.random.randint(1, 3))
         receivers = {"receivers": [self.layout.hosts[host].name for host in named]}
-        session, body = sessions.get(stream), None
+        session = sessions.get(stream)
+        body: dict[str, Any] | None = None
         if session is None or session["automatic"]:
             method, path = "POST", "/sessions"
             body = {"source": stream.source, "group": stream.group, "igmp": self.random.random() < 0.5}

@@ -140,11 +140,14 @@ class Controller:
             self.topology.switch_down(dpid)
 
     def port_changed(self, dpid: int, state: PortState) -> None:
+        port = Port(dpid, state.number)
+        if state.up and not self.topology.is_up(port) and self.topology.is_inhabited(port):
+            self.hosts.recheck(port, {stream.source for stream in self.automatic.senders}, _now_s())
         self.topology.port_changed(dpid, state)
         if state.up:
-            self._explore([Port(dpid, state.number)])
+            self._explore([port])
         else:
-            self._tasks.spawn(self.flooding.close(Port(dpid, state.number)))
+            self._tasks.spawn(self.flooding.close(port))
 
     def flow_removed(self, dpid: int, cookie: int) -> None:
         if self.switches.lost(dpid, cookie):

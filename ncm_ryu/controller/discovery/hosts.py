@@ -62,6 +62,15 @@ class Hosts:
         questions = [arp_request(address, sender, to=host.mac) for sender in senders] or [solicitation(address)]
         self._emit((host.port, question) for question in questions)
 
+    def recheck(self, port: Port, sending: set[str], now_s: float) -> None:
+        """Check the hosts at a port that has come up again, as another may have been plugged in without a word.
+
+        A sender may be beyond a gateway, and would not answer. An IPv6 host announces itself when its link comes up.
+        """
+        for address in self._topology.hosts_at(port) - sending:
+            if address != self._topology.hosts[address].mac and not is_ipv6(address):
+                self.verify(address, now_s)
+
     def vacate(self, port: Port, now_s: float) -> bool:
         """Check the hosts at a port that seems to lead to a switch. Return True if it has none."""
         topology = self._topology

@@ -67,6 +67,21 @@ def test_the_ipv6_packets_of_a_switchs_own_port_make_no_host_and_hide_no_link(si
     assert "fe80::aa" not in sim.controller.topology.hosts
 
 
+def test_a_stream_follows_a_silent_receiver_that_has_changed_places_with_another_host(simulate):
+    sim = simulate(duplex("ab ac"), "abc")
+    sim.create(source="a", receivers=["b"], mode="tm")
+    for up in (False, True):
+        for port in (("b", 2), ("c", 2)):
+            sim.down.discard(port) if up else sim.down.add(port)
+            sim.announce_port(*port)
+        if not up:
+            receiver, other = sim.put_host("c", 2, "10.0.0.2"), sim.put_host("b", 2, "10.0.0.3")
+        sim.wait(3)
+    sent = sim.stream("a", 5)
+    sim.wait(1)
+    assert (receiver.datagrams(), other.datagrams()) == (sent, [])
+
+
 def test_a_second_network_with_the_same_ids_starts_afresh(simulate):
     sim = simulate(duplex("ab"), "ab")
     sim.hosts["b"].join()
