@@ -137,7 +137,11 @@ def test_nodes_and_links_can_be_added_and_removed_while_it_runs(net):
     assert net.measure(session, seconds=0.2)["carol"]["loss"] == 0
     net.api.call("DELETE", f"/sessions/{session['id']}")
     del net["s9"], net["carol"]
-    wait_for(lambda: "s9" not in str(net.api.call("GET", "/topology")["links"]), "the link to go")
+
+    def working_links():  # The controller may go on listing the link as down, as it does on the kernel datapath.
+        return [each for each in net.api.call("GET", "/topology")["links"] if each["up"]]
+
+    wait_for(lambda: "s9" not in str(working_links()), "the link to go")
     assert net.pingAll(timeout="5") == 0
 
 

@@ -164,7 +164,7 @@ def test_given_paths_are_installed_only_if_they_serve_the_request(http):
 
 
 def test_a_state_file_that_cannot_be_written_makes_the_service_unavailable(sim, http, monkeypatch):
-    def fail(session):
+    def fail(session, **_):
         raise StateError("the disk is full")
 
     monkeypatch.setattr(sim.store, "save_session", fail)
