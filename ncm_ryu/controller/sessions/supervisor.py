@@ -275,11 +275,8 @@ def _is_no_gain(session: Session, new: SessionVersion, receivers: Sequence[str],
     if spec.wanted_mbps:
         is_whole = not (session.problems or old.needs_search) and old.addresses == new.addresses
         if spec.mbps == "max" and is_whole and new.deployment.recovery == old.deployment.recovery:
-            return (new.routing.mbps or 0.0) < _WORTH_A_CHANGE * (old.routing.mbps or math.inf)
             covers_more = bool(new.routing.protect) and new.routing.weak_points < old.routing.weak_points
             return not covers_more and (new.routing.mbps or 0.0) < _WORTH_A_CHANGE * (old.routing.mbps or math.inf)
-    else:
-        slower = new.routing.rate < min(old.routing.rate, spec.rate)
     exposed = bool(new.routing.subflows and old.routing.protect and spec.protect) and not new.routing.protect
     return bool(staying) and (_does_less(session, new, receivers) or exposed)
 

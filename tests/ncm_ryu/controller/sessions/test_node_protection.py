@@ -92,9 +92,10 @@ def test_a_host_that_joins_behind_a_cut_vertex_is_served_and_named_also_after_a_
     assert_as_answered(sim, session, ["t", "u"])
 
 
-def test_a_repair_names_what_it_cannot_cover_and_covers_it_again_when_the_switch_is_back(simulate):
+@pytest.mark.parametrize("amount", [{}, {"mbps": "max"}])
+def test_a_repair_names_what_it_cannot_cover_and_covers_it_again_when_the_switch_is_back(simulate, amount):
     sim = simulate(duplex(SHORTCUT), "st", tick_s=0.005)
-    session = sim.create(source="s", receivers=["t"], protect_nodes=True)
+    session = sim.create(source="s", receivers=["t"], protect_nodes=True, **amount)
     assert hosts_that_lose(sim, ["t"], "y", "switch") == []
     assert on_the_way(sim, session) == {("m", "switch"): ["VH-t"]}
     count, sent = len(sim.hosts["t"].datagrams()), sim.stream("s", 300, gap_s=0.01)
