@@ -125,5 +125,5 @@ def cut_off(view: View, version: SessionVersion) -> set[str]:
         node
         for subflow in routing.subflows
         for node, paths in subflow.plan.paths.items()
-        if sum(any(is_broken(link, subflow) for link in path) for path in paths) > routing.protect
+        if sum(any(is_broken(link, subflow) for link in path) for path in paths) > bool(routing.protect)
     }
