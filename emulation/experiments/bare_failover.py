@@ -25,7 +25,7 @@ def bare_failover(testbed: Testbed, source: str, receiver: str, path: Sequence[L
     detour = _quickest(testbed, link.tail, path[-1].head, {link, *before})
     first, last = (testbed.node(layout.host_at(node).name).intf().link.intf2 for node in (source, receiver))
     entry = ends[before[-1]][1] if before else first
-    outputs = {}
+    outputs: dict[Any, Any] = {}
     for start, way in ((first, path), (entry, detour)):
         outputs |= dict(
             zip((start, *(ends[hop][1] for hop in way)), (*(ends[hop][0] for hop in way), last), strict=True)
