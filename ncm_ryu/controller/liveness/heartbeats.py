@@ -105,21 +105,21 @@ class Heartbeats:
         watch.received = await count(target.back)
         if before not in (None, watch.received):
             return True
-        # The last round also waits for the way there. On a slow link so does the first, to spare it the later probes.
-        pauses_s, transit_s = [_ROUND_S] * len(_BURSTS), answers.transit_s(_now_s())
-        pauses_s[0] += transit_s * target.by_counter
-        pauses_s[-1] += transit_s + target.busy_s
-        for pause_s, burst in zip(pauses_s, _BURSTS, strict=True):
+        transit_s = answers.transit_s(_now_s())
+        for number, burst in enumerate(_BURSTS):
             if answers.count != answered:
                 return True
             self._switches.emit([(target.out, target.prober.heartbeat(target.out, _now_s()))] * burst)
-            if target.out.dpid != target.back.dpid:
-                await count(target.out)  # The reply shows that the near switch has sent the probes.
-            await asyncio.sleep(pause_s)
-            before, watch.received = watch.received, await count(target.back)
-            if watch.received != before:
+            # A slow link first gets time to bring one probe, which mostly spares it the others.
+            pause_s = _ROUND_S + transit_s * (target.by_counter and not number)
+            replies = (count(port) for port in dict.fromkeys((target.back, target.out)))
+            _, received, *_ = await asyncio.gather(asyncio.sleep(pause_s), *replies)
+            if received != watch.received:
+                watch.received = received
                 return True
-        return answers.count != answered
+        await asyncio.sleep(_ROUND_S + transit_s + target.busy_s)  # The near switch's reply shows that all have left.
+        before, watch.received = watch.received, await count(target.back)
+        return watch.received != before or answers.count != answered
 
 
 def _now_s() -> float:
