@@ -101,18 +101,21 @@ def detour_mtu(view: View, link_mbps: Mapping[PortPair, float], mtu: int) -> int
 
 
 class _Taken:
-    """What requests and automatic sessions take of one link, in Mbit/s."""
+    """What requests and automatic sessions take of one link in Mbit/s, and how many streams' rates are unknown."""
 
-    __slots__ = ("automatic", "reserved")
+    __slots__ = ("automatic", "reserved", "unmeasured")
 
     def __init__(self) -> None:
         self.reserved = self.automatic = 0.0
+        self.unmeasured = 0
 
     def add(self, demand: Demand, times: int) -> None:
         if demand.reserved:
             self.reserved += times * demand.mbps
-        else:
+        elif demand.mbps:
             self.automatic += times * demand.mbps
+        else:
+            self.unmeasured += times
 
 
 class Room:
@@ -120,13 +123,17 @@ class Room:
 
     def __init__(self, ways: Ways, background_mbps: Mapping[PortPair, float]) -> None:
         self._ways = ways
-        self._capacity_mbps = {
-            hop: each.link.capacity_mbps - max(each.link.load_mbps, background_mbps.get(each.ports, 0.0))
-            for hop, each in ways.links.items()
-        }
         self._now: defaultdict[Hop | PortPair, _Taken] = defaultdict(_Taken)
         self._after: defaultdict[Hop | PortPair, defaultdict[Hop, _Taken]] = defaultdict(lambda: defaultdict(_Taken))
         self._found: defaultdict[Hop, list[Detour]] = defaultdict(list)
+        self.measure(background_mbps)
+
+    def measure(self, background_mbps: Mapping[PortPair, float]) -> None:
+        """Take the links' background traffic from a new measurement, and forget which searches have failed."""
+        self._capacity_mbps = {
+            hop: each.link.capacity_mbps - max(each.link.load_mbps, background_mbps.get(each.ports, 0.0))
+            for hop, each in self._ways.links.items()
+        }
         self._too_much: dict[tuple[Hop, bool | None, int, bool], float] = {}
 
     def carry(self, link: Hop | PortPair, demand: Demand, times: int = 1) -> None:
@@ -139,15 +146,18 @@ class Room:
         for hop in detour.hops:
             self._after[hop][cable].add(demand, times)
 
-    def is_overbooked(self, link: PortPair) -> bool:
+    def is_overbooked(self, link: Hop | PortPair) -> bool:
         """Whether some detour no longer has the room on this link that it was promised."""
-        hop, nothing = as_hop(link), Demand(0.0, reserved=True)
+        hop = as_hop(PortPair(*link))
         if hop is None:
             return False
-        cables = [
-            cable for cable, taken in self._after[hop].items() if taken.reserved + taken.automatic > _ROUNDING_MBPS
-        ]
-        return not all(self._has_room(hop, cable, nothing, displace=True) for cable in cables)
+        for cable, after in self._after[hop].items():
+            promised = [Demand(0.0, reserved=True)] * (after.reserved > _ROUNDING_MBPS)
+            promised += [Demand(_ROUNDING_MBPS, reserved=False)] * (after.automatic > _ROUNDING_MBPS)
+            promised += [Demand(0.0, reserved=False)] * bool(after.unmeasured)
+            if not all(self._has_room(hop, cable, each, displace=True) for each in promised):
+                return True
+        return False
 
     def fits(self, detour: Detour, demand: Demand, *, displace: bool = True) -> bool:
         cable = _cable(detour.link)
@@ -173,12 +183,15 @@ class Room:
             self._too_much[kind] = demand.mbps
 
     def _has_room(self, hop: Hop, cable: Hop, demand: Demand, *, displace: bool) -> bool:
-        """With `displace`, a request may crowd automatic sessions on a link where no other request could suffer."""
+        """With `displace`, a request may take the room of automatic sessions' detours.
+
+        It may also crowd those sessions themselves, on a link where no other request could suffer from that.
+        """
         mapped = self._ways.links.get(hop)
         if mapped is None:  # After a restart, it has not been found again yet.
             return True
         now, after, capacity_mbps = self._now[hop], self._after[hop][cable], self._capacity_mbps[hop]
-        reserved_mbps = now.reserved + after.reserved
+        reserved_mbps, automatic_mbps = now.reserved + after.reserved, now.automatic + after.automatic
         if mapped.mtu < demand.mtu:
             return False
         if not demand.reserved:
@@ -186,9 +199,9 @@ class Room:
                 return False
         elif reserved_mbps + demand.mbps > capacity_mbps + _ROUNDING_MBPS:
             return False
-        elif displace and now.reserved < _ROUNDING_MBPS:
-            return True
-        return reserved_mbps + now.automatic + after.automatic + demand.mbps <= (1 + _ALLOWANCE) * capacity_mbps
+        elif displace:
+            automatic_mbps = now.automatic if now.reserved > _ROUNDING_MBPS else 0.0
+        return reserved_mbps + automatic_mbps + demand.mbps <= (1 + _ALLOWANCE) * capacity_mbps
 
 
 def _cable(link: Hop) -> Hop:

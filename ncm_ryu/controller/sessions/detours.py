@@ -16,6 +16,9 @@ from ncm_ryu.controller.routing.detours import Demand, Room, Ways
 _COUNTER_NOISE = 1.7
 """Two readings of one steady rate can differ by this factor, as a switch updates its counters only now and then."""
 
+_RATE_BAND = 0.85, 1.03
+"""An automatic session is counted again when its rate leaves these shares of the one that it was counted with."""
+
 
 class Conditions(NamedTuple):
     """What is known of the network. While `assumed`, discovery has not had time to find it again after a restart."""
@@ -30,6 +33,7 @@ class _Needs(NamedTuple):
 
     loads: Mapping[PortPair, Demand]
     demands: Mapping[PortPair, Demand]
+    measured_mbps: float = 0.0
 
 
 class DetourTable:
@@ -45,13 +49,14 @@ class DetourTable:
         self._meter, self._background_mbps, self._changed = meter, background_mbps, changed
         self._conditions, self._room = conditions, Room(conditions.ways, {})
         self._needs: dict[Stream, _Needs] = {}
+        self._wanting: set[Stream] = set()
+        """The streams that lack a detour for want of room."""
         self.by_stream: dict[Stream, Detours] = {}
 
     def assign_all(self, sessions: Iterable[Session], conditions: Conditions) -> None:
-        # A request that is taking over an automatic session stands for both, as soon as it has its links.
-        ranked = sorted(sessions, key=lambda each: not each.automatic and any(v.receivers for v in each.versions()))
-        ranked = sorted({each.stream: each for each in ranked}.values(), key=self._rank)
+        ranked = sorted(_by_stream(sessions).values(), key=self._rank)
         self._conditions, self._room, self._needs = conditions, Room(conditions.ways, self._background_mbps), {}
+        self._wanting.clear()
         for session in ranked:
             if session.diverted:  # A request holds its detour. An automatic session may have to give way.
                 stays = session.is_changing or not session.automatic
@@ -66,11 +71,20 @@ class DetourTable:
 
     def update(self, session: Session) -> bool:
         """Bring one session's detours in step with its links. Return False if others' detours now lack room there."""
-        self._uncount(session.stream)
-        session.diverted = self._diverted(session, self.by_stream.get(session.stream, {}))
-        self._count_load(session)
-        self._assign(session)
-        return not any(map(self._room.is_overbooked, self._needs[session.stream].loads))
+        self._reassign(session)
+        hops = (hop for detour in self.by_stream.get(session.stream, {}).values() for hop in detour.hops)
+        return not any(map(self._room.is_overbooked, {*self._needs[session.stream].loads, *hops}))
+
+    def review(self, sessions: Iterable[Session]) -> bool:
+        """Follow the measured rates, and offer any room that has come free. Return False if some detour lacks room.
+
+        This is much quicker than `assign_all`, since it passes over the sessions for which nothing has changed.
+        """
+        self._room.measure(self._background_mbps)
+        due = [session for stream, session in _by_stream(sessions).items() if self._is_due(stream, session)]
+        for session in sorted(due, key=self._rank):
+            self._reassign(session)
+        return not any(map(self._room.is_overbooked, self._conditions.ways.links))
 
     def remove(self, stream: Stream) -> None:
         self._uncount(stream)
@@ -82,6 +96,18 @@ class DetourTable:
             if not detours:
                 del self.by_stream[stream]
             self._changed(stream, detours)
+
+    def _is_due(self, stream: Stream, session: Session) -> bool:
+        if stream in self._wanting or stream not in self._needs:
+            return True
+        (low, high), counted_mbps = _RATE_BAND, self._needs[stream].measured_mbps
+        return session.automatic and not low * counted_mbps <= self._mbps(stream) <= high * counted_mbps
+
+    def _reassign(self, session: Session) -> None:
+        self._uncount(session.stream)
+        session.diverted = self._diverted(session, self.by_stream.get(session.stream, {}))
+        self._count_load(session)
+        self._assign(session)
 
     def _rank(self, session: Session) -> tuple[bool, float]:
         return session.automatic, self._mbps(session.stream) if session.automatic else session.id
@@ -118,23 +144,25 @@ class DetourTable:
         """While a session changes, both its versions count. A protected version needs no detours."""
         loads: dict[PortPair, Demand] = {}
         demands: dict[PortPair, Demand] = {}
-        self._needs[session.stream] = _Needs(loads, demands)
-        measured_mbps = self._mbps(session.stream)
+        stream = session.stream
+        measured_mbps = self._mbps(stream)
+        self._needs[stream] = _Needs(loads, demands, measured_mbps)
         for version in session.versions():
-            deployment, mtu = version.deployment, version.deployment.frame_mtu
+            deployment, mtu, is_protected = version.deployment, version.deployment.frame_mtu, version.routing.protect
             own = deployment.reserved_mbps
             if deployment.yields:
                 own = {link: min(mbps, measured_mbps) if mtu else measured_mbps for link, mbps in own.items()}
             for link, mbps in session.with_detours(own).items():
                 demand = Demand(mbps, not deployment.yields, mtu)
                 loads[link] = _larger(demand, loads.get(link))
-                if link in own and link not in session.diverted and not version.routing.protect:
+                if link in own and link not in session.diverted and not is_protected:
                     demands[link] = _larger(demand, demands.get(link))
         for link, load in loads.items():
             self._room.carry(link, load)
 
     def _uncount(self, stream: Stream) -> None:
-        loads, demands = self._needs.pop(stream, _Needs({}, {}))
+        loads, demands, _ = self._needs.pop(stream, _Needs({}, {}))
+        self._wanting.discard(stream)
         for link, load in loads.items():
             self._room.carry(link, load, -1)
         for link, detour in self.by_stream.get(stream, {}).items():
@@ -148,6 +176,8 @@ class DetourTable:
             if detour := self._choose(link, demand, old.get(link)):
                 self._room.promise(detour, demand)
                 detours[link] = detour
+            elif (hop := as_hop(link)) and self._conditions.ways.is_up(hop) and self._conditions.ways.quickest(hop):
+                self._wanting.add(stream)
         self.put(stream, detours)
 
     def _choose(self, link: PortPair, demand: Demand, old: Detour | None) -> Detour | None:
@@ -163,6 +193,12 @@ class DetourTable:
     def _may_stay(self, detour: Detour, demand: Demand) -> bool:
         ways, diverted, _ = self._conditions
         return detour not in diverted and ways.is_accepted(detour) and self._room.fits(detour, demand)
+
+
+def _by_stream(sessions: Iterable[Session]) -> dict[Stream, Session]:
+    """A request that is taking over an automatic session stands for both, as soon as it has its links."""
+    ranked = sorted(sessions, key=lambda each: not each.automatic and any(own.receivers for own in each.versions()))
+    return {session.stream: session for session in ranked}
 
 
 def _larger(one: Demand, other: Demand | None) -> Demand:

@@ -45,7 +45,7 @@ class Failover:
         """The detours that carry their streams now."""
         self._returning: set[Detour] = set()
         self._ways = Ways(directory.view, set(), set())
-        self._table = DetourTable(meter, background_mbps, Conditions(self._ways, (), True), rollout.set_detours)
+        self._table = DetourTable(meter, background_mbps, Conditions(self._ways, (), False), rollout.set_detours)
         self.detours: Mapping[Stream, Detours] = self._table.by_stream
         self._basis: object = None
         self._outdated, self._assumed_until_s = False, 0.0
@@ -75,15 +75,21 @@ class Failover:
 
     def update(self, session: Session) -> None:
         """Bring a session's detours in step with its links, and withdraw any detour that now lacks room on those."""
-        if self._enabled:
-            self._read_network()
-            if self._outdated or not self._table.update(session):
-                self._assign_all()
-            elif not session.automatic:  # It may have freed room, or have a claim to that of automatic sessions.
-                self.wake()
+        if not self._enabled:
+            return
+        self._read_network()
+        has_room = not self._outdated and self._table.update(session)
+        if self._outdated or not (has_room or session.automatic):
+            self._assign_all()
+        elif not (has_room and session.automatic):  # When thousands of automatic sessions move, they share a review.
+            self.wake()
 
-    def forget(self, session: Session) -> None:
-        self._table.remove(session.stream)
+    def forget(self, session: Session, successor: Session | None = None) -> None:
+        """Drop a session's detours, or leave them to the automatic session that a request has failed to take over."""
+        if successor and successor.listed:
+            self.update(successor)
+        else:
+            self._table.remove(session.stream)
         if not session.automatic:
             self.wake()
 
@@ -123,8 +129,11 @@ class Failover:
         await self._woken.wait()
         self._woken.clear()
         self._read_network()
+        if self._assumed_until_s and not self._is_assumed():
+            self._assumed_until_s, self._outdated = 0.0, True
         self._divert()
-        self._assign_all()
+        if self._outdated or not self._table.review(self._sessions()):
+            self._assign_all()
         await asyncio.sleep(_REVIEW_PAUSE_S)
 
     def _read_network(self) -> None:

@@ -92,6 +92,7 @@ class Sessions:
                     self._unregister(automatic)
         except Exception:
             self._unregister(session)
+            self.failover.forget(session, successor=automatic)
             raise
         await asyncio.sleep(CACHE_S)
         self._list(session)
