@@ -14,7 +14,7 @@ from ncm_ryu.cli import options
 from ncm_ryu.cli.coverage_text import coverage_lines
 from ncm_ryu.cli.why_text import group_lines
 from ncm_ryu.client import DEFAULT_URL, Client
-from topologies import BadInput
+from topologies import BadInput, LinkId
 from topologies.wording import shown
 
 _NO_SESSION = "There is no multicast session. Join a group on one host and send to it from another, and one appears."
@@ -174,5 +174,8 @@ def _print(session: dict[str, Any], as_json: bool) -> None:
         click.echo(f"  without protection: {_objectives(unprotected)}")
     if session.get("uncovered"):
         click.echo("\n".join(f"  {line}" for line in coverage_lines(session["uncovered"])))
+    for key, title in (("links_on_detour", "on a detour round"), ("links_without_detour", "no detour round")):
+        if session.get(key):
+            click.echo(f"  {title}: {', '.join(str(LinkId(*link)) for link in session[key])}")
     if counted := [f"{name} {count}" for name, count in session["counters"].items() if count]:
         click.echo(f"  counters: {', '.join(counted)}")

@@ -189,10 +189,9 @@ class Rollout:
 
     async def _install(self, owner: Hashable, desired: Deployment, needed: Deployment) -> None:
         """Reconcile the devices. Only those of `needed` must confirm, since the others may be the ones that failed."""
-        dpids, names = (
-            self._set_rules(owner, desired.rules),
-            self._set_recipes(owner, desired.recipes),
-        )
+        is_same = desired.rules == self._rules.get(owner, {})
+        dpids = set() if is_same else self._set_rules(owner, desired.rules)
+        names = self._set_recipes(owner, desired.recipes)
         steps = [self._switches.reconcile(dpid) for dpid in dpids - needed.rules.keys()]
         steps += [self._relays.reconcile(name) for name in names - needed.recipes.keys()]
         for dpid in dpids & needed.rules.keys():

@@ -18,6 +18,8 @@ _HOP_MS = 0.01
 """Each link counts as this much slower, so that the fewest links win where delays are equal or unknown."""
 _ALLOWANCE = 0.02
 """Automatic sessions may use this share of a link beyond its capacity, as they may when it is fully reserved."""
+_LITTLE = 0.1
+"""A stream of unknown rate may be sent over a link of which at most this share is reserved."""
 _ROUNDING_MBPS = 1e-6
 
 
@@ -195,7 +197,7 @@ class Room:
         if mapped.mtu < demand.mtu:
             return False
         if not demand.reserved:
-            if not demand.mbps and reserved_mbps > _ROUNDING_MBPS:
+            if not demand.mbps and reserved_mbps > _LITTLE * capacity_mbps:
                 return False
         elif reserved_mbps + demand.mbps > capacity_mbps + _ROUNDING_MBPS:
             return False

@@ -16,6 +16,7 @@ from ncm_ryu.controller.routing.detours import Demand, Room, Ways
 _COUNTER_NOISE = 1.7
 """Two readings of one steady rate can differ by this factor, as a switch updates its counters only now and then."""
 
+_LEAST_MBPS = 1e-6
 _RATE_BAND = 0.85, 1.03
 """An automatic session is counted again when its rate leaves these shares of the one that it was counted with."""
 
@@ -134,7 +135,7 @@ class DetourTable:
         stream = session.stream
         for link, detour in self._diverted(session, self.by_stream.get(stream, {})).items():
             demand = self._needs[stream].demands.get(link)
-            if demand and (session.is_changing or self._room.fits(detour, demand._replace(mtu=0))):
+            if demand and (session.is_changing or self._room.fits(detour, _as_checked_before(demand))):
                 for ports, load in self._needs[stream].loads.items():
                     self._room.carry(ports, load, -1)
                 session.diverted = {**session.diverted, link: detour}
@@ -184,7 +185,7 @@ class DetourTable:
         """A detour that seems broken stays if there is no other, since a switch may only have lost its controller."""
         (ways, _, assumed), hop = self._conditions, as_hop(link)
         is_trusted = old and assumed and all(ways.is_up(each) or each not in ways.links for each in old.hops)
-        if old and is_trusted and self._may_stay(old, demand._replace(mtu=0)):  # A link's MTU is found after the link.
+        if old and is_trusted and self._may_stay(old, _as_checked_before(demand)):
             return old
         if hop and ways.is_up(hop) and (new := self._room.find(hop, demand)):
             return new
@@ -199,6 +200,11 @@ def _by_stream(sessions: Iterable[Session]) -> dict[Stream, Session]:
     """A request that is taking over an automatic session stands for both, as soon as it has its links."""
     ranked = sorted(sessions, key=lambda each: not each.automatic and any(own.receivers for own in each.versions()))
     return {session.stream: session for session in ranked}
+
+
+def _as_checked_before(demand: Demand) -> Demand:
+    """Return the demand of a stream whose detour once fitted. After a restart, rates and MTUs are not known at once."""
+    return Demand(max(demand.mbps, _LEAST_MBPS), demand.reserved)
 
 
 def _larger(one: Demand, other: Demand | None) -> Demand:

@@ -222,7 +222,11 @@ class Supervisor:
     def _is_better_on_detour(self, session: Session, new: SessionVersion, receivers: Sequence[str]) -> bool:
         """A detour can put a second stream on a link, which a plan cannot. It must not serve a host that has left."""
         is_wanted = session.current.addresses <= set(receivers)
-        return is_wanted and self._sessions.failover.carries(session) and _does_less(session, new, receivers)
+        if not (is_wanted and self._sessions.failover.carries(session)):
+            return False
+        before, after = (sum(subflow.mbps for subflow in each.routing.subflows) for each in (session.current, new))
+        has_fewer_trees = session.spec.mode == "tm-multi" and after < _SAME_RATE * before
+        return has_fewer_trees or _does_less(session, new, receivers)
 
     def _report(self, session: Session, problems: dict[str, str]) -> None:
         """Record the session's problems, and log those that are new."""

@@ -215,6 +215,17 @@ def test_an_automatic_session_gets_a_detour_beside_a_request_only_at_a_rate_that
         sim.stream("s", round(4.5 / gap_s), gap_s)
         sim.wait(4.5)
         assert status(sim, session).links_without_detour == exposed
+        sim.restart_controller()
+        sim.wait(0.3)
+        session = sim.controller.sessions.get(session.id)
+        assert status(sim, session).links_without_detour == exposed
+
+
+def test_time_shared_trees_stay_on_a_detour_rather_than_lose_one_of_them(simulate):
+    sim = simulate(TRIANGLE, "st", capacity=20)
+    session = sim.create(source="s", receivers=["t"], rate=2, mode="tm-multi")
+    assert missing(sim, "t", cut_under_traffic(sim, ST, count=100)) == 0
+    assert sum(subflow.mbps for subflow in session.current.routing.subflows) == pytest.approx(20)
 
 
 def test_two_failures_cannot_both_count_on_the_same_room(simulate):
