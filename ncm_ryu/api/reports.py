@@ -89,8 +89,8 @@ def summary(session: Session, controller: Controller) -> answers.SessionSummary:
         protected=protected,
         uncovered=session_uncovered(session, directory.view) if protected else None,
         unprotected=_unprotected(routing),
-        links_without_detour=directory.view.link_ids(exposed),
-        links_on_detour=directory.view.link_ids(session.diverted.keys() & deployment.reserved_mbps.keys()),
+        links_without_detour=[*directory.view.link_ids(exposed)],
+        links_on_detour=[*directory.view.link_ids(session.diverted.keys() & deployment.reserved_mbps.keys())],
         problems=[
             answers.Problem(receiver=directory.name(address) if address else None, reason=reason)
             for address, reason in session.problems.items()

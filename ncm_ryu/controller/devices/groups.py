@@ -42,7 +42,7 @@ class Groups:
 
     async def keep_only(self, channel: Channel, numbers: set[int | None]) -> None:
         """Remove the groups that these do not lead to. Their flows must be gone, as a switch would delete those too."""
-        chained = {bucket.group for number in numbers & self._held.keys() for bucket in self._held[number].buckets}
+        chained = {each.group for number, group in self._held.items() if number in numbers for each in group.buckets}
         unused = {number: self._held.pop(number) for number in self._held.keys() - numbers - chained}
         if not unused:
             return

@@ -73,7 +73,7 @@ class DetourTable:
     def update(self, session: Session) -> bool:
         """Bring one session's detours in step with its links. Return False if others' detours now lack room there."""
         self._reassign(session)
-        hops = (hop for detour in self.by_stream.get(session.stream, {}).values() for hop in detour.hops)
+        hops = (hop.ports for detour in self.by_stream.get(session.stream, {}).values() for hop in detour.hops)
         return not any(map(self._room.is_overbooked, {*self._needs[session.stream].loads, *hops}))
 
     def review(self, sessions: Iterable[Session]) -> bool:
