@@ -1,8 +1,8 @@
 """IPv4 and IPv6 addresses, which the controller keeps as text in their canonical form."""
 
 import contextlib
-from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, ip_address
+from socket import AF_INET6, inet_aton, inet_pton
 
 LINK_LOCAL_GROUPS = IPv4Network("224.0.0.0/24")
 _LINK_SCOPE = 2
@@ -26,13 +26,11 @@ def is_routable_group(address: IPv4Address | IPv6Address) -> bool:
     return address.is_multicast and address.packed[1] & 0x0F > _LINK_SCOPE
 
 
-@lru_cache(maxsize=8192)
 def group_mac(group: str) -> str:
     """Return the destination MAC address of a multicast group's packets (RFC 1112 and RFC 2464)."""
-    packed = ip_address(group).packed
-    return (b"\x33\x33" + packed[-4:] if is_ipv6(group) else bytes([1, 0, 0x5E, packed[1] & 0x7F, *packed[2:]])).hex(
-        ":"
-    )
+    if is_ipv6(group):
+        return "33:33:" + inet_pton(AF_INET6, group)[-4:].hex(":")
+    return "01:00:5e:" + (int.from_bytes(inet_aton(group)) % 2**23).to_bytes(3).hex(":")
 
 
 def is_host_address(address: IPv4Address | IPv6Address) -> bool:
