@@ -50,11 +50,13 @@ class Flooding:
         self._tree_basis: View | None = None
         self._tree = self.ports.tree
         self._assumed_until_s = 0.0
+        self._closing: set[int] = set()
+        """The switches that may still flood at ports which are no longer in `ports`."""
 
     def assume(self, ports: FloodPorts, until_s: float) -> None:
         """Keep flooding as before a restart, until discovery has found all these ports again, or until this time."""
         self.ports, self._tree, self._assumed_until_s = ports, ports.tree, until_s
-        self._switches.set_desired("flooding", self._rules(ports))
+        self._closing |= self._switches.set_desired("flooding", self._rules(ports))
 
     def distrust(self) -> None:
         """Stop assuming, at once, because the network is not the one from before the restart."""
@@ -65,7 +67,9 @@ class Flooding:
         """Stop flooding at a port that has gone down. This does not wait for a refresh, nor for rediscovery."""
         if (rest := self.ports.without({port})) != self.ports:
             self.ports = rest
-            await self._switches.install("flooding", self._rules(rest))
+            dpids = self._switches.set_desired("flooding", self._rules(rest))
+            self._closing |= dpids
+            await asyncio.gather(*map(self._switches.reconcile, dpids))
 
     def looped(self, port: Port, now_s: float) -> None:
         """Note that a frame of the controller's own has come in by this port."""
@@ -80,6 +84,9 @@ class Flooding:
 
     async def refresh(self) -> None:
         async with self._lock:
+            while self._closing:
+                dpids, self._closing = self._closing, set()
+                await asyncio.gather(*map(self._switches.reconcile, dpids))
             now_s = asyncio.get_running_loop().time()
             new = self._compute(now_s)
             if now_s < self._assumed_until_s and not self._is_rediscovered(new, now_s):

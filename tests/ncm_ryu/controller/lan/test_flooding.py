@@ -1,5 +1,7 @@
 """Broadcasts and link-local multicast on networks with loops."""
 
+import asyncio
+
 import pytest
 from scapy.layers.inet import IP, UDP
 
@@ -107,6 +109,24 @@ def test_a_port_that_goes_down_stops_flooding_at_once(simulate, restarted):
     sim.set_cable(("a", "b", 0), up=False)
     sim.wait(0.03)
     assert not [rule for rule in sim.switches["a"].rules() if rule.priority == Priority.LAN and rule.in_port == 1]
+
+
+def test_a_new_interface_after_a_restart_closes_the_old_tree_everywhere_before_a_new_one_opens(simulate):
+    def flooding(node):
+        return [rule for rule in sim.switches[node].rules() if rule.priority == Priority.LAN and rule.in_port]
+
+    sim = simulate(duplex("ab bc ca cd"), "abcd")
+    sim.restart_controller(without="d")
+    sim.wait(2)
+    sim.channels["c"]._round_trip = lambda: asyncio.sleep(0.3)
+    sim.set_cable(("a", "b", 0), up=False)
+    sim.wait(0.01)
+    sim.port_mac = "02:00:00:00:00:bb"
+    sim.set_cable(("a", "b", 0), up=True)
+    sim.wait(0.2)
+    assert flooding("c") and not flooding("a") and not flooding("b")
+    sim.wait(5)
+    assert_everyone_gets_one(sim, names="abc")
 
 
 def test_a_rule_from_before_a_restart_is_installed_again_once_another_has_taken_its_place(simulate):
