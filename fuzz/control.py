@@ -28,14 +28,14 @@ _RECIPES = (
     Decode(2, _SOURCE6, _GROUP6, 50, 10, inputs=((1, 1), (2, 1))),
 )
 _MESSAGES = (
-    dump_message(ConfigMessage("CHALLENGE", _RECIPES, "nonce")),
+    dump_message(ConfigMessage("CHALLENGE", _RECIPES, "nonce", ping=1)),
     dump_message(Hello("h1", 0, 2, 1500, _SOURCE, "digest", "challenge", {1: {"mixed": 5}}, ("nonce",))),
 )
 _LIMITS = (1, 2, 16, 28, 64, 128, 256, 512, 576, 2000, 60_000, 2**16, 10**6, 2**31, 2**32, 2**63, 2**64)
 _VALUES: tuple[object, ...] = (
     *(limit + step for limit in _LIMITS for step in (-1, 0, 1)),
     *(-1, 10**400, -0.0, 0.5, 1e-6, 5e-324, 1e308, float("inf"), float("-inf"), float("nan")),
-    *(None, True, "", "1", "\0", "\ud800", "x" * 5000, "mix", "encode", "decode", "hello", "order"),
+    *(None, True, "", "1", "\0", "\ud800", "x" * 5000, "mix", "encode", "decode", "hello", "order", "pong"),
     *("224.0.0.0", "0.0.0.0", "1.2.3", "010.0.0.1", "::1", "ff02::1", "FF3E::1", "fe80::1%eth0", "::ffff:1.2.3.4"),
     *([], [[]], {}, {"type": "mix"}),
 )
@@ -64,7 +64,7 @@ def check(data: bytes) -> None:
             continue
         if isinstance(message, Hello):
             _check_hello(message)
-        elif message:
+        elif isinstance(message, ConfigMessage):
             _check_config(message)
 
 
