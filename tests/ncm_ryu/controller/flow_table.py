@@ -75,6 +75,7 @@ class FlowTable:
         self.table, self.group_table = {}, {}
         self.meter_table, self.has_meters = {}, True
         self.room = 10_000
+        self._looked_at, self._found = [], {}
         self.matched, self.sent, self.received = Counter(), Counter(), Counter()
 
     def rules(self):
@@ -82,22 +83,31 @@ class FlowTable:
 
     def receive(self, in_port, frame):
         self.received[in_port] += 1
+        if self._looked_at != (flows := list(self.table.values())):  # Tests also change the table directly.
+            self._looked_at, self._found = flows, {}
         fields = fields_of(in_port, frame)
-        ethertype, any_type = ("eth_type", fields["eth_type"]), (0, 50001, 50002)
-        likely = (
-            flow for flow in self.table.values() if ethertype in flow.rule.match or flow.rule.priority in any_type
-        )
-        matching = [flow for flow in likely if _matches(flow.rule.match, fields)]
-        if not matching:
+        if (key := tuple(fields.values())) not in self._found:
+            self._found[key] = self._look_up(fields)
+        if (flow := self._found[key]) is None:
             return
-        flow = max(matching, key=lambda flow: flow.rule.priority)
-        assert sum(other.rule.priority == flow.rule.priority for other in matching) == 1, "rules overlap"
         self.matched[flow.cookie] += len(frame)
         frame = _rewritten(frame, flow.rule.rewrite)
         if flow.group:
             self._run_group(flow.group, frame, in_port)
         for port in () if flow.group else flow.rule.outputs:
             self._forward(port, frame, in_port)
+
+    def _look_up(self, fields):
+        ethertype, any_type = ("eth_type", fields["eth_type"]), (0, 50001, 50002)
+        likely = (
+            flow for flow in self.table.values() if ethertype in flow.rule.match or flow.rule.priority in any_type
+        )
+        matching = [flow for flow in likely if _matches(flow.rule.match, fields)]
+        if not matching:
+            return None
+        flow = max(matching, key=lambda flow: flow.rule.priority)
+        assert sum(other.rule.priority == flow.rule.priority for other in matching) == 1, "rules overlap"
+        return flow
 
     def _run_group(self, number, frame, in_port):
         buckets, failover = self.group_table[number]
