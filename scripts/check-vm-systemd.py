@@ -108,8 +108,9 @@ def streams_across(net: TwoBridges, name: str, fault: Callable[[], object], unha
                     got = receiver.read(sender)
                     return got.newest > first + 20 and all(got.newest - back in got.times_s for back in range(20))
 
-                for first, (group, *ends) in zip(firsts, streams, strict=True):
-                    wait_for(partial(is_whole, first, *ends), f"the stream to {group} ({name})", PATIENCE_S)
+                for first, (group, sender, receiver) in zip(firsts, streams, strict=True):
+                    whole = partial(is_whole, first, sender, receiver)
+                    wait_for(whole, f"the stream to {group} ({name})", PATIENCE_S)
                 return [receiver.arrivals.newest for receiver in receivers]
 
             firsts = wait_until_whole()
