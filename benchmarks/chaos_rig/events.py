@@ -190,7 +190,8 @@ class Events:
         near, far = {self.places[one], self.places[other]}, {self.places[reverse(one)], self.places[reverse(other)]}
         if len(near) < 2 or near & (far | self.parts("switch")):
             return None
-        if self.parts("controller") or (near | far) & self.parts("channel"):
+        switches = (self.site.get("/topology") or {}).get("switches", ())
+        if (near | far) - {each["name"] for each in switches if each["connected"]}:
             return None  # A switch that is on its own goes on flooding as before, and nothing could prevent a loop.
         self.swaps.append((one, other))
         return self.swap(one, other)

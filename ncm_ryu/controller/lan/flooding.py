@@ -62,6 +62,8 @@ class Flooding:
         """Stop assuming, at once, because the network is not the one from before the restart."""
         if self._assumed_until_s:
             self.assume(FloodPorts(), 0.0)
+            self._switches.keep_unknown = False  # They may hold a newer tree than the state file did.
+            self._closing |= self._topology.switches.keys()
 
     async def close(self, port: Port) -> None:
         """Stop flooding at a port that has gone down. This does not wait for a refresh, nor for rediscovery."""

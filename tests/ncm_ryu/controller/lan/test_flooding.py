@@ -116,6 +116,8 @@ def test_a_new_interface_after_a_restart_closes_the_old_tree_everywhere_before_a
         return [rule for rule in sim.switches[node].rules() if rule.priority == Priority.LAN and rule.in_port]
 
     sim = simulate(duplex("ab bc ca cd"), "abcd")
+    unstored = Rule(Priority.LAN, match(eth_type=0x1234, in_port=1), (2,))
+    sim.run(sim.controller.switches.install("a tree that was never stored", {1: (unstored,)}))
     sim.restart_controller(without="d")
     sim.wait(2)
     sim.channels["c"]._round_trip = lambda: asyncio.sleep(0.3)
