@@ -27,6 +27,8 @@ from topologies import NcmError
 
 _ETH_P_ALL, _SO_RCVBUFFORCE = 3, 33
 _DISK = "disk"
+_UNPLUGGED_S = 1.0
+"""As by hand. A cable that is back within 0.15 s can meet the old rules, and then repeat datagrams."""
 Held = set[tuple[int, str]]
 """The rules of streams in one switch, each as its ingress port and its destination address."""
 
@@ -110,6 +112,7 @@ class Emulated:
         places = [(end.node, end.node.ports.pop(end)) for end in ends]
         vswitch = ends[0].node.vswitch
         vswitch.vsctl(*(word for end in ends for word in ("--", "del-port", end.name)))
+        self.wait(_UNPLUGGED_S)
         for end, (bridge, number) in zip(ends, reversed(places), strict=True):
             end.node, bridge.intfs[number], bridge.ports[end] = bridge, end, number
             vswitch.add_port(bridge.name, end.name, number)
