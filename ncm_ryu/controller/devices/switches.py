@@ -123,7 +123,9 @@ class _Connection:
         held = self.cookies if just_read else ()
         missing = [flow for flow in new_flows if flow.cookie not in held and flow.rule not in refused]
         self.cookies.update(flow.cookie for flow in missing)  # Someone may delete one before the barrier is answered.
-        refused |= {each.rule: why for each, why in (await self._apply(missing)).items() if isinstance(each, AddFlow)}
+        for guards in (True, False):  # Without the guards, a stream's rule would pass marked frames to its hosts.
+            failed = await self._apply(f for f in missing if (f.rule.priority == Priority.STRAY_MARKED) == guards)
+            refused |= {each.rule: why for each, why in failed.items() if isinstance(each, AddFlow)}
         if refused and not self.is_full and any(is_for_detour(rule) or _fails_over(rule) for rule in desired):
             log.warning("a switch refused a rule (%s), so no detour passes it", next(iter(refused.values())))
             self.full_until_s = asyncio.get_running_loop().time() + _FULL_S

@@ -100,3 +100,14 @@ def test_a_port_that_floods_is_muted_in_its_switch_for_a_while(simulate):
     assert [rule.outputs for rule in sim.switches["a"].rules() if rule.priority > 60000] == [()]
     sim.wait(MUTE_S)
     assert not [rule for rule in sim.switches["a"].rules() if rule.priority > 60000]
+
+
+def test_an_emptied_switch_drops_stray_marked_frames_before_it_forwards_a_stream_again(simulate):
+    sim = simulate("fig1")
+    sim.create(mode="tm")
+    for node in sim.stream_rules():
+        sim.disconnect(node)
+        sim.switches[node].table.clear()
+        sim.connect(node)
+        sim.wait(1)
+        assert [priority for priority, _ in sim.switches[node].table][:2] == [50001, 50001]
