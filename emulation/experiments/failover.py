@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -22,6 +23,7 @@ from topologies import Infeasible, LinkId, Request
 MODES = ("replan", "protect", "tm", "auto", "floor")
 FAULTS = ("link", "silent", "switch", "relay", "hang")
 _BINS = 30
+_FAULTS_BEFORE_RESTART = 3
 
 
 @dataclass(frozen=True)
@@ -81,14 +83,21 @@ class FailoverTrial:
 
 def measure_failover(testbed: Testbed, request: Request, trial: FailoverTrial, faults: int = 1) -> FailoverRun:
     """Measure this many faults, each under a new stream, on the parts of the plan in turn."""
-    runs = [_measure_one(testbed, request, trial, number) for number in range(faults)]
+    hits: Counter[LinkId | str] = Counter()
+    runs = [_measure_one(testbed, request, trial, number, hits) for number in range(faults)]
     gaps_ms = [max(got.gap_ms for got in run.receivers.values()) for run in runs]
     worst = runs[gaps_ms.index(max(gaps_ms))]
     return replace(worst, gaps_ms=gaps_ms, gap_median_ms=float(np.median(gaps_ms)), gap_worst_ms=max(gaps_ms))
 
 
-def _measure_one(testbed: Testbed, request: Request, trial: FailoverTrial, number: int) -> FailoverRun:
-    """Send a stream, inject the fault a third of the way through, measure, and put everything right again."""
+def _measure_one(
+    testbed: Testbed, request: Request, trial: FailoverTrial, number: int, hits: Counter[LinkId | str]
+) -> FailoverRun:
+    """Send a stream, inject the fault a third of the way through, measure, and put everything right again.
+
+    `hits` counts each part's faults. The controller waits ever longer before it trusts a link that keeps failing, so it
+    is restarted after a part's third fault, once the measurement is over.
+    """
     layout, duration_s, size = testbed.layout, trial.duration_s, trial.load.size()
     offered = trial.load.offered_mbps(offered_mbps(request, layout.unit_mbps), rate=request.rate)
     inject = getattr(Faults(testbed), trial.fault)
@@ -109,10 +118,14 @@ def _measure_one(testbed: Testbed, request: Request, trial: FailoverTrial, numbe
             points = [point] if point else failure_points(layout, request, plan, trial.fault)
             point = points[number % len(points)]
             stack.callback(testbed.wait_until_discovered)
-            if trial.unattended:
-                testbed.controller.kill()
+            hits[point] += 1
+            if trial.unattended or hits[point] == _FAULTS_BEFORE_RESTART:
+                hits.clear()
                 stack.callback(testbed.wait_for_controller)
                 stack.callback(testbed.start_controller)
+                stack.callback(testbed.controller.kill)
+            if trial.unattended:
+                testbed.controller.kill()
             time.sleep(max(0.0, start_s + duration_s / 3 - time.monotonic()))
             fault_s = time.time()
             inject(point, up=False)
