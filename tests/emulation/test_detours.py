@@ -23,10 +23,14 @@ def detour_state(net):
 
 
 def stored_streams(net):
-    """Return how many streams have their detours in the state file."""
+    """Return how many streams have their rules and their detours in the state file.
+
+    A tree's detours are written while it is being installed, and its rules only afterwards.
+    """
     with closing(sqlite3.connect(net._services.directory / "state.db")) as database:
-        rows = database.execute("SELECT json FROM records WHERE kind = 'detours'").fetchall()
-    return sum(len(json.loads(text)["streams"]) for (text,) in rows)
+        records = [(kind, json.loads(text)) for kind, text in database.execute("SELECT kind, json FROM records")]
+    with_detours = sum(len(record["streams"]) for kind, record in records if kind == "detours")
+    return min(with_detours, sum(bool(record["rules"]) for kind, record in records if kind in ("session", "automatic")))
 
 
 def arrives(sender, receiver, group, payload):
