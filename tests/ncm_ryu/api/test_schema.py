@@ -103,6 +103,8 @@ def test_generated_requests_get_the_documented_answers(sim, api, http, method, p
                 case.path_parameters, case.query = {"group": "239.192.0.1"}, {}
             if method in ("POST", "PATCH"):
                 case.body = {name: value for name, value in case.body.items() if name not in ("paths", "algorithm")}
+                if min(statuses, default=400) >= 300:  # Generated fields often conflict, and one request must succeed.
+                    case.body = {}
                 case.body |= REQUEST if method == "POST" else {"receivers": ["VH-t1"], "rate": 1}
         response = send(case)
         if response.status_code == 201:

@@ -1,11 +1,10 @@
 """The figures of a relay host's links."""
 
-from types import SimpleNamespace
-
 from ncm_ryu.controller.model.channel import PortState
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Relay, Topology
 from ncm_ryu.controller.model.view import TopologyConfig, build_view
+from ncm_ryu.relay.control.messages import Hello
 from topologies import Link, Network
 
 
@@ -14,7 +13,7 @@ def capacities(ports, *listed):
     topology = Topology()
     for dpid in (1, 2):
         topology.switch_up(dpid, f"s{dpid}", [PortState(number, "", True) for number in (1, 2)])
-    topology.relays["h"] = Relay(SimpleNamespace(address="10.0.0.1", mtu=1500, formats=(1, 2)), ports)
+    topology.relays["h"] = Relay(Hello("h", 0, 2, 1500, "10.0.0.1", "", "", {}), ports)
     links = tuple(Link("h", switch, key, capacity_mbps=mbps) for key, (switch, mbps) in enumerate(listed))
     view = build_view(topology, TopologyConfig(Network("n", ("h", "s1", "s2"), links)))
     return {each.host_link: each.link.capacity_mbps for each in view.links.values() if each.link.tail == "h"}
