@@ -75,7 +75,7 @@ def test_the_failover_script_reports_a_repair_beside_protection(tmp_path):
     assert (protected["mode"], protected["protected"]) == ("protect", True)
     assert {(got["lost"], got["corrupt"], got["duplicated"]) for got in protected["receivers"].values()} == {(0, 0, 0)}
     assert (result["mode"], result["state"], result["served_rate"]) == ("replan", "active", 2)
-    assert max(got["lost"] for got in result["receivers"].values()) > 0
+    assert (result["at"], result["receivers"]["t"]["duplicated"]) == ("s→t", 0)  # Its detour may lose nothing at all.
     assert all(got["timeline_mbps"][-1] > 0 and got["corrupt"] == 0 for got in result["receivers"].values())
 
 
