@@ -39,9 +39,9 @@ class LinkOptions:
     mtu: int | None = None
 
     @property
-    def shaped(self) -> bool:
-        """Whether frames are limited, delayed or dropped."""
-        return bool(self.mbps or self.delay_ms or self.jitter_ms or self.loss)
+    def delays_or_drops(self) -> bool:
+        """Whether this direction needs `netem` or the delay line."""
+        return bool(self.delay_ms or self.jitter_ms or self.loss)
 
     def changed(self, params: Mapping[str, Any]) -> "LinkOptions":
         """Return these options with the keywords in `params` applied. None stands for a keyword's default."""

@@ -79,7 +79,7 @@ class NcmLink(Link):
         self._services, self._changed = services, changed
         self.is_core = isinstance(node1, Switch) and isinstance(node2, Switch)
         """Whether the link carries coded frames, as it joins two switches, or a switch and a host with a relay."""
-        may_delay |= any(each.delay_ms or each.jitter_ms or each.loss for each in directions)
+        may_delay |= any(each.delays_or_drops for each in directions)
         self._on_delay_line = services.delay_by != "netem" and (self.is_core or may_delay)
         self._taps: list[int] = []
         self._devices: dict[NcmIntf, Device] = {}
@@ -119,7 +119,7 @@ class NcmLink(Link):
 
     def change(self, options: dict[NcmIntf, LinkOptions], *, describe: bool = True) -> None:
         """Give these interfaces new options. Without `describe`, the controller has to notice for itself."""
-        is_delayed = any(each.delay_ms or each.jitter_ms or each.loss for each in options.values())
+        is_delayed = any(each.delays_or_drops for each in options.values())
         if is_delayed and self._services.delay_by != "netem" and not self._on_delay_line:
             raise BadInput(
                 f"this kernel has no netem, so the host's link {self} cannot gain delay or loss; "

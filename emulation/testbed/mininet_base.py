@@ -1,7 +1,9 @@
 """A `Mininet` whose nodes live in a private network namespace, and that touches nothing else on the machine."""
 
+import contextlib
 import re
 import threading
+from collections.abc import Iterator
 from typing import Any, Self
 
 from mininet.log import error, output
@@ -37,11 +39,8 @@ class PrivateMininet(Mininet):
                 Mininet.inited = before
 
     def __enter__(self) -> Self:
-        try:
+        with self._stopping_on_failure():
             self.start()
-        except BaseException:
-            self.stop()
-            raise
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -51,6 +50,14 @@ class PrivateMininet(Mininet):
         """End every process of the network, and remove its namespaces and files."""
         self._stopped = True
         self._services.close()
+
+    @contextlib.contextmanager
+    def _stopping_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.stop()
+            raise
 
     def _opened(self) -> Services:
         """Return the services, with their namespace created on first use."""

@@ -4,7 +4,6 @@ import contextlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from mininet.log import warn
@@ -17,7 +16,7 @@ from emulation.testbed.link_options import KEYWORDS, read_link_options
 from emulation.testbed.links import NcmLink, set_state
 from emulation.testbed.nodes import check_name, check_switch_class, label, peer, switch_interfaces
 from emulation.testbed.populating import populate
-from emulation.testbed.remote import OPENFLOW_PORT, ControllerNode, Remote, users_key_file
+from emulation.testbed.remote import OPENFLOW_PORT, ControllerNode, Remote, find_key_file
 from emulation.testbed.running import RunningMininet
 from emulation.testbed.services import Services, check_machine
 from emulation.testbed.streams import Stream
@@ -265,17 +264,9 @@ class NcmNet(RunningMininet):
         if self._remote is None:
             super()._start_controller()
             return
-        key_file = Path(self._key_file or users_key_file()).expanduser().absolute()
+        key_file = find_key_file(self._key_file)
         needs_key = bool(self._relay_nodes()) or self._relays_by_default
         self._services.api = self._remote.join(self._services, key_file if needs_key else None)
-
-    @contextlib.contextmanager
-    def _stopping_on_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self.stop()
-            raise
 
 
 class _HostsByName:

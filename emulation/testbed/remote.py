@@ -30,7 +30,12 @@ class ControllerNode(RemoteController):
         self.port = self.port or OPENFLOW_PORT
 
 
-def users_key_file() -> Path:
+def find_key_file(given: str | os.PathLike[str] | None) -> Path:
+    """Return the full path of the given key file, or else of the default one."""
+    return Path(given or _users_key_file()).expanduser().absolute()
+
+
+def _users_key_file() -> Path:
     """Return the key file of a controller with no configuration. Under sudo, prefer that of the user who typed sudo."""
     if "NCM_KEY_FILE" not in os.environ:
         with contextlib.suppress(KeyError):

@@ -13,7 +13,7 @@ from mininet.node import Host, OVSSwitch, Switch
 from emulation.system.processes import Daemon, require, require_root, run, succeeds
 from emulation.system.shaping import LINK_MTU
 from emulation.testbed.nodes import check_name, peer, prepare_host
-from emulation.testbed.remote import users_key_file
+from emulation.testbed.remote import find_key_file
 from emulation.testbed.services import relay_command
 from ncm_ryu.doctor.machine import OPEN_VSWITCH, has_kernel_datapath
 from ncm_ryu.relay.control.keys import read_key
@@ -39,7 +39,7 @@ class NcmSwitch(OVSSwitch):
         self, name: str, *, relay: bool = True, key_file: str | os.PathLike[str] | None = None, **params: Any
     ) -> None:
         check_name(name, is_switch=True)
-        self._key_file = Path(key_file or users_key_file()).expanduser().absolute() if relay else None
+        self._key_file = find_key_file(key_file) if relay else None
         self._relay: Daemon | None = None
         if self._key_file:
             read_key(self._key_file)
