@@ -66,7 +66,7 @@ class Controller:
         switches = self.switches = Switches(base, police=settings.police)
         self.relays = Relays(topology, key, switches.emit)
 
-        self.hosts = Hosts(topology, switches.emit, settings.address)
+        self.hosts = Hosts(topology, switches.emit, settings.address, lambda: self.automatic.sources())
         self.discovery = LinkDiscovery(topology, key, switches.emit, lambda *ends: self._quarantine.admits(*ends))
         self.membership = Membership(topology, switches.emit, settings)
         self.load, self.meter, self.loss = Load(), StreamMeter(), LinkLoss()
@@ -74,7 +74,7 @@ class Controller:
         directory = self.directory = Directory(topology, self.hosts, store.saved.config, store.save_config)
 
         self._unicast = Unicast(topology, directory, switches, tasks)
-        self.flooding = Flooding(topology, directory, switches, self.rate_limiter, settings)
+        self.flooding = Flooding(topology, directory, switches, self.rate_limiter, self._link_delay_s, settings)
         self._proxy = Proxy(topology, self.hosts, self._unicast, self.flooding, switches.emit, tasks, settings)
 
         self.rollout = Rollout(
@@ -150,7 +150,7 @@ class Controller:
     def port_changed(self, dpid: int, state: PortState) -> None:
         port = Port(dpid, state.number)
         if state.up and not self.topology.is_up(port) and self.topology.is_inhabited(port):
-            self.hosts.recheck(port, {stream.source for stream in self.automatic.senders}, _now_s())
+            self.hosts.recheck(port, _now_s())
         if not state.up:
             self._port_down(port)  # This comes first, as the topology forgets the link of a port that is replaced.
         self.topology.port_changed(dpid, state)
@@ -183,12 +183,12 @@ class Controller:
 
     async def _end_grace(self) -> None:
         await asyncio.sleep(GRACE_S)
-        sending = {stream.source for stream in self.automatic.senders}  # One beyond a gateway would not answer.
-        for address in self.topology.hosts.keys() & self._saved.learned.hosts.keys() - sending:
-            if self.topology.hosts[address].mac != address:
-                self.hosts.verify(address, _now_s())
+        self.hosts.doubt(self._saved.learned.hosts, _now_s())
         self.switches.keep_unknown = False
         await asyncio.gather(*map(self.switches.reconcile, list(self.topology.switches)))
+
+    def _link_delay_s(self, tail: Port) -> float:
+        return self.discovery.answers(tail).transit_s(_now_s())
 
     def _mute(self, rules: Rules) -> None:
         self._tasks.spawn(self.switches.install("rate limit", rules))

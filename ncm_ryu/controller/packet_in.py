@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ncm_ryu.controller.devices.relays import Relays
 from ncm_ryu.controller.discovery.frames import Frame, read_frame
@@ -12,7 +12,7 @@ from ncm_ryu.controller.discovery.links import LinkDiscovery
 from ncm_ryu.controller.discovery.membership import Membership
 from ncm_ryu.controller.discovery.neighbours import read_resolution
 from ncm_ryu.controller.discovery.rate_limit import RateLimiter
-from ncm_ryu.controller.lan.flooding import Flooding
+from ncm_ryu.controller.lan.flooding import PROBATION_S, Flooding
 from ncm_ryu.controller.lan.proxy import Proxy
 from ncm_ryu.controller.model.channel import CONTROLLER_MAC
 from ncm_ryu.controller.model.rules import Port
@@ -39,6 +39,7 @@ class PacketIn:
     automatic: Automatic
     rate_limiter: RateLimiter
     tagged_frames: int = 0
+    _on_probation: set[Port] = field(default_factory=set)
 
     def __call__(self, port: Port, data: bytes, by_our_rule: bool = True) -> None:
         """Handle one frame. It counts towards its port's rate limit unless it is signed and was expected there."""
@@ -104,5 +105,31 @@ class PacketIn:
                 self.rate_limiter.mute(port, frame.kind, now_s, refusal)
             elif self.hosts.learn(frame.source, host, now_s) == stream.source:
                 self.automatic.heard(stream, port, frame.data, now_s)
+        elif frame.kind == Traffic.BROADCAST:
+            self._broadcast(host, frame, now_s)
         elif self.hosts.learn(None, host, now_s):  # The source address may be that of a host beyond a gateway.
-            (self.proxy.broadcast if frame.kind == Traffic.BROADCAST else self.proxy.unicast)(port, frame, now_s)
+            self.proxy.unicast(port, frame, now_s)
+
+    def _broadcast(self, host: Host, frame: Frame, now_s: float) -> None:
+        """A switch may have flooded this frame into a link that is not discovered yet, so its port is probed.
+
+        If the sender is known at another port, it is believed to have moved only once no link has been found.
+        """
+        topology, port, loop = self.topology, host.port, asyncio.get_running_loop()
+        has_moved = any(topology.hosts[address].port != port for address in topology.addresses_of(host.mac))
+
+        def accept() -> None:
+            if port in self.flooding.candidates() and self.hosts.learn(None, host, loop.time()):
+                self.proxy.broadcast(port, frame, loop.time())
+
+        def end_probation() -> None:
+            self._on_probation.discard(port)
+            if has_moved:
+                accept()
+
+        if port not in self._on_probation and (has_moved or not topology.is_inhabited(port)):
+            self._on_probation.add(port)
+            self.discovery.explore([port], now_s)
+            loop.call_later(PROBATION_S, end_probation)
+        if not has_moved:
+            accept()

@@ -56,6 +56,8 @@ class _Connection:
     flows: dict[Rule, AddFlow] = field(default_factory=dict)
     meters: Meters = field(default_factory=Meters)
     changed_ports: set[int] = field(default_factory=set)
+    unsynced: set[int] = field(default_factory=set)
+    """The cookies of the flows that were added outside a reconciliation. The next one removes those not desired."""
     synced: tuple[int, bool] | None = None
     """The revision of the desired state that it was last brought to, and whether unknown rules were kept."""
     diverted: frozenset[Match] = frozenset()
@@ -108,6 +110,7 @@ class _Connection:
         """Return None if it must be tried again with less."""
         added, removed, just_read = desired - self.flows.keys(), self.flows.keys() - desired, not self.flows
         self._note_changes(added | removed)
+        unsynced, self.unsynced = self.unsynced, set()
         no_group = await self.groups.add(self.channel, added)
         if no_group and not self.lacks_failover and any(map(_fails_over, desired)):
             log.warning("a switch refused a group (%s), so no detour starts there", next(iter(no_group.values())))
@@ -116,7 +119,7 @@ class _Connection:
         await self.divert()
         await self.meters.add(self.channel, added)
 
-        gone = {self.flows.pop(rule).cookie for rule in removed}
+        gone = {self.flows.pop(rule).cookie for rule in removed} | unsynced
         new_flows = [_flow(rule, self.groups.of(rule), self.meters.of(rule)) for rule in added]
         refused = {f.rule: next(iter(no_group.values())) for f in new_flows if f.rule.needs_group and not f.group}
         self.flows |= {flow.rule: flow for flow in new_flows if flow.rule not in refused}
@@ -153,8 +156,10 @@ class _Connection:
         self.known = self.known and not refused
 
     async def add_at_once(self, rules: Iterable[Rule]) -> None:
+        flows = [_flow(rule, None, None) for rule in rules]
         with contextlib.suppress(DeviceError):
-            await self._apply(_flow(rule, None, None) for rule in rules)
+            await self._apply(flows)
+        self.unsynced.update(flow.cookie for flow in flows)
 
     def _note_changes(self, rules: Iterable[Rule]) -> None:
         self.changed_ports.update(port for rule in rules if rule.priority in _OF_STREAMS for port in rule.ports)
@@ -246,8 +251,13 @@ class Switches:
 
     def add_at_once(self, rules: Rules) -> None:
         """Send plain rules ahead of any reconciliation that is under way. They must also be made desired."""
+
+        async def add(dpid: int, connection: _Connection) -> None:
+            await connection.add_at_once(rules[dpid])
+            self.reconcile_soon([dpid])
+
         for dpid in rules.keys() & self._connections.keys():
-            self._tasks.spawn(self._connections[dpid].add_at_once(rules[dpid]))
+            self._tasks.spawn(add(dpid, self._connections[dpid]))
 
     def reconcile_soon(self, dpids: Iterable[int]) -> None:
         """Reconcile these switches in the background. The calls that come before that has begun share it."""
@@ -287,7 +297,7 @@ class Switches:
                 for listener in self.listeners:
                     listener(dpid, lambda rule: cookie(rule, None) in connection.cookies)
             revision = self._desired.revisions[dpid], self.keep_unknown
-            if connection.known and connection.synced == revision:
+            if connection.known and connection.synced == revision and not connection.unsynced:
                 return  # An earlier caller in the queue has done this work too.
             clock = asyncio.get_running_loop().time
             start_s = clock()

@@ -1,6 +1,6 @@
 """Learns which port each host is on, and asks for the hosts that have not spoken."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from ipaddress import IPv4Address, IPv6Address
 from socket import inet_aton
 
@@ -17,9 +17,10 @@ _DUPLICATE_CHECK_S = 2.5
 
 
 class Hosts:
-    def __init__(self, topology: Topology, emit: Emit, address: str) -> None:
-        """`address` is the controller's IPv4 address."""
-        self._topology, self._emit, self._address = topology, emit, address
+    def __init__(self, topology: Topology, emit: Emit, address: str, sending: Callable[[], set[str]]) -> None:
+        """`address` is the controller's IPv4 address, and `sending` returns the sources of the running streams."""
+        self._topology, self._emit, self._address, self._sending = topology, emit, address, sending
+        self._doubted: set[str] = set()
         self._verifying: dict[str, float] = {}
         self._claims: dict[IPv4Address | IPv6Address, tuple[Host, list[str]]] = {}
         """Addresses claimed at a new port, with the entries that are being verified on that account."""
@@ -62,14 +63,20 @@ class Hosts:
         questions = [arp_request(address, sender, to=host.mac) for sender in senders] or [solicitation(address)]
         self._emit((host.port, question) for question in questions)
 
-    def recheck(self, port: Port, sending: set[str], now_s: float) -> None:
+    def doubt(self, addresses: Iterable[str], now_s: float) -> None:
+        """Verify these hosts. A sender is spared until its streams end, as one beyond a gateway would not answer."""
+        hosts = self._topology.hosts
+        self._doubted = {each for each in (*self._doubted, *addresses) if each in hosts and hosts[each].mac != each}
+        for address in self._doubted - self._sending() if self._doubted else ():
+            self._doubted.discard(address)
+            self.verify(address, now_s)
+
+    def recheck(self, port: Port, now_s: float) -> None:
         """Check the hosts at a port that has come up again, as another may have been plugged in without a word.
 
-        A sender may be beyond a gateway, and would not answer. An IPv6 host announces itself when its link comes up.
+        An IPv6 host announces itself when its link comes up.
         """
-        for address in self._topology.hosts_at(port) - sending:
-            if address != self._topology.hosts[address].mac and not is_ipv6(address):
-                self.verify(address, now_s)
+        self.doubt((address for address in self._topology.hosts_at(port) if not is_ipv6(address)), now_s)
 
     def vacate(self, port: Port, now_s: float) -> bool:
         """Check the hosts at a port that seems to lead to a switch. Return True if it has none."""
@@ -117,9 +124,11 @@ class Hosts:
             topology.add_host(address, host)
             topology.changed("host %s is at %s", address, topology.label(host.port))
         self._verifying.pop(address, None)
+        self._doubted.discard(address)
         return address
 
     def tick(self, now_s: float) -> None:
+        self.doubt((), now_s)
         for address in [address for address, until_s in self._verifying.items() if until_s <= now_s]:
             del self._verifying[address]
             if address in self._topology.hosts:

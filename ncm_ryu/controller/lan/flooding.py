@@ -7,7 +7,7 @@ A storm needs a loop, and five things keep one from forming:
 - A port is no edge port until discovery has had time to find a link on it, nor while a failed link may still work.
 - A port that returns the controller's own frames leads back into the network, and is left out.
 - A port that goes down is closed at once, as its cable may come back up in another place (see also `quarantine`).
-- When the tree changes, the old links are closed before the new ones are opened.
+- When the tree changes, the new links are opened only once the old ones are closed, and their last frames have arrived.
 """
 
 import asyncio
@@ -15,8 +15,10 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable
 
+import networkx as nx
 from networkx.utils import UnionFind
 
+from ncm_ryu.controller.devices.rollout import CACHE_S
 from ncm_ryu.controller.devices.switches import Switches
 from ncm_ryu.controller.discovery.directory import Directory
 from ncm_ryu.controller.discovery.rate_limit import RateLimiter
@@ -36,10 +38,17 @@ PROBATION_S = 0.7
 
 class Flooding:
     def __init__(
-        self, topology: Topology, directory: Directory, switches: Switches, limiter: RateLimiter, settings: Settings
+        self,
+        topology: Topology,
+        directory: Directory,
+        switches: Switches,
+        limiter: RateLimiter,
+        delay_s: Callable[[Port], float],
+        settings: Settings,
     ) -> None:
+        """`delay_s` gives the measured delay of the link that starts at a port."""
         self._topology, self._directory, self._switches, self._limiter = topology, directory, switches, limiter
-        self._settings = settings
+        self._delay_s, self._settings = delay_s, settings
         self.ports = FloodPorts()
         """What the switches have been told."""
         self.alone = False
@@ -53,10 +62,12 @@ class Flooding:
         self._stored, self._stored_until_s, self._assumed_until_s = self.ports, 0.0, 0.0
         self._closing: set[int] = set()
         """The switches that may still flood at ports which are no longer in `ports`."""
+        self._carrying = self.ports.tree
+        """The links of the tree, and those closed ones whose frames may still be on their way."""
 
     def assume(self, ports: FloodPorts, until_s: float) -> None:
         """Keep flooding as before a restart, until discovery has found all these ports again, or until this time."""
-        self._stored, self._stored_until_s = ports, until_s
+        self._stored, self._stored_until_s, self._carrying = ports, until_s, ports.tree
         self._start_from(ports, until_s)
 
     def check(self, dpid: int, holds: Callable[[Rule], bool]) -> None:
@@ -104,9 +115,7 @@ class Flooding:
 
     async def refresh(self) -> None:
         async with self._lock:
-            while self._closing:
-                dpids, self._closing = self._closing, set()
-                await asyncio.gather(*map(self._switches.reconcile, dpids))
+            await self._finish_closing()
             now_s = asyncio.get_running_loop().time()
             new = self._compute(now_s)
             if now_s < self._assumed_until_s and not self._is_rediscovered(new, now_s):
@@ -115,10 +124,29 @@ class Flooding:
             muted = self._limiter.muted_ports(Traffic.BROADCAST), self._limiter.muted_ports(Traffic.UNICAST)
             if (new, muted) == (self.ports, self._muted):
                 return
-            self._muted, common = muted, self.ports.common(new)
+            if not self.ports.tree <= new.tree:  # The next refresh opens the new links.
+                new = new._replace(tree=new.tree & self.ports.tree)
+            self._muted, self._carrying, common = muted, self._carrying | new.tree, self.ports.common(new)
             for step in (new,) if common in (self.ports, new) else (common, new):
                 self.ports = step.without({port for port in step.all() if not self._topology.is_up(port)})
                 await self._switches.install("flooding", self._rules(self.ports))
+
+    async def _finish_closing(self) -> None:
+        """A frame that crossed a link just before it was closed could otherwise come back by the link that follows."""
+        while self._closing or self._carrying != self.ports.tree:
+            dpids, self._closing = self._closing, set()
+            before, after = self._carrying, self.ports.tree
+            await asyncio.gather(*map(self._switches.reconcile, dpids))
+            if not before <= after:
+                await asyncio.sleep(CACHE_S + self._crossing_s(before))
+            self._carrying = after
+
+    def _crossing_s(self, tree: frozenset[tuple[Port, Port]]) -> float:
+        """Return an upper bound on the time for which a frame stays in this tree."""
+        graph: nx.Graph[int] = nx.Graph()
+        graph.add_weighted_edges_from((a.dpid, b.dpid, max(self._delay_s(a), self._delay_s(b))) for a, b in tree)
+        roots = set(map(min, nx.connected_components(graph)))
+        return 2 * float(max(nx.multi_source_dijkstra_path_length(graph, roots).values()))
 
     def _is_rediscovered(self, new: FloodPorts, now_s: float) -> bool:
         """A running relay's port looks like an edge port until its next hello, so further ports are given time."""

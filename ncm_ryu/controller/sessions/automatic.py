@@ -118,6 +118,9 @@ class Automatic:
             if now_s - reading.active_s > self._settings.auto_idle_s * (_UNREAD_FACTOR if unread else 1):
                 self._forget(stream, "it is idle")
 
+    def sources(self) -> set[str]:
+        return {stream.source for stream in self.senders}
+
     def source_gone(self, address: str) -> None:
         for stream in [stream for stream in self.senders if stream.source == address]:
             self._forget(stream, "its source is gone")

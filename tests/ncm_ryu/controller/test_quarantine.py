@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from ncm_ryu.controller.core import GRACE_S
-from ncm_ryu.controller.model.rules import Priority
+from ncm_ryu.controller.model.rules import Priority, Rule, match
 from tests.ncm_ryu.controller.lan.test_flooding import ALL, assert_everyone_gets_one, assert_no_repeat
 from tests.ncm_ryu.controller.networks import duplex
 from tests.ncm_ryu.controller.sessions.test_repair import assert_flows
@@ -127,3 +127,13 @@ def test_a_host_can_take_the_port_of_a_link_that_a_broken_plan_still_uses(simula
     host.send(b"hello", ALL)
     sim.wait(0.1)
     assert sim.hosts["b"].datagrams(ALL) == [b"hello"]
+
+
+def test_a_port_that_is_opened_before_its_busy_switch_has_been_reconciled_keeps_no_rule(simulate):
+    sim = simulate(LINE, "abcde")
+    switches, drop = sim.controller.switches, Rule(Priority.QUARANTINE, match(in_port=1), ())
+    sim.loop.call_soon(switches.add_at_once, {1: (drop,)})
+    sim.wait(0.006)
+    assert closed(sim) == {("a", 1)}
+    sim.wait(0.1)
+    assert closed(sim) == set()

@@ -163,3 +163,21 @@ def test_a_host_that_moves_and_announces_it_once_is_found(simulate):
     announce(sim.add_host("b", "10.1.0.1"))
     sim.wait(1.2)
     assert sim.controller.topology.hosts["10.1.0.1"].port.dpid == sim.dpids["b"]
+
+
+def test_a_sender_whose_port_has_been_down_is_checked_once_its_stream_has_ended(simulate):
+    sim = simulate(duplex("ab"), ["a"], auto_idle_s=5)
+    sender = sim.add_host("b", "10.1.0.1")
+    sim.wait(1)
+    sender.send(b"first")
+    sim.wait(0.1)
+    port = sim.controller.topology.hosts["10.1.0.1"].port.number
+    sender.address = "10.1.0.2"  # Another host takes its place, and says nothing.
+    for change in (sim.down.add, sim.down.discard):
+        change(("b", port))
+        sim.announce_port("b", port)
+        sim.wait(0.05)
+    sim.wait(2)
+    assert "10.1.0.1" in sim.controller.topology.hosts
+    sim.wait(10)
+    assert "10.1.0.1" not in sim.controller.topology.hosts

@@ -1,6 +1,7 @@
 """Broadcasts and link-local multicast on networks with loops."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 from scapy.layers.inet import IP, UDP
@@ -169,3 +170,45 @@ def test_a_restart_does_not_flood_to_relays_that_have_not_said_hello_yet(simulat
     for _ in range(40):
         sim.wait(0.1)
         assert sim.controller.flooding.ports == before
+
+
+def test_a_frame_that_is_on_its_way_when_the_tree_changes_does_not_come_back_by_the_new_link(simulate):
+    ring = duplex("ab bc cd da")
+    sim = simulate(replace(ring, links=tuple(replace(link, delay_ms=60) for link in ring.links)), "abcd")
+    for link in ring.links[::2]:
+        sent = sim.stream("a", 200, gap_s=0.005, group=ALL, first=len(sim.hosts["c"].frames))
+        sim.wait(0.3)
+        sim.set_cable(link.id, up=False)
+        sim.wait(1.5)
+        assert sim.hosts["a"].datagrams(ALL) == []
+        assert all(sim.hosts[name].datagrams(ALL).count(payload) <= 1 for name in "bcd" for payload in sent)
+        assert all(sent[-1] in sim.hosts[name].datagrams(ALL) for name in "bcd")
+        sim.set_cable(link.id, up=True)
+        sim.wait(1)
+
+
+def test_a_broadcast_from_an_undiscovered_link_does_not_move_a_host_whose_switch_has_no_controller(simulate):
+    sim = simulate(duplex("ab bc"), "abc")
+    ports = [(node, sim.add_port(node)) for node in "bc"]
+    for port in ports:
+        sim.announce_port(*port)
+    sim.wait(3.05)
+    place = sim.controller.topology.hosts[sim.hosts["a"].address]
+    sim.join_ports(*ports)
+    sim.disconnect("a")
+    sim.hosts["a"].send(b"once", ALL)
+    sim.wait(2)
+    assert sim.hosts["c"].datagrams(ALL) == [b"once"]
+    assert sim.controller.topology.hosts[sim.hosts["a"].address] == place
+
+
+def test_the_first_broadcast_of_a_host_that_has_moved_is_only_delayed(simulate):
+    sim = simulate(duplex("ab"), "ab")
+    old, new = sim.hosts["a"], sim.add_host("b", "10.1.0.1")
+    sim.wait(2)
+    sim.down.add(("a", 2))
+    sim.announce_port("a", 2)
+    new.mac = old.mac
+    new.send(b"discover", ALL)
+    sim.wait(1)
+    assert sim.hosts["b"].datagrams(ALL) == [b"discover"]
