@@ -79,6 +79,7 @@ def main(events: int, seed: int, simulated: bool, jobs: int, as_json: bool) -> N
         "drills": tally.drills,
         "unseen_moves": tally.unseen_moves,
         "frames_excused_after_them": tally.excused,
+        "datagrams_met_again_at_a_new_port": tally.at_two_ports,
         "violations": [each.splitlines()[0] for each in tally.violations],
         "slowest_rest_s": round(tally.slowest_rest_s, 1),
         "seconds": round(time.monotonic() - start_s),

@@ -102,12 +102,17 @@ class Events:
         """The switches that are not off."""
         return set(self.layout.network.nodes) - self.parts("switch")
 
-    def reachable(self, host: int) -> set[int]:
-        """The other hosts to which this one has a working path."""
+    def reachable(self, host: int, *, for_request: bool) -> set[int]:
+        """The other hosts to which this one has a working path.
+
+        The configuration gives capacity to only one cable between two switches, so a request cannot count on a second.
+        """
         graph: nx.Graph[str] = nx.Graph()
         graph.add_nodes_from(self.layout.network.nodes)
-        working = (cable for cable in self.cables if cable not in self.parts("link", "silent"))
-        graph.add_edges_from((self.places[cable], self.places[reverse(cable)]) for cable in working)
+        ends = {cable: (self.places[cable], self.places[reverse(cable)]) for cable in self.cables}
+        failed = self.parts("link", "silent")
+        graph.add_edges_from(ends[cable] for cable in self.cables if cable not in failed)
+        graph.remove_edges_from(ends[cable] for cable in failed if for_request)
         graph.remove_nodes_from(self.parts("switch"))
         island = nx.node_connected_component(graph, self.places[host]) if self.places[host] in graph else set()
         return {other for other in HOSTS if other != host and self.places[other] in island}

@@ -1,6 +1,7 @@
 """Sends the streams, and checks every frame that a switch sends."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from ipaddress import ip_address
 
 from chaos_rig.site import FLOODED, STREAMS, Plug, Stream, Violation
@@ -30,6 +31,10 @@ class Traffic:
         self.violation: Violation | None = None
         self.miscabled, self.excused = False, 0
         """While a cable is in a place that no controller has seen, loops and repeats are only counted."""
+        self.places: Mapping[Plug, str] = {}
+        self.at_two_ports = 0
+        """Ports get a datagram at different times, so a host that changes its port can meet the same one again."""
+        self._seen: set[tuple[Stream, int, int, str | None]] = set()
         self._crossings = Counter[tuple[Plug, int]]()
 
     @property
@@ -81,7 +86,9 @@ class Traffic:
         if host not in self.allowed[stream]:
             problem = f"misdelivered: host {host} got datagram {number} of {stream}"
             return self._unless_miscabled(problem) if (stream, host) == (FLOODED, FLOODED.host) else problem
-        if number in self.arrived[stream, host]:
+        if (delivery := (stream, number, host, self.places.get(host))) in self._seen:
             return self._unless_miscabled(f"repeated: host {host} got datagram {number} of {stream} again")
+        self._seen.add(delivery)
+        self.at_two_ports += number in self.arrived[stream, host]
         self.arrived[stream, host].add(number)
         return None

@@ -33,6 +33,7 @@ class Tally:
     unseen_moves: int = 0
     excused: int = 0
     """The frames that looped or were repeated after a cable had moved with no controller to see it."""
+    at_two_ports: int = 0
     slowest_rest_s: float = 0.0
     violations: list[str] = field(default_factory=list)
     """Each ends a trial. Its first line says what went wrong, and the others give the events that led to it."""
@@ -44,6 +45,7 @@ class Tally:
         self.drills += other.drills
         self.unseen_moves += other.unseen_moves
         self.excused += other.excused
+        self.at_two_ports += other.at_two_ports
         self.violations += other.violations
         self.slowest_rest_s = max(self.slowest_rest_s, other.slowest_rest_s)
 
@@ -55,6 +57,7 @@ class Trial:
         self.tally = Tally(self.events.counts)
         self._seed, self._send_s = seed, 0.0
         traffic.allowed.update(self.events.entitled)  # They share the sets.
+        traffic.places = self.events.places
 
     def run(self, count: int) -> Tally:
         """Apply this many events, or fewer if a check fails."""
@@ -76,7 +79,7 @@ class Trial:
             what = f"after {self.tally.events.total()} events of seed {self._seed}, {violation}"
             self.tally.violations.append("\n".join((what, *lines)))
         self.tally.delivered, self.tally.excused = self.traffic.delivered, self.traffic.excused
-        self.tally.unseen_moves = self.events.unseen.count
+        self.tally.unseen_moves, self.tally.at_two_ports = self.events.unseen.count, self.traffic.at_two_ports
         return self.tally
 
     def wait(self, seconds: float) -> None:
@@ -173,7 +176,7 @@ class Trial:
     def _owed(self, stream: Stream, sessions: dict[Stream, Any]) -> set[int]:
         """The hosts that must get a stream if they want it: those said to be served, and those that plainly can be."""
         events, session = self.events, sessions.get(stream)
-        hosts = events.reachable(stream.host)
+        hosts = events.reachable(stream.host, for_request=bool(session and not session["automatic"]))
         if session and _is_crowded(sessions):
             hosts = set()
         elif session and session["mode"] != "tm":
