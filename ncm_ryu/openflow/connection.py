@@ -47,15 +47,18 @@ class OpenFlowChannel:
         self._datapath = datapath
         self._awaited: dict[int, tuple[asyncio.Future[list[Any]], list[Any]]] = {}
         self._refusals: dict[int, str | None] = {}
+        self._unsent = bytearray()
 
     def emit(self, frames: Iterable[tuple[int, bytes]]) -> None:
-        self._send(
+        if not self._unsent:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._queue(
             parser.OFPPacketOut(self._datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, [_output(port)], frame)
             for port, frame in frames
         )
 
     async def apply(self, changes: Sequence[Change]) -> Mapping[Change, str]:
-        xids = self._send(self._message(change) for change in changes)
+        xids = self._queue(self._message(change) for change in changes)
         self._refusals |= dict.fromkeys(xids)
         try:
             await self._ask(parser.OFPBarrierRequest(self._datapath))
@@ -127,26 +130,33 @@ class OpenFlowChannel:
                 future.set_exception(DeviceError("it disconnected"))
 
     async def _ask(self, request: Any, timeout_s: float = ANSWER_S) -> list[Any]:
-        [xid] = self._send([request])
+        [xid] = self._queue([request])
+        self._flush()
         future: asyncio.Future[list[Any]] = asyncio.get_running_loop().create_future()
         self._awaited[xid] = future, []
         try:
-            return await asyncio.wait_for(future, timeout_s)
+            async with asyncio.timeout(timeout_s):
+                return await future
         except TimeoutError:
             raise DeviceError(f"it did not answer in {timeout_s:g} s") from None
         finally:
             del self._awaited[xid]
 
-    def _send(self, messages: Iterable[Any]) -> list[int]:
-        """Send the messages in one write, since the framework's queue holds only 16 writes. Return their ids."""
+    def _queue(self, messages: Iterable[Any]) -> list[int]:
+        """Add messages to the next write, and return their ids. Each write wakes a thread of the framework."""
         xids, wire = [], bytearray()
         for message in messages:
             self._datapath.set_xid(message)  # What it returns may be that of another application's thread.
             xids.append(message.xid)
             message.serialize()
             wire += message.buf
-        self._datapath.send(wire)
+        self._unsent += wire
         return xids
+
+    def _flush(self) -> None:
+        if self._unsent:
+            wire, self._unsent = self._unsent, bytearray()
+            self._datapath.send(wire)
 
     def _message(self, change: Change) -> Any:
         datapath = self._datapath

@@ -17,9 +17,10 @@ class Groups:
         self._ids: dict[Group, int] = {}
         """The id of each group, by its content with the link's own bucket first."""
         self._diverted: Container[Match] = ()
+        self._is_ordered = False
 
     async def read(self, channel: Channel) -> None:
-        self._held = await channel.groups()
+        self._held, self._is_ordered = await channel.groups(), False
         self._ids = {_ordered(group, ()): number for number, group in self._held.items()}
 
     async def add(self, channel: Channel, rules: Iterable[Rule]) -> Mapping[Change, str]:
@@ -34,7 +35,9 @@ class Groups:
 
     def divert(self, marks: Container[Match]) -> list[Change]:
         """Return the changes that put the detours with these marks before their links, and all others after."""
-        self._diverted = marks
+        if self._is_ordered and marks == self._diverted:
+            return []
+        self._diverted, self._is_ordered = marks, True
         wanted = {number: _ordered(group, marks) for number, group in self._held.items() if group.failover}
         changed = {number: group for number, group in wanted.items() if group != self._held[number]}
         self._held |= changed
@@ -63,7 +66,8 @@ class Groups:
         free = (number for number in GROUP_IDS if number not in self._held)
         new = {group: next(free) for group in groups if group not in self._ids}
         changes = [AddGroup(number, _ordered(group, self._diverted)) for group, number in new.items()]
-        refused = await channel.apply(changes) if changes else {}
+        marks, refused = self._diverted, await channel.apply(changes) if changes else {}
+        self._is_ordered &= marks == self._diverted
         for group, change in zip(new, changes, strict=True):
             if change not in refused:
                 self._held[change.group], self._ids[group] = change.content, change.group

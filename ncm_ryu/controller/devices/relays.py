@@ -232,7 +232,7 @@ class Relays:
 
     def _recipes(self, name: str) -> tuple[Recipe, ...]:
         """A relay that has been replaced by one of an older release gets what it can confirm, until it is replanned."""
-        recipes, hello = self._desired.at(name), self._topology.relays[name].hello
+        recipes, hello = tuple(self._desired.at(name)), self._topology.relays[name].hello
         if EARLY_PARTS not in hello.features:
             recipes = tuple(replace(each, early_ms=0.0) if isinstance(each, Mix) else each for each in recipes)
         return recipes if 2 in hello.formats else tuple(_in_format_1(recipes))

@@ -1,5 +1,6 @@
 """Searches for the plan to install. Every function is pure, and `route` runs in the worker process."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from optimizer.model.plan import Plan, check_paths, make_plan
 from optimizer.model.rates import receiver_rates
 from optimizer.search import DEFAULT_ALGORITHM, choose_with_code, search, without_protection
 from optimizer.trees import TREES
-from topologies import Network, NoPlanFound, Request
+from topologies import Infeasible, Network, NoPlanFound, Request
 
 
 def route(job: Job) -> Routing:
@@ -24,6 +25,9 @@ def route(job: Job) -> Routing:
         return route_mbps(job)
     if not job.options.best_effort or not job.request.receivers:
         return _route(job, job.request)
+    if job.method.mode == "tm":  # A tree mostly reaches everyone, and is quicker to find than the receivers' rates.
+        with contextlib.suppress(Infeasible):
+            return _route(job, job.request)
     flows = receiver_rates(job.network, job.request)
     wanted = job.request.path_count if job.method.mode == "ncm" else 1
     paths = min([wanted, *(flow for node, flow in flows.items() if flow and node not in job.newcomers)])

@@ -178,5 +178,4 @@ class Automatic:
         return {port.dpid: (drop_rule(stream, port),)} if port else {}
 
     def _install(self, stream: Stream) -> None:
-        for dpid in self._switches.set_desired(("sender", stream), self._rules(stream)):
-            self._tasks.spawn(self._switches.reconcile(dpid))
+        self._switches.reconcile_soon(self._switches.set_desired(("sender", stream), self._rules(stream)))

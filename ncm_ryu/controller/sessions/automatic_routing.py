@@ -14,12 +14,14 @@ from topologies.model import DEFAULT_UNIT_MBPS
 
 _FOLLOWING_SEARCH_S = 1.0
 """A stream that has outgrown its tree loses packets while the search runs."""
+_BATCH = 20
+"""When many trees are due, this many are planned in a row, so that each switch gets their rules together."""
 
 
 class AutomaticRouting:
     def __init__(self, directory: Directory, admission: Admission) -> None:
         self._directory, self._admission = directory, admission
-        self._turn = asyncio.Lock()
+        self._turn = asyncio.Semaphore(_BATCH)
 
     async def plan(
         self, session: Session, receivers: Sequence[str], options: PlanOptions
@@ -41,7 +43,7 @@ class AutomaticRouting:
             except (Infeasible, NoPlanFound) as error:
                 fallback = str(error)
         async with self._turn:
-            await asyncio.sleep(0)  # When many trees are due, the loop serves the switches between any two.
+            await asyncio.sleep(0)  # The loop serves the switches between any two batches.
             version, problems = self._tree(session, receivers)
         if fallback:
             problems[""] = f"it runs on one tree, not in mode {spec.mode}: {fallback}"
