@@ -4,7 +4,7 @@ import signal
 from collections.abc import Iterable
 
 from emulation.system.processes import run
-from emulation.testbed.links import NcmIntf, Outage
+from emulation.testbed.links import Interruption, NcmIntf
 from emulation.testbed.network import CONTROLLER, Testbed
 from topologies import LinkId
 
@@ -20,16 +20,16 @@ class Faults:
 
     def link(self, link: LinkId, *, up: bool) -> None:
         """Take both ports of a link down, or bring them up again."""
-        _set(Outage(link), self._testbed.link_interfaces[link], up=up)
+        _set(Interruption(link), self._testbed.link_interfaces[link], up=up)
 
     def silent(self, link: LinkId, *, up: bool) -> None:
         """Make a link drop every frame in both directions while its ports stay up, or restore it."""
-        _set(Outage(link, silent=True), self._testbed.link_interfaces[link], up=up)
+        _set(Interruption(link, silent=True), self._testbed.link_interfaces[link], up=up)
 
     def switch(self, node: str, *, up: bool) -> None:
         """Power a switch off, so that its ports go down and it disconnects, or on again with empty tables."""
         bridge = self._testbed.node(node)
-        _set(Outage(node), (each for each in bridge.intfList() if each.name != "lo"), up=up)
+        _set(Interruption(node), (each for each in bridge.intfList() if each.name != "lo"), up=up)
         if up:
             for table in ("del-flows", "del-groups", "del-meters"):
                 run("ovs-ofctl", "-O", "OpenFlow13", table, bridge.name)
@@ -47,5 +47,5 @@ class Faults:
         self._testbed.relays[node].process.send_signal(signal.SIGCONT if up else signal.SIGSTOP)
 
 
-def _set(outage: Outage, interfaces: Iterable[NcmIntf], *, up: bool) -> None:
-    (outage.end if up else outage.begin)(interfaces)
+def _set(interruption: Interruption, interfaces: Iterable[NcmIntf], *, up: bool) -> None:
+    (interruption.end if up else interruption.begin)(interfaces)

@@ -28,27 +28,27 @@ def interface_name(node: Any, suffix: str) -> str:
 
 
 @dataclass(frozen=True)
-class Outage:
+class Interruption:
     """One reason why an interface passes no frames. A `silent` one drops them while the interface stays up."""
 
     cause: Hashable
     silent: bool = False
 
     def begin(self, interfaces: Iterable["NcmIntf"]) -> None:
-        self._apply({each: each.outages | {self} for each in interfaces})
+        self._apply({each: each.interruptions | {self} for each in interfaces})
 
     def end(self, interfaces: Iterable["NcmIntf"]) -> None:
-        """Let these interfaces work again, except those that have another outage."""
-        self._apply({each: each.outages - {self} for each in interfaces})
+        """Let these interfaces work again, except those that have another interruption."""
+        self._apply({each: each.interruptions - {self} for each in interfaces})
 
-    def _apply(self, outages: dict["NcmIntf", frozenset["Outage"]]) -> None:
-        for interface, remaining in outages.items():
-            interface.outages = remaining
+    def _apply(self, interruptions: dict["NcmIntf", frozenset["Interruption"]]) -> None:
+        for interface, remaining in interruptions.items():
+            interface.interruptions = remaining
         if self.silent:
-            for link in {each.link for each in outages}:
+            for link in {each.link for each in interruptions}:
                 link.apply()
         else:
-            _set_state(outages)
+            _set_state(interruptions)
 
 
 def is_up(interface: Intf) -> bool:
@@ -57,9 +57,9 @@ def is_up(interface: Intf) -> bool:
 
 
 def _set_state(interfaces: Iterable["NcmIntf"]) -> None:
-    """Take each interface up or down, as its outages say. No program is started, so all change nearly at once."""
+    """Take each interface up or down, as its interruptions say. No program is started, so all change nearly at once."""
     for interface in interfaces:
-        up = all(outage.silent for outage in interface.outages)
+        up = all(interruption.silent for interruption in interface.interruptions)
         _flags(interface, _SIOCSIFFLAGS, _flags(interface, _SIOCGIFFLAGS) & ~_IFF_UP | (_IFF_UP if up else 0))
 
 
@@ -77,7 +77,7 @@ class NcmIntf(Intf):
     """One end of an `NcmLink`, or a relay's port. Its `options` apply to the frames that leave through it."""
 
     options: LinkOptions
-    outages: frozenset[Outage] = frozenset()
+    interruptions: frozenset[Interruption] = frozenset()
     behind_relay = False
     """Whether a host's relay has taken the interface over. The host's address is then on the relay's TAP device."""
 
@@ -92,7 +92,7 @@ class NcmIntf(Intf):
 
     @property
     def silent(self) -> bool:
-        return any(outage.silent for outage in self.outages)
+        return any(interruption.silent for interruption in self.interruptions)
 
     @property
     def end(self) -> LinkEnd:
@@ -176,8 +176,8 @@ class NcmLink(Link):
             self._changed()
 
     def mend(self) -> None:
-        """End every outage of both interfaces, and bring them up."""
-        self.intf1.outages = self.intf2.outages = frozenset()
+        """End every interruption of both interfaces, and bring them up."""
+        self.intf1.interruptions = self.intf2.interruptions = frozenset()
         self.apply()
         _set_state(self.interfaces)
 

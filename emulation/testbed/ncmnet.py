@@ -12,7 +12,7 @@ from mininet.topo import Topo
 
 from emulation.system.processes import wait_for
 from emulation.testbed.link_options import KEYWORDS
-from emulation.testbed.links import Outage
+from emulation.testbed.links import Interruption
 from emulation.testbed.lookup import HostFinder, links_between
 from emulation.testbed.net_input import check_topo, own_layout, read_network
 from emulation.testbed.nodes import label, narrow_access
@@ -195,7 +195,7 @@ class NcmNet(RunningMininet):
     def cut(self, node1: str | Node, node2: str | Node, *, silent: bool = False) -> None:
         """Take the links between two nodes down. With `silent`, their ports stay up but they drop every frame."""
         for link in links_between(self, node1, node2):
-            Outage(link, silent).begin(link.interfaces)
+            Interruption(link, silent).begin(link.interfaces)
 
     def mend(self, node1: str | Node, node2: str | Node) -> None:
         """Undo `cut`, and return once the controller has found the links again."""
