@@ -18,9 +18,10 @@ from ncm_ryu.controller.model.deployment import Recipes
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Relay, Topology
+from ncm_ryu.controller.routing.timeouts import JITTER_MS
 from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
 from ncm_ryu.relay.control.messages import ConfigMessage, Hello, Pong
-from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe
+from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe, Recover
 from ncm_ryu.relay.wire import EARLY_PARTS, PINGS
 
 log = logging.getLogger(__name__)
@@ -251,10 +252,15 @@ class Relays:
         return hello.applied == self._digest(name) and not in_flight
 
     def _could_repeat(self, name: str, ports: Iterable[Port], now_s: float) -> bool:
-        """Whether frames may still come of datagrams that the relay delivered before it was restarted."""
+        """Whether frames may still come of datagrams that the relay delivered before it was restarted.
+
+        A decoder's own timeout is not enough, since that is cut short while a repair is installed.
+        """
         started_s = max((self._started[port][1] for port in ports if port in self._started), default=-math.inf)
-        decoders = (each for each in self._desired.at(name) if isinstance(each, Decode))
-        return any(now_s < started_s + each.hold_ms / 1000 for each in decoders)
+        recipes = self._desired.at(name)
+        holds_ms = [each.hold_ms for each in recipes if isinstance(each, Decode)]
+        recoveries_ms = (each.recovery_ms for each in recipes if isinstance(each, Recover))
+        return bool(holds_ms) and now_s < started_s + (max(*holds_ms, *recoveries_ms, 0.0) + JITTER_MS) / 1000
 
     def _configure(self, name: str, now_s: float) -> None:
         relay, last = self._topology.relays[name], self._sent.get(name)

@@ -149,6 +149,13 @@ class Simulation:
     def wait(self, seconds):
         self.run(asyncio.sleep(seconds))
 
+    def wait_until(self, condition):
+        for _ in range(5000):
+            if condition():
+                return
+            self.wait(0.001)
+        raise AssertionError("the condition did not hold within 5 s")
+
     def connect(self, node):
         channel = self.channels[node] = TableChannel(self.switches[node], self.random)
         ports = [self._state(node, number) for number in range(1, self._ports[node] + 1)]

@@ -140,6 +140,18 @@ def test_a_relay_that_restarts_at_once_does_not_deliver_again_what_a_slower_path
     assert got[-100:] == sent[-100:]
 
 
+def test_a_relay_that_restarts_while_a_repair_is_installed_does_not_deliver_again_what_recovery_resends(simulate):
+    sim = simulate(duplex("st sa at"), "st", fast_failover=False)
+    session = sim.create(source="s", receivers=["t"], recovery_ms=80)
+    sim.set_cable(("s", "t", 0), up=False)
+    sim.wait_until(lambda: session.current.routing.subflows[0].plan.link_cost == 2)
+    sent = sim.stream("s", 1)
+    sim.wait_until(sim.hosts["t"].datagrams)
+    sim.relays["t"].restart()
+    sim.wait(1)
+    assert sim.hosts["t"].datagrams() == sent
+
+
 def test_a_session_is_active_again_only_when_its_restarted_relay_decodes(simulate):
     sim = simulate(duplex("st"), "st")
     session = sim.create(source="s", receivers=["t"])
