@@ -13,6 +13,7 @@ from emulation.experiments.installed import installed_plans, planned_mbps, predi
 from emulation.experiments.load import Load
 from emulation.experiments.prediction import Prediction
 from emulation.experiments.priority import precedence
+from emulation.system.processes import wait_for
 from emulation.testbed.meters import SATURATED, Meters, Usage
 from emulation.testbed.network import Testbed
 from emulation.testbed.traffic import (
@@ -291,18 +292,29 @@ def stream(
     *,
     first_link: bool = False,
     sizes: Sequence[int] = (PAYLOAD_BYTES,),
+    automatic: bool = False,
 ) -> Iterator[tuple[Sender, dict[str, Receiver]]]:
-    """Send from the source to all receivers while the `with` block runs. Leaving it waits for the stream to end."""
+    """Send from the source to all receivers while the `with` block runs. Leaving it waits for the stream to end.
+
+    An `automatic` stream has no request, and so starts only once the controller has acted on the receivers' joins.
+    """
     host_at = testbed.layout.host_at
     with contextlib.ExitStack() as stack:
         receivers = {
             node: stack.enter_context(Receiver(testbed, host_at(node).name, GROUP, first_link=first_link))
             for node in request.receivers
         }
+        if automatic:
+            wait_for(lambda: _members(testbed) >= len(receivers), "the receivers' joins")
         source = host_at(request.source).name
         with Sender(testbed, source, GROUP, mbps, duration_s, sizes=sizes, first_link=first_link) as sender:
             yield sender, receivers
             collect(sender, list(receivers.values()), testbed.layout.recovery_ms)
+
+
+def _members(testbed: Testbed) -> int:
+    verdicts = testbed.api.call("GET", f"/groups/{GROUP}")["hosts"]
+    return sum(each["cause"] not in ("no_join", "pending") for each in verdicts)
 
 
 def _read_for(seconds: float, sender: Sender, receivers: list[Receiver]) -> None:

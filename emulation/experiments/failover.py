@@ -108,10 +108,11 @@ def _measure_one(
         elif trial.mode != "auto":
             fields = {"mode": "tm"} if trial.mode == "tm" else {"paths": trial.paths}
             session = stack.enter_context(multicast_session(testbed, request, **fields))
-        with stream(testbed, request, offered, duration_s, sizes=[size]) as (sender, receivers):
+        is_automatic = trial.mode == "auto"
+        with stream(testbed, request, offered, duration_s, sizes=[size], automatic=is_automatic) as (sender, receivers):
             start_s = time.monotonic()
             stack.enter_context(precedence(testbed, sender))
-            if trial.mode == "auto":
+            if is_automatic:
                 session = _automatic_session(testbed, len(receivers))
             plan = plan or session["plans"][session["chosen"]]
             points = [point] if point else failure_points(layout, request, plan, trial.fault)
