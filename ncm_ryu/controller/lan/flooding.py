@@ -22,7 +22,7 @@ from ncm_ryu.controller.devices.rollout import CACHE_S
 from ncm_ryu.controller.devices.switches import Switches
 from ncm_ryu.controller.discovery.directory import Directory
 from ncm_ryu.controller.discovery.rate_limit import RateLimiter
-from ncm_ryu.controller.model.flooding import FloodPorts
+from ncm_ryu.controller.model.flooding import Cables, FloodPorts
 from ncm_ryu.controller.model.rules import CONTROLLER, Port, Priority, Rule, Rules, from_port, match
 from ncm_ryu.controller.model.settings import Settings
 from ncm_ryu.controller.model.topology import Topology
@@ -60,15 +60,29 @@ class Flooding:
         self._tree_basis: View | None = None
         self._tree = self.ports.tree
         self._stored, self._stored_until_s, self._assumed_until_s = self.ports, 0.0, 0.0
+        self._stored_to_absent: Cables = frozenset()
         self._closing: set[int] = set()
         """The switches that may still flood at ports which are no longer in `ports`."""
         self._carrying = self.ports.tree
         """The links of the tree, and those closed ones whose frames may still be on their way."""
 
-    def assume(self, ports: FloodPorts, until_s: float) -> None:
+    def assume(self, ports: FloodPorts, to_absent: Cables, until_s: float) -> None:
         """Keep flooding as before a restart, until discovery has found all these ports again, or until this time."""
         self._stored, self._stored_until_s, self._carrying = ports, until_s, ports.tree
+        self._stored_to_absent = to_absent
         self._start_from(ports, until_s)
+
+    def to_absent_switches(self) -> Cables:
+        """Return the links to switches that have no controller. Such a switch floods as it was last told to."""
+        switches = self._topology.switches
+        absent = {dpid for dpid, switch in switches.items() if not switch.connected}
+        found = {(tail, link.head) for tail, link in self._topology.links.items() if link.head.dpid in absent}
+        self._stored_to_absent = frozenset(
+            (near, far)
+            for near, far in self._stored_to_absent
+            if far.dpid not in switches and not self._topology.is_inhabited(near)
+        )
+        return self._stored_to_absent | found
 
     def check(self, dpid: int, holds: Callable[[Rule], bool]) -> None:
         """Stop assuming if a switch lacks its part of the stored tree, since that may be older than the cabling."""
@@ -81,6 +95,7 @@ class Flooding:
     def forget(self, port: Port) -> None:
         """Note that a port has become another interface."""
         self._stored = self._stored.without({port})
+        self._stored_to_absent = frozenset(ends for ends in self._stored_to_absent if port not in ends)
         self.distrust()
 
     def distrust(self) -> None:
@@ -141,7 +156,7 @@ class Flooding:
                 await asyncio.sleep(CACHE_S + self._crossing_s(before))
             self._carrying = after
 
-    def _crossing_s(self, tree: frozenset[tuple[Port, Port]]) -> float:
+    def _crossing_s(self, tree: Cables) -> float:
         """Return an upper bound on the time for which a frame stays in this tree."""
         graph: nx.Graph[int] = nx.Graph()
         graph.add_weighted_edges_from((a.dpid, b.dpid, max(self._delay_s(a), self._delay_s(b))) for a, b in tree)
@@ -173,7 +188,8 @@ class Flooding:
         absent = {end.dpid for ends in tree for end in ends} - self._topology.switches.keys()
         if absent and now_s < self._stored_until_s:
             return self._edge_since_s.keys() - self._stored.edges
-        return {end for ends in tree if any(each.dpid in absent for each in ends) for end in ends}
+        by_tree = {end for ends in tree if any(each.dpid in absent for each in ends) for end in ends}
+        return by_tree | {near for near, far in self._stored_to_absent if far.dpid not in self._topology.switches}
 
     def _rules(self, ports: FloodPorts) -> Rules:
         settings, (muted_broadcast, muted_unicast) = self._settings, self._muted
@@ -199,7 +215,7 @@ class Flooding:
         return {dpid: tuple(found) for dpid, found in rules.items()}
 
 
-def _spanning_tree(view: View, keep: frozenset[tuple[Port, Port]]) -> frozenset[tuple[Port, Port]]:
+def _spanning_tree(view: View, keep: Cables) -> Cables:
     """Kruskal's algorithm on the links that work both ways. It keeps the old tree's, and then prefers wide ones."""
     up = {(mapped.ports.tail, mapped.ports.head): mapped.link for mapped in view.links.values() if mapped.up}
     narrowest_mbps = {

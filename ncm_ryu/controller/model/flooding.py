@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 from ncm_ryu.controller.model.rules import Port
 
+Cables = frozenset[tuple[Port, Port]]
+"""The two ends of each of some links between switches."""
+
 
 class FloodPorts(NamedTuple):
     """A spanning tree of the switches, and the edge ports that hang on it."""
 
-    tree: frozenset[tuple[Port, Port]] = frozenset()
-    """The two ends of each link of the tree, the lower port first."""
+    tree: Cables = frozenset()
+    """The links of the tree, each with the lower port first."""
     edges: frozenset[Port] = frozenset()
     """The edge ports, which get every broadcast."""
     inhabited: frozenset[Port] = frozenset()

@@ -9,7 +9,7 @@ from typing import Any
 
 from ncm_ryu.controller.model.deployment import Deployment, Recovery, Routing, Subflow
 from ncm_ryu.controller.model.detour import Detour, Detours, Hop
-from ncm_ryu.controller.model.flooding import FloodPorts
+from ncm_ryu.controller.model.flooding import Cables, FloodPorts
 from ncm_ryu.controller.model.rules import Meter, Port, Rule
 from ncm_ryu.controller.model.session import Sender, Session, SessionVersion, Stream
 from ncm_ryu.controller.model.spec import DescriptionSpec, SessionSpec, parse
@@ -43,24 +43,36 @@ def read_hosts(record: list[Any]) -> dict[str, Host]:
     return {address: Host(Port(dpid, port), mac) for address, dpid, port, mac in record}
 
 
-def lan_record(port_macs: Mapping[Port, str], flooding: FloodPorts, senders: Mapping[Stream, Sender]) -> Record:
+def lan_record(
+    port_macs: Mapping[Port, str], flooding: FloodPorts, senders: Mapping[Stream, Sender], to_absent: Cables
+) -> Record:
     return {
         "port_macs": list(port_macs.items()),
         "tree": sorted(flooding.tree),
         "edges": sorted(flooding.edges),
         "inhabited": sorted(flooding.inhabited),
         "senders": [(*stream, *sender) for stream, sender in senders.items()],
+        "to_absent": sorted(to_absent),
     }
 
 
-def read_lan(record: Record) -> tuple[dict[Port, str], FloodPorts, dict[Stream, Sender]]:
+def read_lan(record: Record) -> tuple[dict[Port, str], FloodPorts, dict[Stream, Sender], Cables]:
     flooding = FloodPorts(
-        frozenset((Port(*one), Port(*other)) for one, other in record["tree"]),
+        _cables(record["tree"]),
         frozenset(Port(*port) for port in record["edges"]),
         frozenset(Port(*port) for port in record["inhabited"]),
     )
     senders = {Stream(source, group): Sender(_port(port), off) for source, group, port, off in record["senders"]}
-    return {Port(*port): mac for port, mac in record["port_macs"]}, flooding, senders
+    return (
+        {Port(*port): mac for port, mac in record["port_macs"]},
+        flooding,
+        senders,
+        _cables(record.get("to_absent", ())),
+    )
+
+
+def _cables(pairs: Any) -> Cables:
+    return frozenset((Port(*one), Port(*other)) for one, other in pairs)
 
 
 def detours_record(detours: Mapping[Stream, Detours], diverted: frozenset[Detour]) -> Record:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ncm_ryu.controller.model.detour import Detour, Detours
 from ncm_ryu.controller.model.errors import StateError
-from ncm_ryu.controller.model.flooding import FloodPorts
+from ncm_ryu.controller.model.flooding import Cables, FloodPorts
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.session import Sender, Session, Stream
 from ncm_ryu.controller.model.topology import Host
@@ -48,6 +48,8 @@ class Learned(NamedTuple):
     port_macs: Mapping[Port, str]
     flood_ports: FloodPorts
     senders: Mapping[Stream, Sender]
+    to_absent: Cables
+    """The links that lead to switches which have no controller."""
     detours: Mapping[Stream, Detours]
     diverted: frozenset[Detour]
 
@@ -105,7 +107,9 @@ class Store:
         try:
             if learned:
                 self._put("hosts", 0, hosts_record(learned.hosts))
-                self._put("lan", 0, lan_record(learned.port_macs, learned.flood_ports, learned.senders))
+                self._put(
+                    "lan", 0, lan_record(learned.port_macs, learned.flood_ports, learned.senders, learned.to_absent)
+                )
                 self._put("detours", 0, detours_record(learned.detours, learned.diverted))
             for session in automatic:
                 self._put("automatic", session.id, session_record(session))
@@ -145,7 +149,7 @@ class Store:
 
     def _read(self, config: TopologyConfig) -> Saved:
         sessions: dict[str, list[Session]] = {"session": [], "automatic": []}
-        learned = Learned({}, {}, FloodPorts(), {}, {}, frozenset())
+        learned = Learned({}, {}, FloodPorts(), {}, frozenset(), {}, frozenset())
         try:
             for kind, number, text, crc in self._database.execute(
                 "SELECT kind, id, json, crc FROM records ORDER BY id"

@@ -100,6 +100,18 @@ def test_a_restart_interrupts_no_broadcast(simulate):
     assert all(sim.hosts[name].datagrams(ALL) == sent for name in "bcd")
 
 
+def test_a_switch_that_lost_its_controller_long_before_a_restart_gets_no_broadcasts(simulate):
+    """It still floods from one neighbour to the other."""
+    sim = simulate(duplex("ab ac bc"), "abc")
+    sim.disconnect("a")
+    for _ in range(2):
+        sim.wait(2)
+        sim.restart_controller(without="a")
+    sim.wait(GRACE_S + 2)
+    assert_everyone_gets_one(sim, names="bc")
+    assert sim.hosts["a"].datagrams(ALL) == []
+
+
 @pytest.mark.parametrize("restarted", [False, True])
 def test_a_port_that_goes_down_stops_flooding_at_once(simulate, restarted):
     """Its cable may come back up in another place. After a restart, switch d keeps rediscovery from ending."""
