@@ -158,9 +158,8 @@ class Controller:
             self._explore([port])
 
     def flow_removed(self, dpid: int, cookie: int) -> None:
-        if self.switches.lost(dpid, cookie):
+        if self.switches.restore(dpid, cookie):
             log.warning("switch %s lost rules that it should hold; restoring them", self.directory.view.switches[dpid])
-            self._tasks.spawn(self.switches.reconcile(dpid))
 
     def _port_down(self, port: Port) -> None:
         """Its cable may come up again in another place."""

@@ -16,7 +16,7 @@ from ncm_ryu.controller.model.channel import (
 )
 from ncm_ryu.controller.model.detour import Detour
 from ncm_ryu.controller.model.errors import DeviceError
-from ncm_ryu.controller.model.rules import Match, Port, Rule, Rules
+from ncm_ryu.controller.model.rules import Match, Port, Priority, Rule, Rules
 from ncm_ryu.controller.model.tasks import Tasks
 
 log = logging.getLogger(__name__)
@@ -54,12 +54,16 @@ class Switches:
             self._connections.pop(dpid).open_channel = None
         return current
 
-    def lost(self, dpid: int, cookie: int) -> bool:
-        """Note that a switch has removed a flow. Return True if that is the first sign that someone else changed it."""
+    def restore(self, dpid: int, cookie: int) -> bool:
+        """Note that a switch has removed a flow. If that is the first sign that someone else changed it, mend it.
+
+        The guards against marked frames go ahead, since a reconciliation that is under way counts on them.
+        """
         connection = self._connections.get(dpid)
         if connection is None or not connection.known or cookie not in connection.cookies:
             return False
         connection.known = False
+        self.add_at_once({dpid: tuple(rule for rule in self._base_rules if rule.priority == Priority.STRAY_MARKED)})
         return True
 
     def emit(self, frames: Iterable[tuple[Port, bytes]]) -> None:
@@ -88,7 +92,7 @@ class Switches:
             self._tasks.spawn(connection.divert())
 
     def add_at_once(self, rules: Rules) -> None:
-        """Send plain rules ahead of any reconciliation that is under way. They must also be made desired."""
+        """Send plain rules ahead of any reconciliation that is under way. The next one keeps those that are desired."""
 
         async def add(dpid: int, connection: ConnectedSwitch) -> None:
             await connection.add_at_once(rules[dpid])

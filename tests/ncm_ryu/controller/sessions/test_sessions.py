@@ -2,6 +2,7 @@ import asyncio
 
 import pytest
 
+from ncm_ryu.controller.devices.marking import STRAY_RULES
 from ncm_ryu.controller.model.errors import Conflict, DeviceError, NotFound
 from ncm_ryu.controller.model.spec import BadField
 from ncm_ryu.controller.routing.jobs import read_front
@@ -141,3 +142,14 @@ def test_a_rule_that_is_deleted_while_it_is_being_installed_is_restored(simulate
     sim.channels["b"].apply = apply_slowly
     sim.wait(3)
     assert table.rules() == rules
+
+
+def test_an_emptied_switch_gets_the_guards_against_marked_frames_before_its_table_is_read(simulate):
+    sim = simulate(duplex("ab"), "ab")
+    switch = sim.switches["a"]
+    cookie = next(iter(switch.table.values())).cookie
+    sim.channels["a"].flows = lambda **_: asyncio.sleep(1, {})
+    switch.table.clear()
+    sim.loop.call_soon(sim.controller.flow_removed, sim.dpids["a"], cookie)
+    sim.wait(0.1)
+    assert switch.rules() == set(STRAY_RULES)
