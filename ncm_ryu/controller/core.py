@@ -175,7 +175,7 @@ class Controller:
                 self.membership.report(address, self.topology.hosts[address], join, _now_s())
         self.supervisor.assume_running(sessions, until_s)
         self.failover.start(until_s)
-        self.flooding.assume(self._saved.learned.flood_ports, self._saved.learned.to_absent, until_s)
+        self.flooding.assume(self._saved.learned.flood_ports, self._saved.learned.cables, until_s)
         if self._saved.learned.hosts:
             self.switches.keep_unknown = True
             self._tasks.spawn(self._end_grace())
@@ -212,7 +212,7 @@ class Controller:
             dict(topology.port_macs),
             self.flooding.ports,
             dict(self.automatic.senders),
-            self.flooding.to_absent_switches(),
+            self.flooding.cables(),
             dict(self.failover.detours),
             self.failover.diverted,
         )

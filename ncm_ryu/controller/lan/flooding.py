@@ -60,29 +60,27 @@ class Flooding:
         self._tree_basis: View | None = None
         self._tree = self.ports.tree
         self._stored, self._stored_until_s, self._assumed_until_s = self.ports, 0.0, 0.0
-        self._stored_to_absent: Cables = frozenset()
+        self._stored_cables: Cables = frozenset()
         self._closing: set[int] = set()
         """The switches that may still flood at ports which are no longer in `ports`."""
         self._carrying = self.ports.tree
         """The links of the tree, and those closed ones whose frames may still be on their way."""
 
-    def assume(self, ports: FloodPorts, to_absent: Cables, until_s: float) -> None:
+    def assume(self, ports: FloodPorts, cables: Cables, until_s: float) -> None:
         """Keep flooding as before a restart, until discovery has found all these ports again, or until this time."""
         self._stored, self._stored_until_s, self._carrying = ports, until_s, ports.tree
-        self._stored_to_absent = to_absent
+        self._stored_cables = cables | ports.tree | {(head, tail) for tail, head in ports.tree}
         self._start_from(ports, until_s)
 
-    def to_absent_switches(self) -> Cables:
-        """Return the links to switches that have no controller. Such a switch floods as it was last told to."""
-        switches = self._topology.switches
-        absent = {dpid for dpid, switch in switches.items() if not switch.connected}
-        found = {(tail, link.head) for tail, link in self._topology.links.items() if link.head.dpid in absent}
-        self._stored_to_absent = frozenset(
-            (near, far)
-            for near, far in self._stored_to_absent
-            if far.dpid not in switches and not self._topology.is_inhabited(near)
+    def cables(self) -> Cables:
+        """Return the known links, and those from before a restart at whose ports nothing else has been found."""
+        topology = self._topology
+        self._stored_cables = frozenset(
+            (tail, head)
+            for tail, head in self._stored_cables
+            if tail not in topology.links and not topology.is_inhabited(tail)
         )
-        return self._stored_to_absent | found
+        return self._stored_cables | {(tail, link.head) for tail, link in topology.links.items()}
 
     def check(self, dpid: int, holds: Callable[[Rule], bool]) -> None:
         """Stop assuming if a switch lacks its part of the stored tree, since that may be older than the cabling."""
@@ -95,7 +93,7 @@ class Flooding:
     def forget(self, port: Port) -> None:
         """Note that a port has become another interface."""
         self._stored = self._stored.without({port})
-        self._stored_to_absent = frozenset(ends for ends in self._stored_to_absent if port not in ends)
+        self._stored_cables = frozenset(ends for ends in self._stored_cables if port not in ends)
         self.distrust()
 
     def distrust(self) -> None:
@@ -183,13 +181,14 @@ class Flooding:
         return FloodPorts(self._tree, edges, frozenset(filter(topology.is_inhabited, edges)))
 
     def _towards_absent_switches(self, now_s: float) -> set[Port]:
-        """The ports that may lead to a switch which has not connected since a restart, and so floods as before."""
-        tree = self._stored.tree
-        absent = {end.dpid for ends in tree for end in ends} - self._topology.switches.keys()
-        if absent and now_s < self._stored_until_s:
-            return self._edge_since_s.keys() - self._stored.edges
-        by_tree = {end for ends in tree if any(each.dpid in absent for each in ends) for end in ends}
-        return by_tree | {near for near, far in self._stored_to_absent if far.dpid not in self._topology.switches}
+        """The ports that may lead to a switch which has no controller, and so floods as it was last told to."""
+        connected = {dpid for dpid, switch in self._topology.switches.items() if switch.connected}
+        ports = {tail for tail, head in self._stored_cables if head.dpid not in connected}
+        if now_s < self._stored_until_s and any(
+            end.dpid not in connected for ends in self._stored.tree for end in ends
+        ):
+            ports |= self._edge_since_s.keys() - self._stored.edges
+        return ports
 
     def _rules(self, ports: FloodPorts) -> Rules:
         settings, (muted_broadcast, muted_unicast) = self._settings, self._muted

@@ -44,7 +44,7 @@ def read_hosts(record: list[Any]) -> dict[str, Host]:
 
 
 def lan_record(
-    port_macs: Mapping[Port, str], flooding: FloodPorts, senders: Mapping[Stream, Sender], to_absent: Cables
+    port_macs: Mapping[Port, str], flooding: FloodPorts, senders: Mapping[Stream, Sender], cables: Cables
 ) -> Record:
     return {
         "port_macs": list(port_macs.items()),
@@ -52,7 +52,7 @@ def lan_record(
         "edges": sorted(flooding.edges),
         "inhabited": sorted(flooding.inhabited),
         "senders": [(*stream, *sender) for stream, sender in senders.items()],
-        "to_absent": sorted(to_absent),
+        "cables": sorted(cables),
     }
 
 
@@ -67,7 +67,7 @@ def read_lan(record: Record) -> tuple[dict[Port, str], FloodPorts, dict[Stream, 
         {Port(*port): mac for port, mac in record["port_macs"]},
         flooding,
         senders,
-        _cables(record.get("to_absent", ())),
+        _cables(record.get("cables", ())),
     )
 
 

@@ -48,8 +48,8 @@ class Learned(NamedTuple):
     port_macs: Mapping[Port, str]
     flood_ports: FloodPorts
     senders: Mapping[Stream, Sender]
-    to_absent: Cables
-    """The links that lead to switches which have no controller."""
+    cables: Cables
+    """Every known link, as its tail and its head."""
     detours: Mapping[Stream, Detours]
     diverted: frozenset[Detour]
 
@@ -107,9 +107,7 @@ class Store:
         try:
             if learned:
                 self._put("hosts", 0, hosts_record(learned.hosts))
-                self._put(
-                    "lan", 0, lan_record(learned.port_macs, learned.flood_ports, learned.senders, learned.to_absent)
-                )
+                self._put("lan", 0, lan_record(learned.port_macs, learned.flood_ports, learned.senders, learned.cables))
                 self._put("detours", 0, detours_record(learned.detours, learned.diverted))
             for session in automatic:
                 self._put("automatic", session.id, session_record(session))

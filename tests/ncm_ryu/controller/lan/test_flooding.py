@@ -100,13 +100,17 @@ def test_a_restart_interrupts_no_broadcast(simulate):
     assert all(sim.hosts[name].datagrams(ALL) == sent for name in "bcd")
 
 
-def test_a_switch_that_lost_its_controller_long_before_a_restart_gets_no_broadcasts(simulate):
+@pytest.mark.parametrize("back_briefly", [False, True])
+def test_a_switch_that_lost_its_controller_long_before_a_restart_gets_no_broadcasts(simulate, back_briefly):
     """It still floods from one neighbour to the other."""
     sim = simulate(duplex("ab ac bc"), "abc")
     sim.disconnect("a")
     for _ in range(2):
         sim.wait(2)
         sim.restart_controller(without="a")
+    if back_briefly:
+        sim.connect("a")
+        sim.disconnect("a")
     sim.wait(GRACE_S + 2)
     assert_everyone_gets_one(sim, names="bc")
     assert sim.hosts["a"].datagrams(ALL) == []
