@@ -158,7 +158,7 @@ class Controller:
             self._explore([port])
 
     def flow_removed(self, dpid: int, cookie: int) -> None:
-        if self.switches.restore(dpid, cookie):
+        if self.switches.flow_removed(dpid, cookie):
             log.warning("switch %s lost rules that it should hold; restoring them", self.directory.view.switches[dpid])
 
     def _port_down(self, port: Port) -> None:

@@ -10,10 +10,7 @@ from ncm_ryu.controller.devices.connected import ConnectedSwitch, Sync, cookie
 from ncm_ryu.controller.devices.desired import DesiredState
 from ncm_ryu.controller.devices.marking import mark
 from ncm_ryu.controller.devices.meters import Meters
-from ncm_ryu.controller.model.channel import (
-    Channel,
-    Counters,
-)
+from ncm_ryu.controller.model.channel import Channel, Counters
 from ncm_ryu.controller.model.detour import Detour
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.controller.model.rules import Match, Port, Priority, Rule, Rules
@@ -54,8 +51,8 @@ class Switches:
             self._connections.pop(dpid).open_channel = None
         return current
 
-    def restore(self, dpid: int, cookie: int) -> bool:
-        """Note that a switch has removed a flow. If that is the first sign that someone else changed it, mend it.
+    def flow_removed(self, dpid: int, cookie: int) -> bool:
+        """Return whether this is the first sign that someone else has changed the switch, and if so, restore it.
 
         The guards against marked frames go ahead, since a reconciliation that is under way counts on them.
         """

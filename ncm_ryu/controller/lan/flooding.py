@@ -15,13 +15,11 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable
 
-import networkx as nx
-from networkx.utils import UnionFind
-
 from ncm_ryu.controller.devices.rollout import CACHE_S
 from ncm_ryu.controller.devices.switches import Switches
 from ncm_ryu.controller.discovery.directory import Directory
 from ncm_ryu.controller.discovery.rate_limit import RateLimiter
+from ncm_ryu.controller.lan.spanning_tree import crossing_s, spanning_tree
 from ncm_ryu.controller.model.flooding import Cables, FloodPorts
 from ncm_ryu.controller.model.rules import CONTROLLER, Port, Priority, Rule, Rules, from_port, match
 from ncm_ryu.controller.model.settings import Settings
@@ -151,15 +149,8 @@ class Flooding:
             before, after = self._carrying, self.ports.tree
             await asyncio.gather(*map(self._switches.reconcile, dpids))
             if not before <= after:
-                await asyncio.sleep(CACHE_S + self._crossing_s(before))
+                await asyncio.sleep(CACHE_S + crossing_s(before, self._delay_s))
             self._carrying = after
-
-    def _crossing_s(self, tree: Cables) -> float:
-        """Return an upper bound on the time for which a frame stays in this tree."""
-        graph: nx.Graph[int] = nx.Graph()
-        graph.add_weighted_edges_from((a.dpid, b.dpid, max(self._delay_s(a), self._delay_s(b))) for a, b in tree)
-        roots = set(map(min, nx.connected_components(graph)))
-        return 2 * float(max(nx.multi_source_dijkstra_path_length(graph, roots).values()))
 
     def _is_rediscovered(self, new: FloodPorts, now_s: float) -> bool:
         """A running relay's port looks like an edge port until its next hello, so further ports are given time."""
@@ -177,16 +168,14 @@ class Flooding:
         edges -= {port for port in self._towards_absent_switches(now_s) if not topology.is_inhabited(port)}
         if self._tree_basis is not self._directory.view:
             self._tree_basis = self._directory.view
-            self._tree = _spanning_tree(self._tree_basis, keep=self.ports.tree)
+            self._tree = spanning_tree(self._tree_basis, keep=self.ports.tree)
         return FloodPorts(self._tree, edges, frozenset(filter(topology.is_inhabited, edges)))
 
     def _towards_absent_switches(self, now_s: float) -> set[Port]:
         """The ports that may lead to a switch which has no controller, and so floods as it was last told to."""
         connected = {dpid for dpid, switch in self._topology.switches.items() if switch.connected}
         ports = {tail for tail, head in self._stored_cables if head.dpid not in connected}
-        if now_s < self._stored_until_s and any(
-            end.dpid not in connected for ends in self._stored.tree for end in ends
-        ):
+        if now_s < self._stored_until_s and not connected >= {end.dpid for ends in self._stored.tree for end in ends}:
             ports |= self._edge_since_s.keys() - self._stored.edges
         return ports
 
@@ -212,20 +201,3 @@ class Flooding:
                         Rule(int(Priority.FALLBACK), from_port(each, port.number), (CONTROLLER,)) for each in unknown
                     )
         return {dpid: tuple(found) for dpid, found in rules.items()}
-
-
-def _spanning_tree(view: View, keep: Cables) -> Cables:
-    """Kruskal's algorithm on the links that work both ways. It keeps the old tree's, and then prefers wide ones."""
-    up = {(mapped.ports.tail, mapped.ports.head): mapped.link for mapped in view.links.values() if mapped.up}
-    narrowest_mbps = {
-        (tail, head): min(link.capacity_mbps, up[head, tail].capacity_mbps)
-        for (tail, head), link in up.items()
-        if tail and head and tail < head and (head, tail) in up
-    }
-    parts: UnionFind[int] = UnionFind()
-    tree = set()
-    for tail, head in sorted(narrowest_mbps, key=lambda ends: (ends not in keep, -narrowest_mbps[ends], ends)):
-        if parts[tail.dpid] != parts[head.dpid]:
-            parts.union(tail.dpid, head.dpid)
-            tree.add((tail, head))
-    return frozenset(tree)

@@ -55,11 +55,11 @@ def flood_on_every_link(patch):
     def all_links(view, keep):
         return frozenset(ports for each in view.links.values() if (ports := each.ports).tail < ports.head)
 
-    patch(flooding, "_spanning_tree", all_links)
+    patch(flooding, "spanning_tree", all_links)
 
 
 def flood_on_no_link(patch):
-    patch(flooding, "_spanning_tree", lambda view, keep: frozenset())
+    patch(flooding, "spanning_tree", lambda view, keep: frozenset())
 
 
 @pytest.mark.parametrize(
