@@ -160,7 +160,8 @@ class Sessions:
         old, new = session.current.deployment, version.deployment
         drain_ms = max(old.drain_ms, new.drain_ms) if _moves_traffic(session.current, version) else 0.0
         try:
-            old_is_lost = version.needs_search and self._leaves_a_gap(session)
+            is_coded = bool(old.recipes or new.recipes)  # A broken plain tree may come back to life while it is moved.
+            old_is_lost = is_coded and version.needs_search and self._leaves_a_gap(session)
             drain_ms += self.failover.delay_ms(session) if drain_ms else 0.0
             session.reserve(version)
             self.failover.update(session)

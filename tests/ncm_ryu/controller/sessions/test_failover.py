@@ -1,5 +1,6 @@
 """Detours that the switches take by themselves, and the replanning that follows."""
 
+import asyncio
 from dataclasses import replace
 
 import pytest
@@ -350,3 +351,17 @@ def test_streams_that_start_together_get_their_trees_first_and_their_detours_soo
     assert sum(not status(sim, each).links_without_detour for each in sessions) == 9
     sim.wait(1)
     assert [status(sim, each).links_without_detour for each in sessions] == [[]] * 15
+
+
+def test_a_plain_tree_repeats_nothing_if_the_link_that_it_is_moved_from_still_works(simulate):
+    network = duplex("sa at sb bc ct")
+    sim = simulate(replace(network, links=network.links[::2]), "sat")
+    session = sim.create(source="s", receivers=["a", "t"], mbps=1, time_limit_s=0.01)
+    assert session.current.routing.plain
+    sim.channels["a"]._round_trip = lambda: asyncio.sleep(0.02)
+    sent = sim.stream("s", 300)
+    node, number = sim.cables["a", "t", 0][0]
+    sim.loop.call_soon(sim.controller.discovery.give_up, Port(sim.dpids[node], number), sim.loop.time())
+    sim.wait(0.5)
+    assert sim.controller.supervisor.repairs == 1
+    assert sorted(sim.hosts["t"].datagrams()) == sent
