@@ -27,6 +27,7 @@ MAX_CARRIED = 256
 """After this many packets through the controller, a stream is dropped in its switch until its tree stands.
 
 The switches' answers queue behind these packets, so a fast stream would otherwise hold up its own tree, and all others.
+For the same reason, the drop rule does not wait for any answer.
 """
 _OVERLOAD_S = 1.0
 """When a switch takes this long to confirm rules, all waiting streams are dropped so, before link probes are missed."""
@@ -95,9 +96,10 @@ class Automatic:
         if session and session.automatic and not off:
             ports = self._membership.ports(stream.group, stream.source)
             self._switches.emit((each, frame) for each in ports - {port})
-            self._carried[stream] += 1
-            if self._carried[stream] == MAX_CARRIED:
-                self._install(stream)
+        self._carried[stream] += 1
+        if self._carried[stream] == MAX_CARRIED:
+            self._install(stream)
+            self._switches.add_at_once(self._rules(stream))
 
     def tick(self, _: float) -> None:
         self._pending = {stream for stream in self._pending if not self._attend(stream)}
