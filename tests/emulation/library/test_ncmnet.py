@@ -106,10 +106,10 @@ def test_a_stream_goes_round_a_cut_link(net, session, silent):
         wait_for(lambda: not link(net, "left", "right")["up"], "the controller to notice")
         wait_for(lambda: net.api.call("GET", f"/sessions/{session['id']}/status")["installed"], "the repair")
         time.sleep(0.3)  # This is the length of the stream, not a wait for a condition.
+    assert net.measure(session, seconds=0.1)["bob"]["loss"] == 0
     net.mend("left", "right")
     assert link(net, "left", "right")["up"]
     assert 0 < stream.results["bob"]["received"] <= stream.results["bob"]["sent"]
-    assert stream.results["bob"]["delay_ms"] < 25
 
 
 def test_a_hosts_link_is_cut_and_mended_while_its_shell_is_busy(net, session):
