@@ -56,7 +56,8 @@ class ConnectedSwitch:
     meters: Meters = field(default_factory=Meters)
     changed_ports: set[int] = field(default_factory=set)
     unsynced: set[int] = field(default_factory=set)
-    """The cookies of the flows that were added outside a reconciliation. The next one removes those not desired."""
+    """The cookies of flows that no reconciliation has added. The next one removes those that are not desired."""
+    removed_while_reading: set[int] | None = None
     synced: tuple[int, bool] | None = None
     """The revision of the desired state that it was last brought to, and whether unknown rules were kept."""
     diverted: frozenset[Match] = frozenset()
@@ -80,9 +81,8 @@ class ConnectedSwitch:
 
         A switch that refuses something is spared the detours, so that those never cost a stream its ordinary rules.
         """
-        was_known, self.known = self.known, True
         try:
-            if not was_known:
+            if not self.known:
                 await self.read()
             while (refused := await self._sync(self._spared(desired), keep_unknown)) is None:
                 await self.read()
@@ -93,10 +93,24 @@ class ConnectedSwitch:
         return refused
 
     async def read(self) -> None:
+        """Find out what the switch holds. Someone may remove flows at any moment of that."""
         self._note_changes(self.flows)
-        self.cookies, self.flows = set(await self.channel.flows()), {}
+        self.known = True
+        self.removed_while_reading = removed = set()
+        try:
+            self.cookies, self.flows = set(await self.channel.flows()) - removed, {}
+        finally:
+            self.removed_while_reading = None
         await self.groups.read(self.channel)
         await self.meters.read(self.channel)
+
+    def has_lost(self, cookie: int) -> bool:
+        """Note that a flow is gone. Return whether that is the first sign that someone else has changed the switch."""
+        if self.removed_while_reading is not None:
+            self.removed_while_reading.add(cookie)
+        is_news = self.known and cookie in self.cookies
+        self.known = self.known and not is_news
+        return is_news
 
     def _spared(self, desired: set[Rule]) -> set[Rule]:
         if self.is_full:

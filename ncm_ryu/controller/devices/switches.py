@@ -56,10 +56,8 @@ class Switches:
 
         The guards against marked frames go ahead, since a reconciliation that is under way counts on them.
         """
-        connection = self._connections.get(dpid)
-        if connection is None or not connection.known or cookie not in connection.cookies:
+        if dpid not in self._connections or not self._connections[dpid].has_lost(cookie):
             return False
-        connection.known = False
         self.add_at_once({dpid: tuple(rule for rule in self._base_rules if rule.priority == Priority.STRAY_MARKED)})
         return True
 
@@ -97,6 +95,10 @@ class Switches:
 
         for dpid in rules.keys() & self._connections.keys():
             self._tasks.spawn(add(dpid, self._connections[dpid]))
+
+    def recognize(self, dpid: int, rules: Iterable[Rule]) -> None:
+        """Name plain rules from before a restart, so that `keep_unknown` does not keep them."""
+        self._connections[dpid].unsynced.update(cookie(rule, None) for rule in rules)
 
     def reconcile_soon(self, dpids: Iterable[int]) -> None:
         """Reconcile these switches in the background."""
@@ -167,7 +169,7 @@ class Switches:
     async def _sync(self, dpid: int, connection: ConnectedSwitch) -> dict[Rule, str]:
         if connection.is_new:
             await connection.read()
-            connection.is_new, connection.known = False, True
+            connection.is_new = False
             for listener in self.listeners:
                 listener(dpid, lambda rule: cookie(rule, None) in connection.cookies)
         revision = self._desired.revisions[dpid], self.keep_unknown

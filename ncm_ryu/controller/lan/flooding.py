@@ -81,7 +81,12 @@ class Flooding:
         return self._stored_cables | {(tail, link.head) for tail, link in topology.links.items()}
 
     def check(self, dpid: int, holds: Callable[[Rule], bool]) -> None:
-        """Stop assuming if a switch lacks its part of the stored tree, since that may be older than the cabling."""
+        """Stop assuming if a switch lacks its part of the stored tree, since that may be older than the cabling.
+
+        Of the stored rules, a switch keeps only those that are still desired.
+        """
+        if self._switches.keep_unknown:
+            self._switches.recognize(dpid, self._rules(self._stored).get(dpid, ()))
         if self._assumed_until_s:
             own = FloodPorts(self._stored.tree, frozenset(port for port in self._stored.edges if port.dpid == dpid))
             rules = self._rules(own).get(dpid, ())

@@ -128,6 +128,15 @@ def test_a_port_that_goes_down_stops_flooding_at_once(simulate, restarted):
     assert not [rule for rule in sim.switches["a"].rules() if rule.priority == Priority.LAN and rule.in_port == 1]
 
 
+def test_a_port_that_went_down_while_the_controller_was_stopped_keeps_no_rule(simulate):
+    sim = simulate(duplex("ab bc"), "abc")
+    sim.kill_controller()
+    sim.down.add(("a", 2))
+    sim.restart_controller()
+    sim.wait(0.1)
+    assert not [rule for rule in sim.switches["a"].rules() if rule.priority == Priority.LAN and rule.in_port == 2]
+
+
 def test_a_new_interface_after_a_restart_closes_the_old_tree_everywhere_before_a_new_one_opens(simulate):
     def flooding(node):
         return [rule for rule in sim.switches[node].rules() if rule.priority == Priority.LAN and rule.in_port]

@@ -9,7 +9,7 @@ from scapy.layers.inet import ICMP, IP
 
 from ncm_ryu.controller.core import GRACE_S
 from ncm_ryu.controller.model.errors import Conflict
-from ncm_ryu.controller.model.rules import Priority
+from ncm_ryu.controller.model.rules import Priority, Rule, match
 from ncm_ryu.controller.model.spec import GroupPolicy, SessionSpec
 from ncm_ryu.controller.sessions import automatic
 from ncm_ryu.controller.sessions.automatic import MAX_CARRIED
@@ -320,6 +320,25 @@ def test_a_fast_stream_whose_tree_is_slow_to_come_does_not_swamp_the_controller(
     sim.wait(2.5)
     got = sim.hosts["c"].datagrams()
     assert (got[:MAX_CARRIED], got[-1000:]) == (sent[:MAX_CARRIED], sent[-1000:])
+    assert len({frame[42:] for frame in sim.packet_ins} & set(sent)) < 1.2 * MAX_CARRIED
+
+
+def test_a_fast_stream_is_dropped_although_its_own_switch_answers_late(simulate):
+    sim = simulate(duplex("ab"), "ab")
+    sim.hosts["b"].join()
+    sim.wait(0.1)
+    apply = sim.channels["a"].apply
+
+    async def answer_late(changes):
+        refused = await apply(changes)
+        await asyncio.sleep(0.9)
+        return refused
+
+    sim.channels["a"].apply = answer_late
+    sim.controller.switches.set_desired("other work", {1: (Rule(Priority.LAN, match(eth_type=0x1234), ()),)})
+    sim.loop.call_soon(sim.controller.switches.reconcile_soon, [1])
+    sent = sim.stream("a", 1500, gap_s=0.0005)
+    sim.wait(1)
     assert len({frame[42:] for frame in sim.packet_ins} & set(sent)) < 1.2 * MAX_CARRIED
 
 

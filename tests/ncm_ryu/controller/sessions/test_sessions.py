@@ -153,3 +153,24 @@ def test_an_emptied_switch_gets_the_guards_against_marked_frames_before_its_tabl
     sim.loop.call_soon(sim.controller.flow_removed, sim.dpids["a"], cookie)
     sim.wait(0.1)
     assert switch.rules() == set(STRAY_RULES)
+
+
+@pytest.mark.parametrize("question", ["flows", "groups", "meters"])
+def test_a_switch_that_is_emptied_while_it_is_first_read_gets_its_rules_back(simulate, question):
+    async def answer_and_empty():
+        setattr(channel, question, answer)
+        held = await answer()
+        for flow in switch.table.values():
+            sim.controller.flow_removed(sim.dpids["a"], flow.cookie)
+        switch.table.clear()
+        return held
+
+    sim = simulate(duplex("ab"), "ab")
+    switch, before = sim.switches["a"], sim.switches["a"].rules()
+    sim.disconnect("a")
+    sim.connect("a")
+    channel = sim.channels["a"]
+    answer = getattr(channel, question)
+    setattr(channel, question, answer_and_empty)
+    sim.wait(3)
+    assert switch.rules() == before
