@@ -169,6 +169,8 @@ class Switches:
     async def _sync(self, dpid: int, connection: ConnectedSwitch) -> dict[Rule, str]:
         if connection.is_new:
             await connection.read()
+            if self._connections.get(dpid) is not connection:
+                raise DeviceError("it disconnected")
             connection.is_new = False
             for listener in self.listeners:
                 listener(dpid, lambda rule: cookie(rule, None) in connection.cookies)

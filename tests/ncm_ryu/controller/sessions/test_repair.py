@@ -176,3 +176,17 @@ def test_a_named_receiver_that_is_back_on_one_link_is_served_at_the_cost_of_the_
     sim.set_cable(("s", "u", 0), up=True)
     sim.wait(2)
     assert_flows(sim, "s", "t", "u")
+
+
+def test_a_request_that_has_fallen_back_to_a_tree_serves_a_returning_receiver_although_a_relay_is_dead(simulate):
+    sim = simulate(duplex("st su tu"), "stu")
+    session = sim.create(source="s", receivers=["t", "u"], mbps=1, protect=1, time_limit_s=0.01)
+    for link in (("s", "u", 0), ("t", "u", 0)):
+        sim.set_cable(link, up=False)
+    sim.wait(2)
+    sim.relays["t"].running = False
+    sim.wait(3)
+    assert session.current.routing.plain
+    sim.set_cable(("s", "u", 0), up=True)
+    sim.wait(2)
+    assert [each.node for each in session.served] == ["t", "u"]
