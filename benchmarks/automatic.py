@@ -168,9 +168,8 @@ def under_load(count: int, hold_s: float) -> dict[str, Any]:
             busiest = max(testbed.api.call("GET", "/topology")["links"], key=lambda link: link["carried"])
             cut_s = time.time()
             Faults(testbed).link(LinkId(busiest["source"], busiest["target"], busiest["key"]), up=False)
-            wait_for(
-                lambda: time.time() > max([cut_s, *logged_s(testbed, "repaired")]) + _SETTLED_S, "the repairs", 120
-            )
+            wait_for(lambda: logged_s(testbed, "repaired"), "the first repair", 120)
+            wait_for(lambda: time.time() > max(logged_s(testbed, "repaired")) + _SETTLED_S, "the repairs", 120)
         repairs_s = logged_s(testbed, "repaired")
         deliveries = [list(stream.deliveries()) for stream in streams]
         echoes = missed_echoes(testbed)
@@ -185,6 +184,9 @@ def under_load(count: int, hold_s: float) -> dict[str, Any]:
         "lost_while_starting": sum(sent_s < held_s for sent_s in lost_s),
         "due_while_held": sum(held_s <= sent_s < released_s for sent_s, _ in every),
         "lost_while_held": sum(held_s <= sent_s < released_s for sent_s in lost_s),
+        "streams_with_loss_while_held": sum(
+            any(came_s is None and held_s <= sent_s < released_s for sent_s, came_s in own) for own in deliveries
+        ),
         "repeated": sum(each.arrivals.duplicated for stream in streams for each in stream.receivers),
         "cpu_share": round(cpu_share, 3),
         "memory_mb": {"idle": idle_mb, "held": memory_mb},
