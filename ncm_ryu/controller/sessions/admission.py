@@ -117,7 +117,8 @@ class Admission:
             spec = spec.model_copy(update={"mode": "tm"})  # One tree may still be enough.
         elif spec.mbps and options.best_effort and session.current.routing.plain:
             # It has lost its protection already, and a plan with relays would drop a receiver that the tree serves.
-            if self._lacks_relay(session, spec, sorted(session.current.addresses.intersection(receivers))):
+            served = sorted(session.current.addresses.intersection(receivers))
+            if self._lacks_relay(session, spec, served):
                 spec = spec.as_tree().model_copy(update={"mbps": spec.mbps})
         source, hosts, problems = self.endpoints(session, spec, receivers, options)
         nodes = tuple(dict.fromkeys(host.node for host in hosts if host.node != source.node))
