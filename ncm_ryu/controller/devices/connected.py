@@ -96,7 +96,7 @@ class ConnectedSwitch:
         """Find out what the switch holds. Someone may remove flows at any moment of that."""
         self._note_changes(self.flows)
         self.known = True
-        self.removed_while_reading = removed = set()
+        self.removed_while_reading = removed = set[int]()
         try:
             self.cookies, self.flows = set(await self.channel.flows()) - removed, {}
         finally:
