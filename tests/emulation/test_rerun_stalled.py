@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from ncm_ryu.controller.routing.timeouts import JITTER_MS
+from ncm_ryu.controller.model.deployment import JITTER_MS
 from tests.emulation.rerun_stalled import THRESHOLD_MS, Stall, longest_stall
 
 ROOT = Path(__file__).parents[2]

@@ -14,11 +14,10 @@ from typing import NamedTuple
 from ncm_ryu.controller.devices.desired import DesiredState
 from ncm_ryu.controller.model.answers import Answers
 from ncm_ryu.controller.model.channel import Emit
-from ncm_ryu.controller.model.deployment import Recipes
+from ncm_ryu.controller.model.deployment import JITTER_MS, Recipes
 from ncm_ryu.controller.model.errors import DeviceError
 from ncm_ryu.controller.model.rules import Port
 from ncm_ryu.controller.model.topology import Relay, Topology
-from ncm_ryu.controller.routing.timeouts import JITTER_MS
 from ncm_ryu.relay.control.channel import BadFrame, Reassembler, digest, sign
 from ncm_ryu.relay.control.messages import ConfigMessage, Hello, Pong
 from ncm_ryu.relay.recipes import Decode, Encode, Mix, Recipe, Recover

@@ -17,6 +17,8 @@ from topologies.model import Protection
 
 FULL_PACKET = 1500
 """The longest IP packet that an ordinary Ethernet link carries."""
+JITTER_MS = 120.0
+"""The room in a relay's timeouts for queues, scheduling, and delays that nobody described."""
 
 Recipes = Mapping[str, tuple[Recipe, ...]]
 """Recipes by relay name."""

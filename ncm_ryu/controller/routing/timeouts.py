@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ncm_ryu.controller.model.deployment import Deployment, Subflow
+from ncm_ryu.controller.model.deployment import JITTER_MS, Deployment, Subflow
 from ncm_ryu.controller.model.session import SessionVersion
 from ncm_ryu.controller.model.view import Attachment, View
 from ncm_ryu.relay.recipes import Decode, Recipe
@@ -16,8 +16,6 @@ from optimizer.coding.protection.failures import StreamGraph
 from optimizer.model.plan import Plan, feeders
 from topologies import LinkId
 
-JITTER_MS = 120.0
-"""Room for queues, scheduling, and delays that nobody described."""
 MIXER_STEP_MS = 20.0
 """Each relay waits this much longer than the one before it, so that a partial mix still counts."""
 EARLY_MS = 8.0
