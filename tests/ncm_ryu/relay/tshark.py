@@ -3,9 +3,13 @@
 import os
 import shutil
 import subprocess
+import tempfile
 from importlib.resources import files
+from pathlib import Path
 
 import pytest
+
+NOBODY = 65534
 
 
 def dissect(capture, *fields):
@@ -13,10 +17,20 @@ def dissect(capture, *fields):
     if not shutil.which("tshark"):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs tshark; run scripts/setup --test")
     fields = (*fields, "_ws.lua.error")
-    command = ["tshark", "-n", "-X", f"lua_script:{files('ncm_ryu.relay') / 'ncm.lua'}", "-r", capture, "-T", "fields"]
-    # An empty home, since the user may have the dissector installed already.
-    environment = {"PATH": os.environ["PATH"], "HOME": str(capture.parent), "LC_ALL": "C.UTF-8"}
-    done = subprocess.run([*command, *(f"-e{name}" for name in fields)], capture_output=True, env=environment)
+    command = ["tshark", "-n", "-X", "lua_script:ncm.lua", "-r", "capture", "-T", "fields"]
+    # An empty home, since the user may have the dissector installed already. Newer releases load no script for root.
+    with tempfile.TemporaryDirectory(dir="/tmp") as home:
+        for name, source in (("ncm.lua", files("ncm_ryu.relay") / "ncm.lua"), ("capture", capture)):
+            Path(home, name).write_bytes(source.read_bytes())
+            Path(home, name).chmod(0o644)
+        Path(home).chmod(0o755)
+        done = subprocess.run(
+            [*command, *(f"-e{name}" for name in fields)],
+            capture_output=True,
+            cwd=home,
+            env={"PATH": os.environ["PATH"], "HOME": home, "LC_ALL": "C.UTF-8"},
+            **({"user": NOBODY, "group": NOBODY} if os.geteuid() == 0 else {}),
+        )
     assert (done.returncode, b"Lua" in done.stderr) == (0, False), done.stderr
     rows = [dict(zip(fields, line.split("\t"), strict=True)) for line in done.stdout.decode().split("\n")[:-1]]
     assert [error for row in rows if (error := row.pop("_ws.lua.error"))] == []
