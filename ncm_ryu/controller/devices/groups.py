@@ -66,8 +66,9 @@ class Groups:
         free = (number for number in GROUP_IDS if number not in self._held)
         new = {group: next(free) for group in groups if group not in self._ids}
         changes = [AddGroup(number, _ordered(group, self._diverted)) for group, number in new.items()]
-        marks, refused = self._diverted, await channel.apply(changes) if changes else {}
-        self._is_ordered &= marks == self._diverted
+        marks = self._diverted
+        refused = await channel.apply(changes) if changes else {}
+        self._is_ordered &= marks == self._diverted  # A diversion in the meantime has missed the new groups.
         for group, change in zip(new, changes, strict=True):
             if change not in refused:
                 self._held[change.group], self._ids[group] = change.content, change.group
